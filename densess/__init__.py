@@ -1,0 +1,70 @@
+"""Exact subset sum in several dimensions, with a proof for every answer.
+
+Names load on first use, so that the command line starts without NumPy.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+__version__ = "0.1.0"
+
+if TYPE_CHECKING:
+    from densess.algebra.lattice import Lattice
+    from densess.api.analysis import analyze
+    from densess.api.listing import solutions
+    from densess.api.modular import modular_subset_sums, modular_sumset
+    from densess.api.nearest import nearest
+    from densess.api.regions import certify_region
+    from densess.api.solving import solve, solve_many
+    from densess.api.verifying import verify
+    from densess.errors import DensessError, InputError, NoRegion, TimeLimit
+    from densess.model.result import Result, Status
+
+_HOMES = {
+    "DensessError": "errors",
+    "InputError": "errors",
+    "Lattice": "algebra.lattice",
+    "NoRegion": "errors",
+    "Result": "model.result",
+    "Status": "model.result",
+    "TimeLimit": "errors",
+    "analyze": "api.analysis",
+    "certify_region": "api.regions",
+    "modular_subset_sums": "api.modular",
+    "modular_sumset": "api.modular",
+    "nearest": "api.nearest",
+    "solutions": "api.listing",
+    "solve": "api.solving",
+    "solve_many": "api.solving",
+    "verify": "api.verifying",
+}
+
+__all__ = [
+    "DensessError",
+    "InputError",
+    "Lattice",
+    "NoRegion",
+    "Result",
+    "Status",
+    "TimeLimit",
+    "analyze",
+    "certify_region",
+    "modular_subset_sums",
+    "modular_sumset",
+    "nearest",
+    "solutions",
+    "solve",
+    "solve_many",
+    "verify",
+]
+
+
+def __getattr__(name: str) -> object:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'densess' has no attribute {name!r}")
+    value = globals()[name] = getattr(import_module(f"densess.{_HOMES[name]}"), name)
+    return value
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

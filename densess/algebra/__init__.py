@@ -1,0 +1,1 @@
+"""Exact integer arrays, lattices, quotient groups and residue sets."""

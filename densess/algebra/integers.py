@@ -1,0 +1,84 @@
+"""Exact arithmetic on integer arrays: int64 where a bound shows that it fits, else Python ints.
+
+An *exact array* has dtype int64 or object. Every function here takes and returns those.
+"""
+
+from collections.abc import Iterable, Sequence
+from typing import Any, TypeAlias
+
+import numpy as np
+
+Vector: TypeAlias = tuple[int, ...]
+
+SAFE = 1 << 62
+"""Two numbers below this size add without overflow."""
+
+
+def magnitude(array: np.ndarray) -> int:
+    """The largest absolute value, or 0."""
+    return max(int(array.max()), -int(array.min())) if array.size else 0
+
+
+def exact(values: Any) -> np.ndarray:
+    """Integers as an exact array: int64 if that holds them, without a copy where possible."""
+    array = values if isinstance(values, np.ndarray) else np.array(values, dtype=object)
+    if array.dtype in (object, np.uint64) and magnitude(array) >= 1 << 63:
+        return array.astype(object, copy=False)
+    return array.astype(np.int64, copy=False)
+
+
+def widened(array: np.ndarray, bound: int) -> np.ndarray:
+    """The array in a type that can hold results of size up to `bound`."""
+    return array if bound < SAFE else array.astype(object, copy=False)
+
+
+def product(left: np.ndarray, right: np.ndarray) -> np.ndarray:
+    """left @ right."""
+    sizes = magnitude(left), magnitude(right)
+    if max(*sizes, sizes[0] * sizes[1] * left.shape[-1]) < SAFE:
+        return left.astype(np.int64, copy=False) @ right.astype(np.int64, copy=False)
+    return exact(np.asarray(left.astype(object) @ right.astype(object), dtype=object))
+
+
+def scaled(rows: np.ndarray, factors: np.ndarray) -> np.ndarray:
+    """Each row times its factor."""
+    return exact(widened(rows, magnitude(rows) * magnitude(factors)) * factors[:, None])
+
+
+def total(rows: np.ndarray, weights: np.ndarray | None = None) -> Vector:
+    """The sum of the rows, each taken `weights` times or once."""
+    if weights is None:
+        weights = np.ones(len(rows), np.int64)
+    weights = exact(weights)
+    weight_bound = magnitude(weights) * len(rows)
+    if rows.dtype == object or weights.dtype == object or weight_bound >= 1 << 50:
+        return tuple(map(int, weights.astype(object) @ rows.astype(object)))
+    if magnitude(rows) * weight_bound < SAFE:
+        return tuple((weights @ rows).tolist())
+    bits = 61 - weight_bound.bit_length()
+    high, low = total(rows >> bits, weights), weights @ (rows & ((1 << bits) - 1))
+    return tuple((h << bits) + rest for h, rest in zip(high, low.tolist(), strict=True))
+
+
+def remainder(array: np.ndarray, modulus: int) -> np.ndarray:
+    """array mod modulus, in [0, modulus)."""
+    return exact(widened(array, modulus) % modulus)
+
+
+def balanced(array: np.ndarray, modulus: int) -> np.ndarray:
+    """array mod modulus, in (−modulus/2, modulus/2]."""
+    rest = widened(array, modulus) % modulus
+    return exact(np.where(rest > modulus // 2, rest - modulus, rest))
+
+
+def dot(left: Sequence[int], right: Sequence[int]) -> int:
+    return sum(a * b for a, b in zip(left, right, strict=True))
+
+
+def plus(vectors: Iterable[Sequence[int]]) -> Vector:
+    """The sum of one or more vectors."""
+    return tuple(map(sum, zip(*vectors, strict=True)))
+
+
+def minus(left: Sequence[int], right: Sequence[int]) -> Vector:
+    return tuple(a - b for a, b in zip(left, right, strict=True))

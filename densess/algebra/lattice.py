@@ -1,0 +1,167 @@
+"""Integer lattices in Hermite normal form."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from flint import fmpz_mat
+
+from densess.algebra.integers import Vector, exact, magnitude, product, remainder, widened
+from densess.errors import InputError
+from densess.model.arrays import integers
+from densess.model.values import record
+
+_SPARE_ROWS = 24
+
+
+def int_rows(matrix: fmpz_mat) -> tuple[Vector, ...]:
+    return tuple(tuple(map(int, row)) for row in matrix.tolist())
+
+
+def _hermite(rows: Sequence[Sequence[int]]) -> tuple[Vector, ...]:
+    return tuple(filter(any, int_rows(fmpz_mat(list(map(list, rows))).hnf()))) if rows else ()
+
+
+@record
+@dataclass(init=False, repr=False, unsafe_hash=True)
+class Lattice:
+    """All integer combinations of the rows of `generators`.
+
+    `basis` is the Hermite form: rows in echelon form with positive pivots, and the entries above
+    each pivot reduced into [0, pivot). Equal lattices have equal bases. A flat list of numbers
+    generates a lattice in one dimension. `dimension` is needed only if there are no generators.
+    """
+
+    generators: tuple[Vector, ...]
+    dimension: int
+
+    def __init__(self, generators: Any, dimension: int | None = None) -> None:
+        rows = exact(integers(generators, "generators"))
+        if rows.ndim == 1:
+            rows = rows.reshape(-1, 1 if rows.size else dimension or 1)
+        if rows.ndim != 2 or not rows.shape[1] or dimension not in (None, rows.shape[1]):
+            raise InputError(f"generators: expected rows of equal length, not shape {rows.shape}")
+        self.dimension = rows.shape[1]
+        self.generators = ()
+        # A few rows usually generate everything. Add some of those left outside until none is.
+        while len(rows):
+            step = -(-len(rows) // (self.dimension + _SPARE_ROWS))
+            self.generators = _hermite([*self.generators, *rows[::step].tolist()])
+            if step == 1:
+                break
+            rows = rows[~Lattice._of(self.generators, self.dimension).holds(rows)]
+
+    @staticmethod
+    def _of(basis: tuple[Vector, ...], dimension: int) -> "Lattice":
+        lattice = Lattice.__new__(Lattice)
+        lattice.generators, lattice.dimension = basis, dimension
+        return lattice
+
+    @property
+    def basis(self) -> np.ndarray:
+        """The Hermite form, with shape (rank, dimension)."""
+        return exact(self.generators).reshape(self.rank, self.dimension)
+
+    @property
+    def rank(self) -> int:
+        return len(self.generators)
+
+    @cached_property
+    def pivots(self) -> tuple[int, ...]:
+        """The column of each basis row's first nonzero entry."""
+        return tuple(next(j for j, v in enumerate(row) if v) for row in self.generators)
+
+    @property
+    def determinant(self) -> int:
+        """The product of the pivots. At full rank, that is the index in ℤᵈ."""
+        return math.prod(row[j] for row, j in zip(self.generators, self.pivots, strict=True))
+
+    @cached_property
+    def dual(self) -> tuple[tuple[Vector, ...], int]:
+        """(forms, divisor): a member v has the coordinates form·v / divisor in the basis."""
+        if not self.rank:
+            return (), 1
+        square = fmpz_mat([[row[j] for j in self.pivots] for row in self.generators])
+        inverse, divisor = square.inv().numer_denom()
+        spread = (dict(zip(self.pivots, c, strict=True)) for c in int_rows(inverse.transpose()))
+        return tuple(tuple(c.get(j, 0) for j in range(self.dimension)) for c in spread), int(
+            divisor
+        )
+
+    @cached_property
+    def congruences(self) -> tuple[tuple[Vector, int], ...]:
+        """Pairs (weights, modulus) such that v is a member exactly when every weights·v ≡ 0.
+
+        Modulus 0 stands for an equation.
+        """
+        forms, divisor = self.dual
+        found = []
+        for free in sorted(set(range(self.dimension)) - set(self.pivots)):
+            terms = [(row[free], form) for row, form in zip(self.generators, forms, strict=True)]
+            weights = [-sum(v * form[j] for v, form in terms if v) for j in range(self.dimension)]
+            weights[free] = divisor
+            common = math.gcd(*weights)
+            found.append((tuple(w // common for w in weights), 0))
+        for form in forms:
+            common = math.gcd(divisor, *form)
+            if (modulus := divisor // common) > 1:
+                half = (modulus - 1) // 2
+                found.append((tuple((w // common + half) % modulus - half for w in form), modulus))
+        return tuple(found)
+
+    def holds(self, rows: np.ndarray) -> np.ndarray:
+        """`contains` for an exact array of shape (n, dimension), unchecked."""
+        inside = np.ones(len(rows), bool)
+        for weights, modulus in self.congruences:
+            large = modulus and magnitude(rows) > max(modulus, 1 << 30)
+            values = product(remainder(rows, modulus) if large else rows, exact(weights))
+            inside &= (remainder(values, modulus) if modulus else values) == 0
+        return inside
+
+    def contains(self, vectors: Any) -> np.ndarray:
+        """Which rows of `vectors` are members."""
+        return self.holds(self._rows(vectors))
+
+    def __contains__(self, vector: Any) -> bool:
+        rows = self._rows(vector)
+        if len(rows) != 1:
+            raise InputError(f"expected one vector of length {self.dimension}")
+        return bool(self.holds(rows)[0])
+
+    def remainder(self, vectors: Any) -> np.ndarray:
+        """The representative of each vector's coset whose pivot columns lie in [0, pivot)."""
+        rows = self._rows(vectors)
+        for row, j in zip(self.generators, self.pivots, strict=True):
+            rows = widened(rows, (magnitude(rows) + 1) * (max(map(abs, row)) + 1))
+            rows = exact(rows - (rows[:, j : j + 1] // row[j]) * np.array(row, rows.dtype))
+        return rows.reshape(np.shape(vectors))
+
+    def coordinates(self, members: np.ndarray) -> np.ndarray:
+        """Members, an exact array of shape (n, dimension), written in the basis."""
+        forms, divisor = self.dual
+        scaled = product(members, exact(forms).reshape(self.rank, self.dimension).T)
+        return scaled if divisor == 1 else exact(widened(scaled, divisor) // divisor)
+
+    def __add__(self, other: "Lattice") -> "Lattice":
+        if not isinstance(other, Lattice):
+            return NotImplemented
+        if other.dimension != self.dimension:
+            raise InputError("lattices of different dimensions have no sum")
+        return Lattice._of(_hermite(self.generators + other.generators), self.dimension)
+
+    def __le__(self, other: "Lattice") -> bool:
+        return self + other == other
+
+    def __repr__(self) -> str:
+        return f"Lattice({list(map(list, self.generators))}, dimension={self.dimension})"
+
+    def _rows(self, vectors: Any) -> np.ndarray:
+        rows = exact(integers(vectors, "vectors"))
+        if self.dimension == 1 and rows.ndim < 2:
+            return rows.reshape(-1, 1)
+        if rows.ndim not in (1, 2) or rows.shape[-1] != self.dimension:
+            raise InputError(f"expected vectors of length {self.dimension}, not shape {rows.shape}")
+        return rows.reshape(-1, self.dimension)

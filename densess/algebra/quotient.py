@@ -1,0 +1,113 @@
+"""The quotient of two lattices, in Smith coordinates."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from densess.algebra.integers import Vector, dot, exact, product, remainder, widened
+from densess.algebra.lattice import Lattice
+from densess.model.values import record
+
+
+@record
+@dataclass(frozen=True)
+class Quotient:
+    """`whole` / `sub` ≅ Z_m₁ × … × Z_m_r, where each modulus divides the next and none is 1.
+
+    Modulus 0 stands for a copy of ℤ, one for each rank that `sub` lacks. A member v of `whole` has
+    the coordinates (form·v / divisor) mod modulus, and `lifts[j]` is a member whose coordinates
+    are the j-th unit vector.
+    """
+
+    whole: Lattice
+    sub: Lattice
+    moduli: Vector
+    forms: tuple[Vector, ...]
+    divisor: int
+    lifts: tuple[Vector, ...]
+
+    @property
+    def order(self) -> int:
+        """The number of elements, or 0 if it is infinite."""
+        return math.prod(self.moduli)
+
+    def project(self, members: np.ndarray) -> np.ndarray:
+        """The coordinates of members of `whole`: exact arrays, from shape (n, d) to (n, r)."""
+        columns = []
+        for form, modulus in zip(self.forms, self.moduli, strict=True):
+            values = exact(widened(product(members, exact(form)), self.divisor) // self.divisor)
+            columns.append(remainder(values, modulus) if modulus else values)
+        return np.column_stack(columns) if columns else np.zeros((len(members), 0), np.int64)
+
+    def lift(self, coordinates: np.ndarray) -> np.ndarray:
+        """Members with the given coordinates, reduced modulo `sub`."""
+        lifts = exact(self.lifts).reshape(len(self.moduli), self.whole.dimension)
+        return self.sub.remainder(product(coordinates, lifts))
+
+
+def quotient(sub: Lattice, whole: Lattice | None = None) -> Quotient:
+    """`whole` / `sub`, given sub ⊆ whole. `whole` defaults to ℤᵈ."""
+    if whole is None:
+        whole = Lattice(np.eye(sub.dimension, dtype=np.int64))
+    if not whole.rank:
+        return Quotient(whole, sub, (), (), 1, ())
+    relations = Lattice(whole.coordinates(sub.basis), whole.rank).basis.tolist()
+    diagonal, columns, inverse = _smith(relations, whole.rank)
+    duals, divisor = whole.dual
+    moduli, forms, lifts = [], [], []
+    for modulus, column, row in zip(diagonal, columns, inverse, strict=True):
+        if modulus != 1:
+            form = [dot(column, entries) for entries in zip(*duals, strict=True)]
+            period = modulus * divisor
+            half = (period - 1) // 2
+            moduli.append(modulus)
+            forms.append(tuple((w + half) % period - half if period else w for w in form))
+            lift = [dot(row, entries) for entries in zip(*whole.generators, strict=True)]
+            lifts.append(tuple(sub.remainder(exact(lift)).tolist()))
+    return Quotient(whole, sub, tuple(moduli), tuple(forms), divisor, tuple(lifts))
+
+
+def _smith(rows: list[list[int]], width: int) -> tuple[list[int], list[list[int]], list[list[int]]]:
+    """(diagonal, columns of V, rows of V⁻¹) with U·rows·V diagonal for some unimodular U.
+
+    The rows are independent. Starting from a Hermite form and always taking the smallest pivot
+    clears the unit pivots first, which keeps the entries small.
+    """
+    columns = np.eye(width, dtype=int).tolist()
+    inverse = np.eye(width, dtype=int).tolist()
+
+    def subtract(left: list[int], times: int, right: list[int]) -> list[int]:
+        return [a - times * b for a, b in zip(left, right, strict=True)]
+
+    for k in range(len(rows)):
+        while True:
+            block = ((i, j) for i in range(k, len(rows)) for j in range(k, width) if rows[i][j])
+            i, j = min(block, key=lambda at: abs(rows[at[0]][at[1]]))
+            rows[k], rows[i] = rows[i], rows[k]
+            for line in (*rows, columns, inverse):
+                line[k], line[j] = line[j], line[k]
+            pivot = rows[k][k]
+            for i in range(k + 1, len(rows)):
+                if times := rows[i][k] // pivot:
+                    rows[i] = subtract(rows[i], times, rows[k])
+            for j in range(k + 1, width):
+                if times := rows[k][j] // pivot:
+                    for row in rows:
+                        row[j] -= times * row[k]
+                    columns[j] = subtract(columns[j], times, columns[k])
+                    inverse[k] = subtract(inverse[k], -times, inverse[j])
+            if any(rows[k][k + 1 :]) or any(row[k] for row in rows[k + 1 :]):
+                continue
+            stray = next((row for row in rows[k + 1 :] if any(v % pivot for v in row)), None)
+            if stray is None:
+                break
+            # Adding a row that the pivot does not divide leaves a smaller pivot behind.
+            j = next(j for j, v in enumerate(stray) if v % pivot)
+            rows[k] = subtract(rows[k], -1, stray)
+            times = rows[k][j] // pivot
+            rows[k][j] -= times * pivot
+            columns[j] = subtract(columns[j], times, columns[k])
+            inverse[k] = subtract(inverse[k], -times, inverse[j])
+    diagonal = [abs(row[k]) for k, row in enumerate(rows)]
+    return diagonal + [0] * (width - len(rows)), columns, inverse

@@ -1,0 +1,1 @@
+"""The functions that `densess` exports: check the arguments, then run a flow."""

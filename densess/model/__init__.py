@@ -1,0 +1,1 @@
+"""Plain data that every layer shares: tables, questions, results and certificates."""

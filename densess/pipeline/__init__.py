@@ -1,0 +1,1 @@
+"""The order in which the stages run, written once for both executors."""

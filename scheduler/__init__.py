@@ -1,0 +1,1 @@
+"""Jobs on a cluster: their records, their scheduling and the client."""
