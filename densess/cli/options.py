@@ -1,0 +1,79 @@
+"""Options that several commands share. A command collects them in `**options`."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+import click
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+_FILE = click.Path(readable=False, allow_dash=True)
+_FORMATS = ["csv", "list", "xlsx", "parquet", "npy", "json", "jsonl", "market-split"]
+
+
+def _together(*decorators: Callable[[Any], Any]) -> Callable[[F], F]:
+    def decorate(command: F) -> F:
+        for decorator in reversed(decorators):
+            command = decorator(command)
+        return command
+
+    return decorate
+
+
+def _value(name: str, metavar: str, text: str, **more: Any) -> Callable[[Any], Any]:
+    return click.option(name, metavar=metavar, help=text, **more)
+
+
+def _flag(name: str, text: str) -> Callable[[Any], Any]:
+    return click.option(name, is_flag=True, help=text)
+
+
+files_argument = click.argument("files", metavar="FILE...", nargs=-1, required=True, type=_FILE)
+
+_column_options = _together(
+    _value("--columns", "A,B", "Columns to add up, by name or from 1. [default: all numeric]"),
+    _value("--count-column", "C", "Column that says how many copies of each row there are."),
+)
+
+_form_options = _together(
+    _value("--sheet", "NAME", "Sheet of a workbook, by name or from 1."),
+    click.option("--format", type=click.Choice(_FORMATS), help="[default: detected]"),
+    _value("--delimiter", "CHAR", "One character, or tab, space or none. [default: detected]"),
+    _value("--decimal", "point|comma", "The decimal mark. [default: detected]"),
+    _value("--encoding", "NAME", "Such as cp1251. [default: detected]"),
+    _value("--header-line", "N", "Line that holds the column names.", type=click.IntRange(1)),
+    _flag("--no-header", "The first line is data."),
+    _flag("--skip-bad-rows", "Leave out rows with a bad or empty cell, and count them."),
+    _flag("--skip-total-row", "Leave out a last row that is the total of the others."),
+    _flag("--exact-digits", "Read 0.30000000000000004 as written, not as 0.3."),
+)
+
+_question_options = _together(
+    _value("--target", "X,Y|NAME=X", "Totals to reach. Repeat the named form.", multiple=True),
+    _value("--targets", "FILE", "A table of targets, one a line.", type=_FILE),
+    _value("--size", "K|LOW..HIGH", "How many rows to take, copies included."),
+    _value("--tolerance", "X[,Y]", "How far each total may be from its target."),
+    _value("--modulus", "M[,N]", "Compare totals modulo this; 0 leaves a column exact."),
+    _value("--quota", "COLUMN:VALUE=K", "Take exactly K rows of a category.", multiple=True),
+    _flag("--nearest", "Find the closest reachable sum."),
+    _value("--solutions", "N|all", "List solutions."),
+    _value("--id-column", "C", "Column that names the rows in the answer."),
+    _value("--time-limit", "S", "Seconds for each target. [default: 60]", type=float, default=60),
+    _value("--seed", "N", "Another seed, another selection.", type=click.IntRange(0), default=0),
+    _value("--chunk-rows", "N", "Rows in each task.", type=click.IntRange(1)),
+)
+
+output_options = _together(
+    click.option("--json", "as_json", is_flag=True, help="Print the result as JSON."),
+    _value("--output", "RESULT.json", "Save the result, for `densess verify`.", type=_FILE),
+    _value("--selection", "ROWS.csv", "Save the chosen rows: CSV, xlsx or Parquet.", type=_FILE),
+)
+"""What `densess.cli.report.report` reads."""
+
+reading_options = _together(files_argument, _column_options, _form_options)
+"""What `densess.cli.request.read_columns` reads."""
+
+solve_options = _together(
+    files_argument, _question_options, _column_options, output_options, _form_options
+)
+"""What `densess.cli.request.prepare` and `densess.cli.report.report` read."""

@@ -1,0 +1,1 @@
+"""Saved results: their JSON layout, and the limits on reading one."""
