@@ -1,0 +1,1 @@
+"""Certificates and numbers in the words and units of the user's table."""

@@ -1,0 +1,117 @@
+"""Checks a well-formed certificate against a system. docs/proofs.md says why each is sound."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from densess.model.certificates import (
+    Certificate,
+    Congruence,
+    Exhaustion,
+    Face,
+    Hyperplane,
+    Projection,
+    Residue,
+    Split,
+    Vector,
+)
+from densess.proofs import systems
+from densess.proofs.arithmetic import clipped_image, dot, exact, modular_image, total
+from densess.proofs.replay import reachable
+from densess.proofs.systems import System
+from densess.proofs.verdict import OutOfReach, require
+
+_SEARCHED_CELLS = 1 << 25
+
+
+def refute(system: System, certificate: Certificate) -> bool:
+    """Raise Rejected unless the system has no solution. Return whether a search was replayed."""
+    match certificate:
+        case Congruence():
+            _congruence(system, certificate)
+        case Hyperplane():
+            _hyperplane(system, certificate)
+        case Residue():
+            _residue(system, certificate)
+        case Face():
+            _fits(system, [certificate.normal])
+            require(any(certificate.normal), "the normal of the face is zero")
+            return refute(systems.face_system(system, certificate), certificate.inner)
+        case Projection():
+            _fits(system, certificate.forms)
+            return refute(systems.projected_system(system, certificate), certificate.inner)
+        case Split():
+            return _split(system, certificate)
+        case _:
+            _exhaustion(system)
+    return isinstance(certificate, Exhaustion)
+
+
+def _fits(system: System, forms: Sequence[Vector]) -> None:
+    width = len(system.target)
+    require(
+        all(len(form) == width for form in forms),
+        f"the certificate is not about a system of {width} columns",
+    )
+
+
+def _congruence(system: System, congruence: Congruence) -> None:
+    weights, modulus = congruence.weights, congruence.modulus
+    _fits(system, [weights])
+    value = dot(weights, system.target)
+    require(value % modulus if modulus else value, "the target obeys the congruence")
+    for rows, _, _ in system.rows:
+        rest = modular_image(rows, weights, modulus) if modulus else clipped_image(rows, weights, 0)
+        require(not rest.any(), "a row breaks the congruence")
+
+
+def _hyperplane(system: System, hyperplane: Hyperplane) -> None:
+    normal, reached = hyperplane.normal, 0
+    _fits(system, [normal])
+    for part in system.rows:
+        reached += dot(
+            normal, total(part.rows, part.copies(clipped_image(part.rows, normal, 0) > 0))
+        )
+    require(dot(normal, system.target) > reached, "the target is not beyond the hyperplane")
+
+
+def _residue(system: System, residue: Residue) -> None:
+    _fits(system, residue.forms)
+    for form, modulus, value in zip(residue.forms, residue.moduli, residue.residue, strict=True):
+        require((dot(form, system.target) - value) % modulus == 0, "the target has another residue")
+    require(not reachable(system.rows, residue), "some rows do reach the target's residue")
+
+
+def _split(system: System, split: Split) -> bool:
+    uncovered = 0
+    for branch in split.branches:
+        require(branch.low <= uncovered, "the branches of the split leave a gap")
+        uncovered = max(uncovered, branch.high + 1)
+    copies = sum(
+        len(rows) if counts is None else total(counts[:, None], None)[0]
+        for rows, counts, slack in system.rows
+        if not slack
+    )
+    require(uncovered > copies, "the branches of the split stop short of all the rows")
+    searched = False
+    for branch in split.branches:
+        searched |= refute(systems.branch_system(system, branch.low, branch.high), branch.inner)
+    return searched
+
+
+def _exhaustion(system: System) -> None:
+    from densess.proofs.exhaustion import TooLarge, exhausted
+
+    rows, counts = [np.zeros((0, len(system.target)), np.int64)], [np.zeros(0, np.int64)]
+    cells = 0
+    for part in system.rows:
+        if (cells := cells + part.rows.size) > _SEARCHED_CELLS:
+            raise OutOfReach("the table is too large to replay a search")
+        rows.append(part.rows)
+        counts.append(np.ones(len(part.rows), np.int64) if part.counts is None else part.counts)
+    target = exact(np.array(system.target, object))
+    try:
+        empty = exhausted(np.concatenate(rows), np.concatenate(counts), target, system.rows.poll)
+    except TooLarge:
+        raise OutOfReach("the search is too large to replay") from None
+    require(empty, "the replayed search found a solution")

@@ -1,0 +1,37 @@
+"""What the checker concludes, and how its parts say that a proof fails."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import TypeAlias
+
+Poll: TypeAlias = Callable[[], None]
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """Truthy if the result is proved.
+
+    `sum` is what an accepted take adds up to. `too_large` marks a proof that was neither confirmed
+    nor found wrong, because its replay is beyond the checker's limits.
+    """
+
+    proved: bool
+    reason: str
+    sum: tuple[int, ...] | None = None
+    too_large: bool = False
+
+    def __bool__(self) -> bool:
+        return self.proved
+
+
+class Rejected(Exception):
+    """The proof fails. The message says where."""
+
+
+class OutOfReach(Rejected):
+    """The proof may be right, but the checker cannot afford to replay it."""
+
+
+def require(condition: object, failure: str) -> None:
+    if not condition:
+        raise Rejected(failure)
