@@ -1,0 +1,1 @@
+"""Sets of residues in a quotient group: sumsets, subset sums, symmetries and witnesses."""

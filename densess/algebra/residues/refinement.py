@@ -1,0 +1,173 @@
+"""Kneser refinement: grows a lattice by symmetries of the subset sums of a few rows.
+
+Rows are added to a set S by shift-and-or. If a step of class a adds nothing, then S + a = S. Every
+sum with further rows inherits that symmetry, so the group is divided by it and the search starts
+again. By Kneser's theorem this must happen while there are more rows than residues; with varied
+rows it takes about log₂ of the order. Each division leaves a `Rung`: the rows that produced the
+symmetry, which can make up for any error within it.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.random import Generator
+
+from densess.algebra.integers import Vector, exact, minus, total
+from densess.algebra.lattice import Lattice
+from densess.algebra.quotient import Quotient, quotient
+from densess.algebra.residues.folding import Folding, fold
+from densess.algebra.residues.frame import centred
+from densess.algebra.residues.sets import NoRoom, Residues, only_zero
+from densess.algebra.residues.sums import shift_cost
+from densess.algebra.residues.symmetry import symmetries
+from densess.algebra.residues.tracing import subset
+from densess.errors import InternalError
+from densess.flow.tasks import checkpoint
+from densess.model.values import record
+
+_SPARE_ROWS = 32
+_SEARCH_ROOM = 1 << 19
+
+
+@record
+@dataclass(frozen=True, eq=False)
+class Rung:
+    """In `group`, the subset sums of `rows` are symmetric under the next rung's lattice."""
+
+    group: Quotient
+    rows: np.ndarray
+
+
+@dataclass(frozen=True, eq=False)
+class Refinement:
+    """The rungs from Z* up to Γ, the rows outside Γ and, if they were found, their sums in Z/Γ."""
+
+    rungs: list[Rung]
+    folding: Folding
+    sums: Residues | None
+
+
+@dataclass(frozen=True, eq=False)
+class _Symmetry:
+    vectors: np.ndarray
+    rows: np.ndarray
+
+
+def refine(
+    rows: np.ndarray,
+    counts: np.ndarray,
+    group: Quotient,
+    rng: Generator,
+    room: int,
+    patience: float | None = None,
+) -> Refinement:
+    """Divide `group` until the sums have no symmetry left.
+
+    With `patience`, a cost in words shifted, a search that grows long or large ends early instead.
+    """
+    rungs: list[Rung] = []
+    pool = None  # The rows that may still lie outside the lattice; None for all.
+    while True:
+        checkpoint()
+        if group.order == 1:
+            pool = np.arange(0)
+        left = len(rows) if pool is None else len(pool)
+        few = _SPARE_ROWS + 2 * math.prod(filter(None, group.moduli)).bit_length()
+        # A sample usually shows a symmetry, which saves a pass over all the rows.
+        for size in (few, left) if left > 4 * few else (left,):
+            at = np.arange(left) if size == left else np.unique(rng.integers(left, size=size))
+            at = at if pool is None else pool[at]
+            folding = fold(rows[at], counts[at], group, room)
+            found = _search(folding, rng, patience, last=size == left)
+            if size == left:
+                pool = np.sort(at[folding.rows])
+            if isinstance(found, _Symmetry):
+                break
+        if not isinstance(found, _Symmetry):
+            return Refinement(rungs, replace(folding, rows=at[folding.rows]), found)
+        rungs.append(Rung(group, at[found.rows]))
+        group = quotient(group.sub + Lattice(found.vectors), group.whole)
+
+
+def _search(
+    folding: Folding, rng: Generator, patience: float | None, last: bool
+) -> _Symmetry | Residues | None:
+    """A symmetry, or else the sums of all the steps, or None on giving up."""
+    frame, space = folding.frame, folding.frame.space
+    copies, orders = folding.copies(np.arange(len(folding.steps))), folding.orders()
+    if len(cyclic := np.flatnonzero((orders > 0) & (copies + 1 >= orders))):
+        chosen = cyclic[np.argmax(orders[cyclic])]
+        needed = np.zeros_like(copies)
+        needed[chosen] = orders[chosen] - 1
+        return _Symmetry(frame.group.lift(folding.residues[[chosen]]), folding.shared(needed)[0])
+    ranks = rng.permutation(len(orders))
+    if not space.has_bitmaps:
+        # Residues of small order come first, since their sums stay few.
+        ranks = np.argsort(np.lexsort((orders, orders == 0)))
+        if patience is not None or not last:
+            space = replace(space, room=min(space.room, _SEARCH_ROOM))
+    order = np.argsort(ranks[folding.owners], kind="stable")
+    sums, spent = only_zero(space), 0.0
+    try:
+        for done, step in enumerate(order):
+            if (more := sums.grown(int(folding.steps[step]))) is sums:
+                vectors = frame.group.lift(folding.residues[[folding.owners[step]]])
+                if sums.full:
+                    vectors = frame.lift(np.array(symmetries(sums)))
+                return _Symmetry(vectors, folding.shared(folding.copies(order[:done]))[0])
+            sums = more
+            spent += shift_cost(space, space.order if sums.dense else sums.size)
+            if patience is not None and spent > patience:
+                return None
+        if last and (codes := symmetries(sums)):
+            return _Symmetry(frame.lift(np.array(codes, space.dtype)), folding.rows)
+    except NoRoom:
+        if patience is None and last:
+            raise
+        return None
+    return sums
+
+
+def descend(
+    rungs: Sequence[Rung],
+    rows: np.ndarray,
+    counts: np.ndarray,
+    take: np.ndarray,
+    target: Vector,
+    room: int,
+    rng: Generator | None,
+) -> None:
+    """Change `take`, which meets the target modulo Γ, until it does so modulo Z*.
+
+    Each rung chooses its own rows afresh, so rungs may share rows and none is used twice.
+    """
+    for rung in reversed(rungs):
+        take[rung.rows] = 0
+        used = np.flatnonzero(take)
+        rest = minus(target, total(rows[used], take[used]))
+        folding = fold(rows[rung.rows], counts[rung.rows], rung.group, room)
+        if len(folding.starts) == 1:
+            wanted = centred(rung.group, exact([rest]))[0].tolist()
+            times = _multiple(folding.residues[0].tolist(), wanted, rung.group.moduli)
+            copies = np.array([times], folding.counts.dtype)
+        elif (code := folding.frame.locate(rest)) is not None:
+            copies = folding.copies(subset(folding.frame.space, folding.steps, code, rng))
+        else:
+            raise InternalError("a symmetry of the residues does not hold")
+        chosen, copies = folding.shared(copies, rng)
+        take[rung.rows[chosen]] = copies
+
+
+def _multiple(residue: list[int], wanted: list[int], moduli: Vector) -> int:
+    """The least k ≥ 0 with k·residue ≡ wanted, given that there is one and the order is finite."""
+    times, period = 0, 1
+    for entry, goal, modulus in zip(residue, wanted, moduli, strict=True):
+        if modulus:
+            common = math.gcd(period * entry, modulus)
+            cycle = modulus // common
+            gap = (goal - times * entry) // common
+            times += period * (gap * pow(period * entry // common, -1, cycle) % cycle)
+            period *= cycle
+    return times

@@ -1,0 +1,128 @@
+"""The sum of two residue sets, by whichever is cheapest: all pairs, shifts or an FFT.
+
+The transform counts the ways to write each element. Its rounding error, about 2⁻⁵³·ℓ·log ℓ in a
+group of order ℓ ≤ 2²⁵, is far below the ½ that tells a count of 0 from one of 1.
+"""
+
+import math
+from collections.abc import Callable, Iterable
+
+import numpy as np
+
+from densess.algebra.residues.sets import (
+    Residues,
+    listed,
+    mark,
+    packed,
+    shift_or,
+    unpacked,
+    wants_bitmap,
+)
+from densess.algebra.residues.space import Space
+from densess.flow.tasks import checkpoint
+
+# Costs, in the time that shifting one word of a bitmap takes.
+_CALL = 20_000
+_RUN = 20
+_MARKED_PAIR = 12
+_SORTED_PAIR = 60
+_TRANSFORMED_ELEMENT = 300
+
+_LARGEST_TRANSFORM = 1 << 25
+_PAIRS_AT_ONCE = 1 << 19
+_TRIAL_SHIFTS = 64
+
+
+def shift_cost(space: Space, members: int) -> float:
+    """The cost of shifting a set of that many members once."""
+    if wants_bitmap(space, members):
+        return _CALL + space.words + _RUN * (space.order // space.moduli[-1])
+    return _CALL + _SORTED_PAIR * members
+
+
+def sumset_cost(left: Residues, right: Residues) -> float:
+    return min(_costs(left, right).values())
+
+
+def sumset(left: Residues, right: Residues) -> Residues:
+    """{a + b}, for sets that are not empty."""
+    small, large = sorted((left, right), key=lambda part: part.size)
+    if large.full:
+        return large
+    costs = _costs(small, large)
+    if min(costs.values()) > 8 * _TRIAL_SHIFTS * shift_cost(left.space, left.space.order):
+        # Two large sets often cover the group after a few shifts.
+        codes = small.codes()
+        sample = np.random.default_rng(0).choice(codes, _TRIAL_SHIFTS)
+        if large.dense and (trial := by_shifts(listed(left.space, sample), large)).full:
+            return trial
+    return min(costs, key=costs.__getitem__)(small, large)
+
+
+def with_steps(start: Residues, steps: Iterable[int]) -> Residues:
+    """start + {0, a₁} + {0, a₂} + …, by shift-and-or."""
+    for step in steps:
+        start = start.grown(step)
+    return start
+
+
+def by_pairs(small: Residues, large: Residues) -> Residues:
+    space, lefts, rights = small.space, small.codes(), large.codes()
+    result = listed(space, rights[:0])
+    at = 0
+    while at < len(lefts):
+        checkpoint()
+        pairs = _PAIRS_AT_ONCE if result.dense else max(_PAIRS_AT_ONCE, result.size)
+        step = -(-pairs // len(rights))
+        sums = space.add(lefts[at : at + step, None], rights).reshape(-1)
+        if result.dense:
+            mark(result.data, sums)
+        else:
+            result = listed(space, np.concatenate([result.data, sums]))
+        at += step
+    return result
+
+
+def by_shifts(small: Residues, large: Residues) -> Residues:
+    space, source = small.space, large.bitmap()
+    words = np.zeros_like(source)
+    for slab in small.slabs():
+        for code in slab.tolist():
+            checkpoint()
+            shift_or(space, words, words, source, code)
+    return Residues(space, True, words)
+
+
+def by_transform(small: Residues, large: Residues) -> Residues:
+    space = small.space
+    last, axes = space.moduli[-1], range(len(space.moduli))
+    shape = (*space.moduli[:-1], _transform_length(last))
+
+    def spectrum(part: Residues) -> np.ndarray:
+        checkpoint()
+        flags = unpacked(part.bitmap())[: space.order].reshape(space.moduli)
+        return np.fft.rfftn(flags.astype(np.float64), shape, axes)
+
+    reached = np.fft.irfftn(spectrum(small) * spectrum(large), shape, axes) > 0.5
+    wrapped = reached[..., last : 2 * last]
+    reached[..., : wrapped.shape[-1]] |= wrapped
+    return packed(space, reached[..., :last])
+
+
+def _transform_length(modulus: int) -> int:
+    """The modulus if it has only small factors, or else a smooth length on which no sum wraps."""
+    if pow(2 * 3 * 5 * 7, modulus.bit_length(), modulus) == 0:
+        return modulus
+    return min(odd << (2 * modulus // odd).bit_length() for odd in (1, 3, 5, 9, 15))
+
+
+def _costs(left: Residues, right: Residues) -> dict[Callable[..., Residues], float]:
+    space, pairs = left.space, left.size * right.size
+    if not wants_bitmap(space, pairs):
+        return {by_pairs: _SORTED_PAIR * pairs}
+    transform = space.order * _TRANSFORMED_ELEMENT
+    return {
+        by_pairs: _MARKED_PAIR * pairs * len(space.moduli) + _CALL + 64 * space.words,
+        by_shifts: min(left.size, right.size) * shift_cost(space, space.order),
+        by_transform: transform + 8 * _CALL if space.order <= _LARGEST_TRANSFORM else math.inf,
+    }
