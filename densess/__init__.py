@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from densess.api.listing import solutions
     from densess.api.modular import modular_subset_sums, modular_sumset
     from densess.api.nearest import nearest
-    from densess.api.regions import certify_region
+    from densess.api.regions import Region, certify_region
     from densess.api.solving import solve, solve_many
     from densess.api.verifying import verify
     from densess.errors import DensessError, InputError, NoRegion, TimeLimit
@@ -25,6 +25,7 @@ _HOMES = {
     "InputError": "errors",
     "Lattice": "algebra.lattice",
     "NoRegion": "errors",
+    "Region": "api.regions",
     "Result": "model.result",
     "Status": "model.result",
     "TimeLimit": "errors",
@@ -44,6 +45,7 @@ __all__ = [
     "InputError",
     "Lattice",
     "NoRegion",
+    "Region",
     "Result",
     "Status",
     "TimeLimit",

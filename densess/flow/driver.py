@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 from typing import Any, Generic, TypeVar
 
 from densess.flow.steps import Batch, Emit, Fallback, Flow, Note, Race
-from densess.model.result import Result, Stage
+from densess.model.result import STAGES, Result, Stage
 
 T = TypeVar("T")
 
@@ -51,7 +51,7 @@ class Driver(Generic[T]):
         """What the flow returned, or else its last fallback. A `Result` gets the stages."""
         value: Any = self._value
         if isinstance(value, Result):
-            running = list(self.stages.values())
+            running = [self.stages[name] for name in STAGES if name in self.stages]
             stages = [Stage(s.name, s.seconds, s.tasks_done, s.found) for s in running]
             value = replace(value, stages=stages)
         return value

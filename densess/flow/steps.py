@@ -4,7 +4,7 @@ A flow is a generator free of I/O and clocks. Given the same replies it yields t
 a scheduler can replay it. Work of more than a few milliseconds belongs in a task.
 """
 
-from collections.abc import Generator, Sequence
+from collections.abc import Callable, Generator, Sequence
 from dataclasses import dataclass
 from typing import Any, TypeAlias, TypeVar
 
@@ -76,13 +76,17 @@ def run_race(stage: str, tasks: Sequence[Task[T | None]]) -> Flow[T | None]:
 
 def without(kinds: type | tuple[type, ...], flow: Flow[T]) -> Flow[T]:
     """Run an inner flow, dropping its notes, fallbacks or emits."""
+    return dropping(lambda step: isinstance(step, kinds), flow)
+
+
+def dropping(unwanted: Callable[[Step], bool], flow: Flow[T]) -> Flow[T]:
     reply = None
     while True:
         try:
             step = flow.send(reply)
         except StopIteration as end:
             return end.value
-        reply = None if isinstance(step, kinds) else (yield step)
+        reply = None if unwanted(step) else (yield step)
 
 
 def run_inline(flow: Flow[T]) -> T:

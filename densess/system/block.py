@@ -55,7 +55,7 @@ class Block:
 @record
 @dataclass(frozen=True, eq=False)
 class Picks:
-    """Copies of the rows at distinct places, and the sum of those copies.
+    """Copies of the rows at some places, and the sum of those copies.
 
     A selection is a sum of picks, so negative copies take back an earlier choice. If `origin` is
     an integer, `copies` holds one packed bit for each row from that place on.

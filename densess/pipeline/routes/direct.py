@@ -1,0 +1,59 @@
+"""The routes that are one stage each: `witness` and `search`."""
+
+from densess.flow.steps import Flow
+from densess.pipeline.routes.route import Ground, Outcome, budget
+from densess.stages.search import Search
+from densess.stages.witness.stage import Witness
+from densess.system.block import Picks
+from densess.system.gather import gather
+from densess.system.system import System
+
+_MOST_SEARCH_CELLS = 1 << 21
+
+
+class ByWitness:
+    def __init__(self, ground: Ground) -> None:
+        self._witness = Witness(ground.system, ground.frame, ground.tilt, ground.seed)
+
+    def advance(self, effort: int) -> Flow[Outcome]:
+        return self._witness.advance(budget(effort))
+
+    @property
+    def spent(self) -> bool:
+        return self._witness.spent
+
+    @property
+    def tried(self) -> list[str]:
+        return ["rounding and patching"] * bool(self._witness.attempts)
+
+    @property
+    def cost(self) -> float | None:
+        return self._witness.cost
+
+
+class BySearch:
+    def __init__(self, system: System, seed: int) -> None:
+        self._system, self._seed = system, seed
+        self._search: Search | None = None
+
+    def advance(self, effort: int) -> Flow[Outcome]:
+        if self._search is None:
+            rows = yield from gather(self._system, "search")
+            self._search = Search(rows, self._system.target, self._seed)
+        found = yield from self._search.advance(budget(effort))
+        return [found] if isinstance(found, Picks) else found
+
+    @property
+    def spent(self) -> bool:
+        if self._search is None:
+            return self._system.rows * len(self._system.target) > _MOST_SEARCH_CELLS
+        return self._search.spent
+
+    @property
+    def tried(self) -> list[str]:
+        return self._search.tried if self._search else []
+
+    @property
+    def cost(self) -> float | None:
+        """Seconds that a complete search should take, if there is one."""
+        return self._search.cost if self._search else None

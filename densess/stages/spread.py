@@ -1,0 +1,106 @@
+"""The `spread` stage: split the rows into a bulk, with lattice Z*, and outliers.
+
+If a proper sublattice holds most rows, a few random rows are likely to lie in it, and then they
+generate no more than it. So draw several small samples and keep the smallest of their lattices that
+still holds most rows. A bulk of lower rank is the degenerate case. Any lattice is sound here: a
+poor one only wastes time.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from densess.algebra.lattice import Lattice
+from densess.algebra.quotient import Quotient, quotient
+from densess.flow.steps import Flow, run_all, run_one
+from densess.flow.tasks import Task, checkpoint, task
+from densess.model.values import Blob
+from densess.stages.hnf import Survey, size_of
+from densess.system.block import Block, joined
+from densess.system.sample import Sample, generator, load_samples
+from densess.system.system import Part, System
+
+MOST_OUTLIERS = 250_000
+_BULK_SHARE = 0.6
+_JUDGES = 512
+
+
+@dataclass(frozen=True, eq=False)
+class Spread:
+    """`group` is Z/Z*. `outliers` holds all `count` of them if `complete`, else some."""
+
+    group: Quotient
+    outliers: Blob[Block]
+    count: int
+    complete: bool
+
+    def describe(self) -> str:
+        bulk = self.group.sub
+        shape = f"rank {bulk.rank}, {size_of(bulk)}"
+        return f"{self.count:,} outliers leave the bulk's lattice of {shape}"
+
+
+def almost_common(
+    rows: np.ndarray, given: np.ndarray, whole: Lattice, rng: np.random.Generator
+) -> Lattice | None:
+    """A proper sublattice of `whole` that holds the `given` rows and most of `rows`."""
+    least = whole.rank + 5
+    if len(rows) < 3 * least:
+        return None
+    judges, best = rows[rng.permutation(len(rows))[:_JUDGES]], None
+    sizes = [2 * least + 10, *[least] * (8 if whole.rank < 8 else 1)]
+    for size in sizes:
+        checkpoint()
+        drawn = rows[rng.integers(len(rows), size=min(size, len(rows) // 3))]
+        lattice = Lattice(np.concatenate([drawn, given]))
+        deeper = _depth(lattice) > _depth(best or whole)
+        if deeper and lattice.holds(judges).mean() >= _BULK_SHARE:
+            best = lattice
+    return best
+
+
+def _depth(lattice: Lattice) -> tuple[int, int]:
+    return -lattice.rank, lattice.determinant
+
+
+def split_sample(sample: Sample) -> tuple[np.ndarray, np.ndarray]:
+    """The table's nonzero rows, and the slack rows that stand for moduli."""
+    rows, slack = sample.block.rows, sample.block.places < 0
+    return rows[~slack & (rows != 0).any(axis=1)], rows[slack & (rows < 0).any(axis=1)]
+
+
+@task
+def find_bulk(samples: tuple[Blob[Sample], ...], whole: Lattice, seed: int) -> Quotient | None:
+    rows, periods = split_sample(load_samples(samples))
+    bulk = almost_common(rows, periods, whole, generator(seed))
+    if bulk is None and len(periods) >= whole.rank:
+        # With a modulus on every column, the moduli alone are a bulk that can make up anything.
+        bulk = Lattice(periods)
+    return None if bulk is None or bulk == whole else quotient(bulk, whole)
+
+
+@task
+def find_outliers(part: Part, bulk: Lattice, most: int) -> tuple[int, int, Blob[Block]]:
+    block = part.load()
+    outside = np.flatnonzero(~bulk.holds(block.rows))
+    kept = outside[:: -(-len(outside) // most) or 1]
+    return len(outside), len(kept), Blob(block.select(kept))
+
+
+@task
+def join_outliers(blocks: list[Blob[Block]]) -> Blob[Block]:
+    return Blob(joined([block.load() for block in blocks]))
+
+
+def spread(system: System, survey: Survey, seed: int) -> Flow[Spread | None]:
+    """None if the rows are spread: no proper sublattice was seen to hold most of them."""
+    group = yield from run_one("spread", Task(find_bulk, survey.samples, survey.lattice, seed))
+    if group is None:
+        return None
+    most = max(2048, MOST_OUTLIERS // len(system.parts))
+    tasks = [Task(find_outliers, part, group.sub, most) for part in system.parts]
+    counts, kept, blocks = zip(*(yield from run_all("spread", tasks)), strict=True)
+    outliers = blocks[0]
+    if len(blocks) > 1:
+        outliers = yield from run_one("spread", Task(join_outliers, list(blocks)))
+    return Spread(group, outliers, sum(counts), kept == counts)

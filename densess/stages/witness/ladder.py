@@ -1,0 +1,92 @@
+"""Ties pairs of moves that nearly cancel into fewer, smaller moves.
+
+A rung on m moves clears nearly log₂ m bits from the leading columns. On columns of flags or labels
+it pairs rows that agree exactly, which the tree alone does badly.
+"""
+
+import math
+
+import numpy as np
+
+from densess.flow.tasks import checkpoint
+from densess.kernels import kernel
+from densess.stages.witness.keys import Packing, closest, packing, sort
+from densess.stages.witness.moves import Moves
+
+_MATCHED_SHARE = 0.72
+_CANDIDATES = 2048
+_MOST_HELPERS = 1 << 16
+
+
+def rung(moves: Moves, exact_columns: int = 0) -> Moves | None:
+    """With `exact_columns`, clear just that many. None if the residual cannot follow."""
+    columns = np.ascontiguousarray(moves.stacked().T)
+    if exact_columns:
+        pack = packing(columns[:exact_columns], columns[:exact_columns], math.inf)
+    else:
+        pack = packing(columns, columns, math.log2(len(moves)))
+    keys = pack.keys(columns)[:-1]
+    window = 0 if exact_columns else _window(keys)
+    helped = _with_small_residual(moves, pack, keys, window)
+    if helped is None:
+        return None
+    checkpoint()
+    keys = pack.keys(helped.vectors.T)
+    alone = np.abs(keys) <= window
+    sides = _Sides(np.where(alone, 0, keys))
+    return helped.tied(np.flatnonzero(alone), *sides.matched(window))
+
+
+class _Sides:
+    """The positive keys and the negative ones, each sorted by size."""
+
+    def __init__(self, keys: np.ndarray) -> None:
+        up, down = np.flatnonzero(keys > 0), np.flatnonzero(keys < 0)
+        self.x, self.y = keys[up], -keys[down]
+        self.up, self.down = up[sort(self.x)], down[sort(self.y)]
+        self.most = min(len(up), len(down))
+
+    def matched(self, window: int) -> tuple[np.ndarray, np.ndarray]:
+        left, right = np.empty((2, self.most + 1), np.uint32)
+        found = kernel("patch", "match_neighbours")(
+            self.x, len(self.x), self.y, len(self.y), window, left, right
+        )
+        return self.up[left[:found]], self.down[right[:found]]
+
+
+def _window(keys: np.ndarray) -> int:
+    """The least distance at which most keys find a partner."""
+    sides = _Sides(keys)
+    below, above = -1.0, 61.0
+    for _ in range(8):
+        checkpoint()
+        middle = (below + above) / 2
+        enough = len(sides.matched(int(2**middle))[0]) >= _MATCHED_SHARE * sides.most
+        below, above = (below, middle) if enough else (middle, above)
+    return int(2**above)
+
+
+def _with_small_residual(
+    moves: Moves, pack: Packing, keys: np.ndarray, window: int
+) -> Moves | None:
+    """Make up to two moves at a time until the residual's key is within the window."""
+    some = min(len(moves), _MOST_HELPERS)
+    helpers = np.arange(some) * len(moves) // some
+    first, second = np.append(helpers[::2], -1), np.append(helpers[1::2], -1)
+    keys = np.append(keys, 0)
+    for _ in range(6):
+        key = int(pack.keys(moves.residual[:, None])[0])
+        if abs(key) <= window:
+            return moves
+        i, j = closest(keys[first] - key, -keys[second], _CANDIDATES)
+        pairs = np.column_stack([first[i], second[j]])
+        misses = np.abs(keys[pairs].sum(axis=1) - key)
+        if not len(pairs) or misses.min() >= abs(key):
+            return None
+        pairs = pairs[misses <= max(window, misses.min())]
+        sums = (moves.vectors[pairs] * (pairs >= 0)[..., None]).sum(axis=1)
+        scale = np.abs(moves.vectors[helpers[:1024]]).mean(axis=0) + 0.01
+        best = pairs[np.square((moves.residual - sums) / scale).sum(axis=1).argmin()]
+        moves = moves.after(best[best >= 0])
+        keys[best] *= -1
+    return None
