@@ -92,11 +92,11 @@ def listed(texts: Sequence[str]) -> str:
 
 
 def _smallest_multiple(weights: Sequence[int], modulus: int) -> list[int]:
-    """Of the multiples that turn one weight into 1, the one with the smallest weights."""
+    """A multiple with one weight 1 if possible: the first with one-digit weights, or the least."""
     units = [weight for weight in weights if math.gcd(weight, modulus) == 1][:_MOST_TERMS]
     half = modulus // 2
     multiples = (
         [half - (half - weight * times) % modulus for weight in weights]
         for times in [pow(unit, -1, modulus) for unit in units] or [1]
     )
-    return min(multiples, key=lambda multiple: sum(map(abs, multiple)))
+    return min(multiples, key=lambda multiple: max(9, *map(abs, multiple)))

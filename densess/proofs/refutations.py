@@ -16,7 +16,7 @@ from densess.model.certificates import (
     Vector,
 )
 from densess.proofs import systems
-from densess.proofs.arithmetic import clipped_image, dot, exact, modular_image, total
+from densess.proofs.arithmetic import clipped_image, dot, modular_image, total
 from densess.proofs.replay import reachable
 from densess.proofs.systems import System
 from densess.proofs.verdict import OutOfReach, require
@@ -109,7 +109,7 @@ def _exhaustion(system: System) -> None:
             raise OutOfReach("the table is too large to replay a search")
         rows.append(part.rows)
         counts.append(np.ones(len(part.rows), np.int64) if part.counts is None else part.counts)
-    target = exact(np.array(system.target, object))
+    target = system.target
     try:
         empty = exhausted(np.concatenate(rows), np.concatenate(counts), target, system.rows.poll)
     except TooLarge:
