@@ -1,0 +1,40 @@
+"""Repeats an exhaustive search, with methods of the checker's own."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from densess.errors import DensessError
+from densess.proofs.exhaustion.grid import Grid
+from densess.proofs.exhaustion.instance import simplified
+from densess.proofs.exhaustion.selections import all_selections, few_selections
+
+_MAX_SECONDS = 4000.0
+_TRIFLE_SECONDS = 0.003
+
+
+class TooLarge(DensessError):
+    """No method of the checker could finish this search."""
+
+
+def exhausted(
+    rows: np.ndarray,
+    counts: np.ndarray | None,
+    target: Sequence[int],
+    poll: Callable[[], None] = lambda: None,
+) -> bool:
+    """Whether no choice of 0 to `counts` copies of each row sums to `target`."""
+    instance = simplified(rows, counts, target, poll)
+    if instance is None:
+        return True
+    best = None
+    for method in (all_selections, few_selections, Grid):
+        poll()
+        replay = method(instance)
+        if best is None or replay.seconds < best.seconds:
+            best = replay
+        if best.seconds < _TRIFLE_SECONDS:
+            break
+    if best is None or best.seconds > _MAX_SECONDS:
+        raise TooLarge(f"a search of {len(instance.rows)} rows is too large to repeat")
+    return not best.solvable(poll)

@@ -1,0 +1,96 @@
+"""Shares a budget among the methods, until one finds a solution or has looked everywhere."""
+
+import math
+from dataclasses import dataclass
+
+from densess.algebra.integers import Vector
+from densess.flow.steps import Flow, run_inline, run_one
+from densess.flow.tasks import Task, task
+from densess.model.certificates import Exhaustion
+from densess.model.values import Blob, record
+from densess.stages.search.plan import SweepPlan, plan_sweeps
+from densess.stages.search.problem import SearchProblem, shrink
+from densess.stages.search.tracks import Track, sweeping
+from densess.system.block import Block, Picks
+
+REPLAY_SECONDS = 40.0
+"""The longest search that the checker is asked to repeat. It is several times slower."""
+
+_HOPELESS_SECONDS = 3600.0
+_AT_ONCE_SECONDS = 0.03
+
+
+@record
+@dataclass(frozen=True, eq=False)
+class SearchPlan:
+    """What each method would cost."""
+
+    problem: Blob[SearchProblem]
+    sweeps: list[SweepPlan]
+
+
+class Search:
+    """`cost` is the model-seconds of the cheapest complete method, if there is one."""
+
+    def __init__(self, rows: Blob[Block], target: Vector, seed: int) -> None:
+        self._rows, self._target, self._seed = rows, target, seed
+        self._tracks: list[Track] | None = None
+        self.spent = False
+        self.tried: list[str] = []
+        self.cost: float | None = None
+
+    def advance(self, budget: float) -> Flow[Picks | Exhaustion | None]:
+        """Do about `budget` more model-seconds of work."""
+        if self._tracks is None:
+            opening = Task(open_search, self._rows, self._target)
+            plan, name, self.cost, found = yield from run_one("search", opening)
+            if plan is None:
+                self._tracks, self.tried, self.spent = [], [name], True
+                return found or Exhaustion(name)
+            self._tracks = _tracks(plan, self._seed)
+        for track, share in self._shares(budget):
+            found = yield from track.run(share)
+            if track.started and track.name not in self.tried:
+                self.tried.append(track.name)
+            if found:
+                return found
+            if track.done and track.complete:
+                self._tracks, self.spent = [], True
+                return Exhaustion(track.name) if (self.cost or 0) <= REPLAY_SECONDS else None
+        self._tracks = [track for track in self._tracks if not track.done]
+        self.spent = not self._tracks
+        return None
+
+    def _shares(self, budget: float) -> list[tuple[Track, float]]:
+        """Finish a complete method if that is nearly affordable. Else give each method a part."""
+        tracks = self._tracks or []
+        for track in tracks:
+            if track.complete and track.left <= 2 * budget:
+                return [(track, math.inf)]
+        weights = [1.0 if track.complete else 0.5 for track in tracks]
+        return [(t, budget * w / sum(weights)) for t, w in zip(tracks, weights, strict=True)]
+
+
+def _tracks(plan: SearchPlan, seed: int) -> list[Track]:
+    """The methods that only find solutions, and then the cheapest complete one."""
+    tracks = [sweeping(plan.problem, sweeps) for sweeps in plan.sweeps]
+    complete = [track for track in tracks if track.complete and track.left < _HOPELESS_SECONDS]
+    finders = [track for track in tracks if not track.complete]
+    return finders + sorted(complete, key=lambda track: track.left)[:1]
+
+
+@task
+def open_search(
+    rows: Blob[Block], target: Vector
+) -> tuple[SearchPlan | None, str, float | None, Picks | None]:
+    """A plan, with the name and price of its best complete method; or that method's outcome."""
+    if (problem := shrink(rows.load(), target)) is None:
+        return None, "bounds", 0.0, None
+    plan = SearchPlan(Blob(problem), plan_sweeps(problem))
+    tracks = [sweeping(plan.problem, sweeps) for sweeps in plan.sweeps]
+    best = min((t for t in tracks if t.complete), key=lambda track: track.left, default=None)
+    if best is None:
+        return plan, "", None, None
+    if (seconds := best.left) > _AT_ONCE_SECONDS:
+        return plan, best.name, seconds, None
+    return None, best.name, seconds, run_inline(best.run(math.inf))
