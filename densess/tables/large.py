@@ -1,0 +1,145 @@
+"""Hands a large text file to Polars, after making sure that Polars will read it faithfully.
+
+Polars takes a stray quote for the start of a quoted cell, and rounds decimals to the scale that it
+is given. Passes over the bytes rule out both.
+"""
+
+import mmap
+import re
+from collections.abc import Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import polars as pl
+
+from densess.tables.grid import Grid
+from densess.tables.header import Layout, Row
+from densess.tables.numbers import COMMA, NOISY_PLACES, TWO_WAYS
+from densess.tables.reading import Reading
+from densess.tables.source import Source
+
+_PLAIN = re.compile(r"(?:-?[0-9]{1,18}(?:\.([0-9]+))?)?")
+_BLOCK = 1 << 18
+_QUOTE = ord('"')
+
+
+def read_large(
+    source: Source,
+    delimiter: str,
+    layout: Layout,
+    sample: Sequence[Row],
+    reading: Reading,
+    verbatim: bool,
+) -> Grid | None:
+    """None if the file is too irregular. `sample` is its first rows of data."""
+    separator = delimiter or "\x1f"
+    if not sample or not _quotes_are_regular(source.content, separator):
+        return None
+    if delimiter == " " and any(source.content.find(gap) >= 0 for gap in (b"  ", b"\n ", b"\t")):
+        return None
+    first_line, width = sample[0][0], len(sample[0][1])
+    if width < layout.width:
+        return None
+
+    def parse(types: Sequence[pl.DataType]) -> pl.DataFrame | None:
+        try:
+            return pl.read_csv(
+                source.path or bytes(source.content),
+                has_header=False,
+                separator=separator,
+                skip_lines=first_line - 1,
+                schema={str(j): kind for j, kind in enumerate(types)},
+                glob=False,
+            )
+        except pl.exceptions.PolarsError:
+            return None
+
+    texts: list[pl.DataType] = [pl.String()] * width
+    types = texts if verbatim else _plain_types(sample, width, reading)
+    scale = max((kind.scale for kind in types if isinstance(kind, pl.Decimal)), default=0)
+    with ThreadPoolExecutor(1) as pool:
+        fits = pool.submit(lambda: not scale or _decimals_fit(source.content, scale))
+        frame = parse(types)
+    if types != texts and (frame is None or not fits.result()):
+        frame = parse(texts)
+    if frame is None or not all(_blank(cells).all() for cells in frame[:, layout.width :]):
+        return None
+    return _grid(source.name, frame[:, : layout.width], layout, first_line)
+
+
+def _grid(name: str, frame: pl.DataFrame, layout: Layout, first_line: int) -> Grid:
+    empty = pl.Series([False])
+    if all(cells.has_nulls() or cells.dtype == pl.String for cells in frame):
+        empty = pl.select(pl.all_horizontal(map(_blank, frame))).to_series()
+
+    def place(row: int) -> str:
+        row = int((~empty).arg_true()[row]) if empty.any() else row
+        texts = [cells for cells in frame[:row] if cells.dtype == pl.String]
+        breaks = sum(int(cells.str.count_matches("\n", literal=True).sum()) for cells in texts)
+        return f"line {first_line + row + breaks}"
+
+    columns = (frame.filter(~empty) if empty.any() else frame).get_columns()
+    return Grid(name, layout.header, list(columns), layout.numeric, place, layout.notes)
+
+
+def _blank(cells: pl.Series) -> pl.Series:
+    if cells.dtype != pl.String:
+        return cells.is_null()
+    return (cells.str.strip_chars_start() == "").fill_null(True)
+
+
+def _plain_types(sample: Sequence[Row], width: int, reading: Reading) -> list[pl.DataType]:
+    """Integer or decimal for the columns whose first cells are plain numbers; text otherwise."""
+    labels = reading.id_column is not None or bool(reading.quotas)
+    places: list[int | None] = []
+    for j in range(width):
+        cells = [row[j] for _, row in sample if j < len(row)]
+        plain = [match for cell in cells if (match := _PLAIN.fullmatch(cell))]
+        most = max((len(match[1] or "") for match in plain), default=0)
+        told = any("." in cell and not re.match(TWO_WAYS, cell) for cell in cells)
+        usable = not most or (told and most < NOISY_PLACES and reading.decimal != COMMA)
+        # Labels such as 007 must keep their text, and any column may hold them.
+        places.append(most if usable and len(plain) == len(cells) and not labels else None)
+    scale = max((most for most in places if most), default=0)
+    return [
+        pl.String() if n is None else pl.Decimal(38, scale) if n else pl.Int64() for n in places
+    ]
+
+
+def _blocks(content: bytes | mmap.mmap, overlap: int) -> Iterator[np.ndarray]:
+    """Views that fit the cache. Every run of `overlap` + 1 bytes lies whole in one of them."""
+    everything = np.frombuffer(content, np.uint8)
+    for at in range(0, len(everything) - overlap, _BLOCK):
+        yield everything[at : at + _BLOCK + overlap]
+
+
+def _decimals_fit(content: bytes | mmap.mmap, scale: int) -> bool:
+    """Whether no point has more than `scale` digits after it, and no number has an exponent."""
+    for block in _blocks(content, scale + 1):
+        digit, point = block - ord("0") < 10, block == ord(".")
+        run = point[: -scale - 1].copy()
+        for step in range(1, scale + 2):
+            run &= digit[step : step + len(run)]
+        if run.any():
+            return False
+        if block.max() >= ord("E") and ((digit | point)[:-1] & (block[1:] | 32 == ord("e"))).any():
+            return False
+    return True
+
+
+def _quotes_are_regular(content: bytes | mmap.mmap, separator: str) -> bool:
+    """Whether quotes pair up, each opening at the start of a cell and closing at its end."""
+    if content.find(b'"') < 0:
+        return True
+    everything = np.frombuffer(content, np.uint8)
+    edge = np.zeros(256, bool)
+    edge[[ord(separator), _QUOTE, 10, 13]] = True
+    seen = 0
+    for number, block in enumerate(_blocks(content, 0)):
+        quotes = np.flatnonzero(block == _QUOTE) + number * _BLOCK
+        opening, closing = quotes[seen % 2 :: 2], quotes[1 - seen % 2 :: 2]
+        beside = np.concatenate([opening - 1, closing + 1])
+        if not edge[everything.take(beside, mode="clip")].all():
+            return False
+        seen += len(quotes)
+    return seen % 2 == 0

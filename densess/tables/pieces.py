@@ -1,0 +1,41 @@
+"""Chunks by reference, which a worker reads from storage that it shares with the submitter."""
+
+from dataclasses import dataclass
+
+from densess.errors import InputError
+from densess.model.table import Chunk
+from densess.model.values import Blob, record
+from densess.tables.digest import chunk_digest
+from densess.tables.formats import read_grid
+from densess.tables.part import part_from
+from densess.tables.reading import Reading
+
+
+@record
+@dataclass(frozen=True)
+class Piece:
+    """`rows` rows of a file from `start` on, at the scales `decimals`, with their digest."""
+
+    path: str
+    reading: Reading
+    decimals: tuple[int, ...]
+    start: int
+    rows: int
+    digest: int
+
+
+def load_piece(piece: Piece) -> Chunk:
+    part = part_from(read_grid(piece.path, piece.reading), piece.reading)
+    if part.fits(piece.decimals):
+        chunk = part.chunk(piece.start, piece.start + piece.rows, piece.decimals)
+        if (len(chunk.rows), chunk_digest(chunk)) == (piece.rows, piece.digest):
+            return chunk
+    raise InputError(f"{piece.path}: the file has changed since it was submitted")
+
+
+class PieceBlob(Blob[Chunk]):
+    def __init__(self, piece: Piece) -> None:
+        self.piece = piece
+
+    def load(self) -> Chunk:
+        return load_piece(self.piece)

@@ -1,0 +1,63 @@
+"""A column of exact decimals, as integers with one power of ten."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+_INT64 = 2**63
+
+
+@dataclass
+class Scaled:
+    """Row i holds values[i] / 10**places. `bad` lists the rows that hold no number, and 0 here.
+
+    `denoised` counts the cells from which a float's noise was taken.
+    """
+
+    values: np.ndarray
+    places: int = 0
+    bad: np.ndarray = field(default_factory=lambda: np.zeros(0, np.int64))
+    denoised: int = 0
+
+
+def integer_array(values: list[int]) -> np.ndarray:
+    try:
+        return np.array(values, np.int64)
+    except OverflowError:
+        return np.array(values, object)
+
+
+def shifted(values: np.ndarray, places: int | np.ndarray) -> np.ndarray:
+    """values · 10**places, in Python integers if int64 might not hold it."""
+    most = int(np.max(places, initial=0))
+    if not most or not values.size:
+        return values
+    if max(-int(values.min()), int(values.max()), 1) * 10**most < _INT64:
+        return values.astype(np.int64) * 10 ** np.asarray(places, np.int64)
+    return narrowed(values.astype(object) * 10 ** np.asarray(places).astype(object))
+
+
+def narrowed(values: np.ndarray) -> np.ndarray:
+    """int64 if that holds every value, and Python integers otherwise."""
+    if values.dtype == np.uint64 and values.max(initial=0) >= _INT64:
+        return values.astype(object)
+    try:
+        return values.astype(np.int64, copy=False)
+    except OverflowError:
+        return values
+
+
+def trimmed(values: np.ndarray, places: int) -> tuple[np.ndarray, int]:
+    """The same numbers with the fewest places, so that 2.50 and 2.5 give the same table."""
+    while places and not (values[:1000] % 10).any():
+        tenths = values // 10
+        if (tenths * 10 != values).any():
+            break
+        values, places = narrowed(tenths), places - 1
+    return values, places
+
+
+def aligned(digits: np.ndarray, places: np.ndarray) -> tuple[np.ndarray, int]:
+    """Numbers with places of their own, brought to a common scale."""
+    most = int(places.max(initial=0))
+    return shifted(digits, most - places), most

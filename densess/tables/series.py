@@ -1,0 +1,97 @@
+"""Reads a long column as numbers with Polars, leaving the grammar to `densess.tables.numbers`.
+
+With every digit replaced by 1, a column has few distinct *shapes*. Parsing a shape gives the sign
+and the places of all its cells. Cells whose digits matter to the grammar (an exponent, a leading
+zero before a group, a float's noise) or that int64 cannot hold are handed back.
+"""
+
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from densess.tables.numbers import NOISY_PLACES, POINT, TWO_WAYS, Typed, parse_number
+from densess.tables.scaling import Scaled, integer_array
+
+
+def _series(cells: Any) -> pl.Series:
+    if isinstance(cells, np.ndarray):
+        return pl.Series(cells.astype(cells.dtype.newbyteorder("="), copy=False))
+    return cells if isinstance(cells, pl.Series) else pl.Series(cells, dtype=pl.String)
+
+
+def marked_cells(cells: Any, most: int) -> tuple[list[str], list[tuple[int, str]]]:
+    """The first cells with a point or a comma that read one way, and (with rows) two ways."""
+    series = _series(cells)
+    if series.dtype != pl.String:
+        return [], []
+    for part in (series[: 10 * most], series):
+        two_ways = part.str.contains(TWO_WAYS)
+        telling = part.filter(part.str.contains("[.,]") & ~two_ways)[:most].to_list()
+        if len(telling) >= most // 10:
+            break
+    rows = two_ways.arg_true()[:most]
+    return telling, list(zip(rows, part.gather(rows), strict=True))
+
+
+def stored_numbers(cells: Any) -> Scaled | None:
+    """A column of an integer or decimal type, or None for any other."""
+    series = _series(cells) if isinstance(cells, pl.Series) else pl.Series([], dtype=pl.String)
+    kind = series.dtype
+    if not (kind.is_integer() or kind.is_decimal() or kind == pl.Boolean):
+        return None
+    bad = series.is_null().arg_true().to_numpy() if series.has_nulls() else np.zeros(0, np.int64)
+    whole = series.to_physical()
+    whole = whole.fill_null(strategy="zero") if len(bad) else whole
+    try:
+        values = whole.cast(pl.Int64).to_numpy()
+    except pl.exceptions.InvalidOperationError:
+        values = integer_array(whole.to_list())
+    return Scaled(values, kind.scale if isinstance(kind, pl.Decimal) else 0, bad.astype(np.int64))
+
+
+def texts_of(cells: Any) -> pl.Series:
+    """The cells as text. A float gives its shortest text, unless its last digits are invented."""
+    series = _series(cells)
+    if series.dtype.is_nested() or series.dtype in (pl.Binary, pl.Object, pl.Duration):
+        return pl.repeat(f"a value of type {series.dtype.base_type()}", len(series), eager=True)
+    texts = series.cast(pl.String).fill_null("")
+    if not series.dtype.is_float():
+        return texts
+    exact = 2.0 ** {"Float64": 53, "Float32": 24}.get(str(series.dtype), 11)
+    vague = (series.is_finite() & (series.abs() >= exact)).fill_null(False)
+    return (texts + " (a float too large to be exact)").zip_with(vague, texts)
+
+
+def parse_series(
+    cells: Any, mark: str
+) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, list[str]]:
+    """Digits, places and badness of each cell; then the rows handed back, and their text."""
+    series = _series(cells)
+    texts, typed = texts_of(series), series.dtype.is_float()
+    mark = POINT if typed else mark
+    digits, places = np.zeros(len(texts), np.int64), np.zeros(len(texts), np.int64)
+    bad = np.zeros(len(texts), bool)
+    whole = texts.cast(pl.Int64, strict=False)
+    digits[:] = whole.fill_null(0).to_numpy()
+    rows = whole.is_null().arg_true().to_numpy()
+    rest = texts if len(rows) == len(texts) else texts.gather(rows)
+
+    cell = pl.first()
+    frame = rest.to_frame().select(
+        shape=cell.str.replace_many(list("023456789"), ["1"] * 9),
+        digits=cell.str.replace_all("[^0-9]+", "").cast(pl.Int64, strict=False),
+        odd=cell.str.contains(f"[0-9.,][eE][-+−]?[0-9]|^[^0-9]*0[0-9]*[^0-9{mark}][0-9]"),
+    )
+    shapes = frame["shape"].unique()
+    numbers = [parse_number(shape, mark) for shape in shapes]
+    kind = frame["shape"].replace_strict(shapes, range(len(shapes)), return_dtype=pl.Int64)
+    which = kind.to_numpy() if len(rows) else rows
+    signs = np.array([0 if n is None else -1 if n.digits < 0 else 1 for n in numbers], np.int64)
+    digits[rows] = frame["digits"].fill_null(0).to_numpy() * signs[which]
+    places[rows] = np.array([n.places if n else 0 for n in numbers], np.int64)[which]
+    bad[rows] = signs[which] == 0
+    noisy = (places[rows] >= NOISY_PLACES) & (np.abs(digits[rows]) >= 10**15)
+    odd = frame["odd"].to_numpy() | (frame["digits"].is_null().to_numpy() & ~bad[rows]) | noisy
+    back = texts.gather(rows[odd]).to_list()
+    return digits, places, bad, rows[odd], [*map(Typed, back)] if typed else back

@@ -1,0 +1,102 @@
+"""Reads a sheet of a workbook (xlsx, and xls or ods too) with calamine."""
+
+import datetime
+import io
+import re
+import zipfile
+from typing import IO, Any
+
+from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
+
+from densess.errors import InputError
+from densess.tables.columns import listing
+from densess.tables.grid import Grid, Moment, float_text
+from densess.tables.header import folded, grid_from_rows
+from densess.tables.limits import MAX_SHEET_CELLS, unpacked_limit
+from densess.tables.numbers import NOISY_PLACES, is_number
+from densess.tables.reading import Reading
+from densess.tables.source import Source
+
+_FILLED_CELL = re.compile(rb'<(?:\w+:)?c [^<>]*?\br="([A-Z]{1,3})([0-9]{1,9})"[^<>]*(?<!/)>')
+
+
+def read_workbook(source: Source, reading: Reading) -> Grid:
+    content = io.BytesIO(source.content)
+    try:
+        if source.content[:2] == b"PK":
+            _check_size(source.name, content)
+        content.seek(0)
+        book = CalamineWorkbook.from_filelike(content)
+        title = _choose_sheet(source.name, book, reading.sheet)
+        values = book.get_sheet_by_name(title).to_python(skip_empty_area=False)
+    except (InputError, KeyboardInterrupt, MemoryError):
+        raise
+    except BaseException as error:  # A panic in the library is not an Exception.
+        raise InputError(f"{source.name}: cannot read it as a workbook: {error}") from None
+    used = (j for j, cells in enumerate(zip(*values, strict=True)) if set(cells) != {""})
+    margin = next(used, 0)
+    rows = [(line, [*map(_text, row[margin:])]) for line, row in enumerate(values, 1)]
+    return grid_from_rows(source.name, rows, reading, [f"sheet {title!r}", *source.notes])
+
+
+def _check_size(name: str, content: IO[bytes]) -> None:
+    """Calamine lays a sheet out in full, so one far cell in a tiny file could fill the memory."""
+    with zipfile.ZipFile(content) as archive:
+        members = archive.infolist()
+        limit = unpacked_limit(sum(member.compress_size for member in members))
+        if sum(member.file_size for member in members) > limit:
+            raise InputError(f"{name}: it unpacks to more than the limit of {limit >> 20:,} MiB")
+        for member in members:
+            if "worksheets/" in member.filename and (
+                cells := _FILLED_CELL.findall(archive.read(member))
+            ):
+                letters = max({letters for letters, _ in cells}, key=lambda x: (len(x), x))
+                width = sum((c - 64) * 26**at for at, c in enumerate(reversed(letters)))
+                if width * max(int(row) for _, row in cells) > MAX_SHEET_CELLS:
+                    raise InputError(
+                        f"{name}: a sheet spans more than the limit of {MAX_SHEET_CELLS:,} cells"
+                    )
+
+
+def _choose_sheet(name: str, book: CalamineWorkbook, wanted: str | None) -> str:
+    titles = book.sheet_names
+    if wanted is not None:
+        found = [title for title in titles if folded(title) == folded(wanted)]
+        found += [title for at, title in enumerate(titles, 1) if str(at) == wanted]
+        if not found:
+            raise InputError(f"{name}: no sheet {wanted!r}; the sheets are {listing(titles)}")
+        return found[0]
+    shown = [
+        sheet.name
+        for sheet in book.sheets_metadata
+        if sheet.typ == SheetTypeEnum.WorkSheet and sheet.visible == SheetVisibleEnum.Visible
+    ]
+    if len(shown) > 1:
+        shown = [title for title in shown if _has_numbers(book, title)] or shown
+    if len(shown) != 1:
+        raise InputError(
+            f"{name}: choose one of the sheets {listing(shown or titles)} with --sheet"
+        )
+    return shown[0]
+
+
+def _has_numbers(book: CalamineWorkbook, title: str) -> bool:
+    rows = book.get_sheet_by_name(title).to_python(nrows=100)
+    return any(is_number(_text(value)) for row in rows for value in row)
+
+
+def _text(value: Any) -> str:
+    if isinstance(value, bool):
+        return str(value).upper()
+    if isinstance(value, int):
+        return str(value)
+    if isinstance(value, float):
+        text = float_text(value)
+        # A spreadsheet shows, and means, 15 digits.
+        long = abs(value) < 2**53 and len(text.partition(".")[2]) >= NOISY_PLACES
+        return float_text(float(f"{value:.15g}")) if long else text
+    if isinstance(value, datetime.date | datetime.time):
+        moment = Moment(value)
+        moment.value = value
+        return moment
+    return str(value)
