@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from densess.algebra.lattice import Lattice
     from densess.api.analysis import analyze
     from densess.api.listing import solutions
-    from densess.api.modular import modular_subset_sums, modular_sumset
+    from densess.api.modular import ResidueSet, modular_subset_sums, modular_sumset
     from densess.api.nearest import nearest
     from densess.api.regions import Region, certify_region
     from densess.api.solving import solve, solve_many
@@ -26,6 +26,7 @@ _HOMES = {
     "Lattice": "algebra.lattice",
     "NoRegion": "errors",
     "Region": "api.regions",
+    "ResidueSet": "api.modular",
     "Result": "model.result",
     "Status": "model.result",
     "TimeLimit": "errors",
@@ -46,6 +47,7 @@ __all__ = [
     "Lattice",
     "NoRegion",
     "Region",
+    "ResidueSet",
     "Result",
     "Status",
     "TimeLimit",

@@ -13,6 +13,9 @@ Vector: TypeAlias = tuple[int, ...]
 SAFE = 1 << 62
 """Two numbers below this size add without overflow."""
 
+_EXACT_FLOATS = 1 << 53
+_FLOATS_PAY = 24
+
 
 def magnitude(array: np.ndarray) -> int:
     """The largest absolute value, or 0."""
@@ -35,7 +38,10 @@ def widened(array: np.ndarray, bound: int) -> np.ndarray:
 def product(left: np.ndarray, right: np.ndarray) -> np.ndarray:
     """left @ right."""
     sizes = magnitude(left), magnitude(right)
-    if max(*sizes, sizes[0] * sizes[1] * left.shape[-1]) < SAFE:
+    bound = max(*sizes, sizes[0] * sizes[1] * left.shape[-1])
+    if bound < _EXACT_FLOATS and right.size > _FLOATS_PAY:
+        return (left.astype(float) @ right.astype(float)).astype(np.int64)
+    if bound < SAFE:
         return left.astype(np.int64, copy=False) @ right.astype(np.int64, copy=False)
     return exact(np.asarray(left.astype(object) @ right.astype(object), dtype=object))
 
@@ -62,12 +68,15 @@ def total(rows: np.ndarray, weights: np.ndarray | None = None) -> Vector:
 
 def remainder(array: np.ndarray, modulus: int) -> np.ndarray:
     """array mod modulus, in [0, modulus)."""
-    return exact(widened(array, modulus) % modulus)
+    if array.dtype == object or modulus >= SAFE:
+        return exact(array.astype(object, copy=False) % modulus)
+    # NumPy divides by one number several times faster than it takes remainders.
+    return array - array // modulus * modulus
 
 
 def balanced(array: np.ndarray, modulus: int) -> np.ndarray:
     """array mod modulus, in (−modulus/2, modulus/2]."""
-    rest = widened(array, modulus) % modulus
+    rest = widened(remainder(array, modulus), modulus)
     return exact(np.where(rest > modulus // 2, rest - modulus, rest))
 
 

@@ -7,7 +7,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from flint import fmpz_mat
+from flint import fmpq_mat, fmpz_mat
 
 from densess.algebra.integers import Vector, exact, magnitude, product, remainder, widened
 from densess.errors import InputError
@@ -85,7 +85,7 @@ class Lattice:
         if not self.rank:
             return (), 1
         square = fmpz_mat([[row[j] for j in self.pivots] for row in self.generators])
-        inverse, divisor = square.inv().numer_denom()
+        inverse, divisor = fmpq_mat(square).inv().numer_denom()
         spread = (dict(zip(self.pivots, c, strict=True)) for c in int_rows(inverse.transpose()))
         return tuple(tuple(c.get(j, 0) for j in range(self.dimension)) for c in spread), int(
             divisor
@@ -95,7 +95,7 @@ class Lattice:
     def congruences(self) -> tuple[tuple[Vector, int], ...]:
         """Pairs (weights, modulus) such that v is a member exactly when every weights·v ≡ 0.
 
-        Modulus 0 stands for an equation.
+        Modulus 0 stands for an equation, and those come first.
         """
         forms, divisor = self.dual
         found = []
@@ -114,11 +114,16 @@ class Lattice:
 
     def holds(self, rows: np.ndarray) -> np.ndarray:
         """`contains` for an exact array of shape (n, dimension), unchecked."""
-        inside = np.ones(len(rows), bool)
-        for weights, modulus in self.congruences:
-            large = modulus and magnitude(rows) > max(modulus, 1 << 30)
-            values = product(remainder(rows, modulus) if large else rows, exact(weights))
-            inside &= (remainder(values, modulus) if modulus else values) == 0
+        if not self.congruences:
+            return np.ones(len(rows), bool)
+        weights, moduli = zip(*self.congruences, strict=True)
+        if all(moduli) and magnitude(rows) > max(period := math.lcm(*moduli), 1 << 30):
+            rows = remainder(rows, period)
+        values = product(rows, exact(weights).T)
+        equations = moduli.count(0)
+        inside = ~values[:, :equations].any(axis=1) if equations else np.ones(len(rows), bool)
+        for column, modulus in zip(values.T[equations:], moduli[equations:], strict=True):
+            inside &= remainder(column, modulus) == 0
         return inside
 
     def contains(self, vectors: Any) -> np.ndarray:

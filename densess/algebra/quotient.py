@@ -85,8 +85,10 @@ def _smith(rows: list[list[int]], width: int) -> tuple[list[int], list[list[int]
             block = ((i, j) for i in range(k, len(rows)) for j in range(k, width) if rows[i][j])
             i, j = min(block, key=lambda at: abs(rows[at[0]][at[1]]))
             rows[k], rows[i] = rows[i], rows[k]
-            for line in (*rows, columns, inverse):
-                line[k], line[j] = line[j], line[k]
+            for row in rows:
+                row[k], row[j] = row[j], row[k]
+            for basis in (columns, inverse):
+                basis[k], basis[j] = basis[j], basis[k]
             pivot = rows[k][k]
             for i in range(k + 1, len(rows)):
                 if times := rows[i][k] // pivot:

@@ -10,6 +10,15 @@
 #define KERNEL int64_t
 #endif
 
+#define INLINE static inline __attribute__((always_inline))
+
+/* Compiles a function for wider vectors as well, and lets the loader choose. */
+#if defined(__x86_64__) && defined(__GLIBC__) && !defined(__clang__) && __GNUC__ >= 12
+#define VECTORISED __attribute__((target_clones("arch=x86-64-v4", "avx2", "default")))
+#else
+#define VECTORISED
+#endif
+
 typedef int64_t i64;
 typedef uint64_t u64;
 typedef int32_t i32;

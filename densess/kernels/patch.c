@@ -24,28 +24,6 @@ KERNEL flip_greedily(double *moves, const double *norms, const i64 *order, i64 n
     return flips;
 }
 
-/* Fills the first `wanted` entries of `order` so that the running sum stays short: each is the best
- * of `choices` moves that have not been used. */
-KERNEL balance(const double *moves, i64 *order, i64 n, i64 width, i64 wanted, i64 choices,
-               double *sum) {
-    for (i64 at = 0, next = 0; at < wanted; at++) {
-        i64 best = at;
-        double least = INFINITY;
-        for (i64 c = 0; c < choices && c < n - at; c++) {
-            next = next + 1 < n && next >= at ? next + 1 : at;
-            const double *move = moves + order[next] * width;
-            double growth = 0;
-            for (i64 j = 0; j < width; j++) growth += move[j] * (2 * sum[j] + 1.5 * move[j]);
-            if (growth < least) least = growth, best = next;
-        }
-        i64 chosen = order[best];
-        order[best] = order[at];
-        order[at] = chosen;
-        for (i64 j = 0; j < width; j++) sum[j] += moves[chosen * width + j];
-    }
-    return 0;
-}
-
 /* Sorts `keys` in place and writes each key's former position to `from`, by radix. `scratch` has
  * room for 2n words. */
 KERNEL sort_keys(i64 *keys, u32 *from, i64 n, u64 *scratch) {
@@ -109,19 +87,21 @@ static inline i64 advanced(const i64 *y, i64 ny, i64 at, i64 value) {
 }
 
 /* Lists about `keep` pairs of the sorted x and y with the least |x - y|, and at most `room`, as
- * positions. Where many pairs tie, they are thinned evenly. A `window` of 0 or more is used as
- * given. Keys are below 2^61 in size, and `scratch` has room for 2nx entries. */
+ * positions. Where many pairs tie, they are thinned evenly. No pair is further than
+ * `window` apart. Keys are below 2^61 in size, and `scratch` has room for 2nx entries. */
 KERNEL closest_pairs(const i64 *x, i64 nx, const i64 *y, i64 ny, i64 keep, i64 room, i64 window,
                      u32 *scratch, u32 *left, u32 *right) {
-    if (window < 0) {
-        double below = -1, above = 62, fewer = 0; /* log2 of the window */
+    if (!nx || !ny) return 0;
+    if (window) {
+        double below = -1, above = log2((double)window), fewer = 0; /* log2 of the window */
         for (int round = 0; round < 9; round++) {
             double middle = (below + above) / 2;
             double count = pairs_within(x, nx, y, ny, (i64)exp2(middle));
             if (count < keep) below = middle, fewer = count;
             else above = middle;
         }
-        window = (i64)exp2(fewer > keep / 2 ? below : above);
+        i64 fitting = (i64)exp2(fewer > keep / 2 ? below : above);
+        window = fitting < window ? fitting : window;
     }
     u32 *first = scratch, *size = scratch + nx;
     i64 all = 0, found = 0;

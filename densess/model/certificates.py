@@ -93,6 +93,18 @@ class Projection:
 
 @record
 @dataclass(frozen=True)
+class Fold:
+    """`inner` refutes the system in which equal rows of the table are one, with all their copies.
+
+    Slack rows stay as they are.
+    """
+
+    kind: ClassVar[str] = "fold"
+    inner: "Certificate"
+
+
+@record
+@dataclass(frozen=True)
 class Branch:
     """`inner` refutes the selections of `low` to `high` copies, both included."""
 
@@ -123,4 +135,6 @@ class Exhaustion:
     method: str
 
 
-Certificate: TypeAlias = Congruence | Hyperplane | Face | Residue | Projection | Split | Exhaustion
+Certificate: TypeAlias = (
+    Congruence | Hyperplane | Face | Residue | Projection | Fold | Split | Exhaustion
+)

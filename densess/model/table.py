@@ -6,7 +6,7 @@ import numpy as np
 
 from densess.model.values import Blob, record
 
-_CELLS_PER_CHUNK = 1 << 20
+_CELLS_PER_CHUNK = 1 << 19
 _BIG_CELLS_PER_CHUNK = 1 << 16
 
 

@@ -1,16 +1,17 @@
 """Words an unknown: what was tried, how many solutions to expect, and what would probably help."""
 
 import math
+from bisect import bisect_left
 
 from densess.explain.units import in_units
 from densess.model.question import Question
 from densess.model.result import Result, Status
 from densess.pipeline.decider import Decider
 from densess.pipeline.routes.route import Ground
-from densess.stages.witness.plan import clearable_bits
+from densess.stages.witness.plan import best_tree
 from densess.stages.witness.stage import column_bits
 
-_LEEWAY_BITS = 6
+_LEEWAY_BITS = 4
 """What coarsening by a tolerance loses to rounding, per column."""
 
 
@@ -48,18 +49,21 @@ def _expectation(ground: Ground) -> str:
 
 def _tolerance(question: Question, ground: Ground) -> str | None:
     """The least power of ten that leaves the patch tree no more bits than it clears quickly."""
-    bits = column_bits(ground.tilt, ground.frame)
-    affordable = clearable_bits(ground.tilt.undecided, len(bits))
-    most = max(ground.survey.extent.largest).bit_length()
-    for spared in range(0, most + 1, 1 + most // 64):
-        if sum(max(0.0, b + 2 - spared) for b in bits) <= affordable:
-            break
-    units = 10 ** math.ceil((spared + _LEEWAY_BITS) * math.log10(2))
-    if not spared or units <= min(question.tolerance[: len(question.tolerance) - question.quotas]):
+    widths, mass = column_bits(ground.tilt, ground.frame), ground.tilt.moments.mass
+    digits = math.ceil(max(ground.survey.extent.largest).bit_length() * math.log10(2))
+
+    def quick(power: int) -> bool:
+        coarse = [w - max(0, power * math.log2(10) - _LEEWAY_BITS) for w in widths]
+        plan = best_tree(coarse, mass, ground.system.rows - mass, 3)
+        return plan is not None and plan.expected < 1
+
+    power = bisect_left(range(digits), True, key=quick)
+    units, ordinary = 10**power, len(question.tolerance) - question.quotas
+    if not power or units <= min(question.tolerance[:ordinary], default=0):
         return None
-    places = set(question.decimals[: len(question.decimals) - question.quotas]) or {0}
+    places = set(question.decimals[:ordinary]) or {0}
     if len(places) > 1 or units > 10**30:
-        return f"a tolerance of 10^{round(math.log10(units))} in each column's smallest unit"
+        return f"a tolerance of 10^{power} in each column's smallest unit"
     return f"a tolerance of {in_units(units, places.pop())}"
 
 

@@ -11,7 +11,8 @@ from densess.model.table import Table
 from densess.pipeline.routes.route import Memory, remembered
 from densess.pipeline.verifying import confirm_nearby
 from densess.stages import hnf
-from densess.stages.witness.stage import approach, rounded, wanted_moves
+from densess.stages.witness.plan import least_moves
+from densess.stages.witness.stage import approach, rounded
 from densess.stages.zonotope.fit import fit, framed
 from densess.stages.zonotope.newton import Tilt
 from densess.system.system import System
@@ -38,7 +39,7 @@ def with_nearby(
         return result
     frame = yield from remembered(memory, "frame", lambda: framed(survey))
     tilt = tilt or (yield from fit(system, survey, frame))
-    wanted = min(wanted_moves(tilt, frame, 0), 1 << 16)
+    wanted = least_moves(tilt.moments.mass, len(frame.forms))
     picks, pools = yield from rounded(system, frame, tilt, wanted, (seed,))
     closer = Task(approach, pools, system.less(picks).target, (seed,))
     picks.append((yield from run_one("witness", closer)))

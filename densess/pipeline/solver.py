@@ -43,7 +43,7 @@ def settle(
             yield Fallback(Result(Status.UNKNOWN, _UNCHECKED))
             result = yield from confirmed(table, question, outcome)
             if nearby and result.status == Status.NO:
-                tilt = decider.ground and decider.ground.tilt
+                tilt = decider.ground.tilt if decider.ground else None
                 return (yield from with_nearby(table, question, result, system, tilt, seed, shared))
             return result
         if decider.spent:

@@ -14,7 +14,7 @@ _WIDE_TAKE_ROWS = 1 << 24
 
 def take_array(picks: Sequence[Picks], rows: int, counted: bool) -> np.ndarray:
     """The copies of each of the table's rows. Slack rows are left out."""
-    take = np.zeros(rows, np.int64 if counted or rows <= _WIDE_TAKE_ROWS else np.int8)
+    take: np.ndarray = np.zeros(rows, np.int64 if counted or rows <= _WIDE_TAKE_ROWS else np.int8)
     for pick in picks:
         if isinstance(pick.origin, int):
             bits = np.unpackbits(pick.copies)[: rows - pick.origin].view(np.int8)

@@ -13,41 +13,82 @@ from densess.kernels import kernel
 
 _KEY_BITS = 60
 _SPARE_BITS = 5
+_LABEL_KEY_BITS = 26
+_FEWEST_LABELS = 8
 
 
 @dataclass(frozen=True)
 class Packing:
-    """The leading columns as digits of a number. The last loses its `shift` lowest bits.
+    """A hash of the first `labels` columns, then one digit for each radix. The last digit loses its
+    `shift` lowest bits.
 
-    Each radix has room for the sum of two entries, so the key of a sum is the sum of the keys.
+    Two vectors nearly cancel if the key of one is near the key of the other's negative.
     """
 
+    labels: int
     radices: tuple[int, ...]
     shift: int
 
     def keys(self, columns: np.ndarray) -> np.ndarray:
+        """An odd function of the vector, so that keys may be negated instead of vectors."""
         keys = np.zeros(columns.shape[1], np.int64)
+        if self.labels:
+            keys = _odd_shift(hashed(columns[: self.labels]), 64 - _LABEL_KEY_BITS)
         for j, radix in enumerate(self.radices):
-            if j:
+            if j or self.labels:
                 keys *= radix
-            shift = self.shift if j == len(self.radices) - 1 else 0
-            keys += (columns[j] + (1 << (shift - 1))) >> shift if shift else columns[j]
+            shift, column = self.shift * (j == len(self.radices) - 1), columns[self.labels + j]
+            keys += _odd_shift(column.astype(np.int64, copy=False), shift) if shift else column
         return keys
 
+    @property
+    def widest_window(self) -> int:
+        """Keys further apart than this differ in their labels, which is no nearness at all."""
+        return math.prod(self.radices) // 2 if self.labels else 1 << _KEY_BITS
 
-def packing(left: np.ndarray, right: np.ndarray, bits: float) -> Packing:
-    """Enough columns to tell the one pair in 2**bits whose sum is nearest zero."""
+
+def _odd_shift(values: np.ndarray, shift: int) -> np.ndarray:
+    """Round values / 2**shift to nearest. Only ties break the symmetry."""
+    return (values + (1 << (shift - 1))) >> shift
+
+
+def packing(left: np.ndarray, right: np.ndarray, bits: float, labelled: bool = True) -> Packing:
+    """Enough columns to tell the one pair in 2**bits whose sum is nearest zero.
+
+    Unless `labelled`, nothing is hashed, and the key of a sum is the sum of the keys.
+    """
+    labels, spent = _label_columns(left, right, bits) if labelled else (0, 0.0)
     radices: list[int] = []
-    wanted, room = bits + _SPARE_BITS, float(_KEY_BITS)
-    for x, y in zip(left, right, strict=True):
+    wanted, room = bits - spent + _SPARE_BITS, _KEY_BITS - _LABEL_KEY_BITS * bool(labels) + 0.0
+    for x, y in zip(left[labels:], right[labels:], strict=True):
         reach = magnitude(x) + magnitude(y)
         width = math.log2(1 + 2.5 * (_typical(x) + _typical(y)))
         shift = max(int(max(0, width - wanted)), math.ceil(math.log2(2 * reach + 3) - room))
         radices.append(2 * (reach >> shift) + (3 if shift else 1))
         wanted, room = wanted - width, room - math.log2(radices[-1])
         if shift or wanted <= 0 or room < 3:
-            return Packing(tuple(radices), shift)
-    return Packing(tuple(radices), 0)
+            return Packing(labels, tuple(radices), shift)
+    return Packing(labels, tuple(radices), 0)
+
+
+def _label_columns(left: np.ndarray, right: np.ndarray, bits: float) -> tuple[int, float]:
+    """How many leading columns of mostly zeros to match by a hash, and the bits that this takes.
+
+    As digits, a dozen such columns would fill the key while clearing next to nothing.
+    """
+    if len(left) < _FEWEST_LABELS:
+        return 0, 0.0
+    x, y = (side[:, :: max(1, side.shape[1] // 512)] for side in (left, right))
+    share = ((x != 0).mean(axis=1) + (y != 0).mean(axis=1)) / 2
+    labels = int(np.append(share > 0.25, True).argmax())
+    while labels >= _FEWEST_LABELS:
+        values, wanted = np.sort(hashed(x[:labels])), -hashed(y[:labels])
+        agree = (values.searchsorted(wanted, "right") - values.searchsorted(wanted)).sum()
+        spent = math.log2(len(values) * len(wanted) / (agree + 0.1))
+        if agree and spent <= bits + 1:
+            return labels, spent
+        labels = labels * 3 // 4
+    return 0, 0.0
 
 
 def _typical(column: np.ndarray) -> float:
@@ -65,24 +106,26 @@ def hashed(columns: np.ndarray) -> np.ndarray:
     return keys
 
 
-def sort(keys: np.ndarray) -> np.ndarray:
-    """Sort in place, and return where each key was."""
-    places = np.empty(len(keys), np.uint32)
-    kernel("patch", "sort_keys")(keys, places, len(keys), np.empty(2 * len(keys), np.uint64))
-    return places
+class Sorted:
+    """Keys in ascending order, and where each was."""
+
+    def __init__(self, keys: np.ndarray, places: np.ndarray | None = None) -> None:
+        """Without `places`, this sorts the keys in place."""
+        if places is None:
+            places, scratch = np.empty(len(keys), np.uint32), np.empty(2 * len(keys), np.uint64)
+            kernel("patch", "sort_keys")(keys, places, len(keys), scratch)
+        self.keys, self.places = keys, places
+
+    def __neg__(self) -> "Sorted":
+        return Sorted(-self.keys[::-1], self.places[::-1].copy())
 
 
-def closest(
-    x: np.ndarray, y: np.ndarray, keep: int, window: int = -1
-) -> tuple[np.ndarray, np.ndarray]:
-    """Indices of about `keep` pairs with the least |x − y|, within `window` if given.
-
-    It sorts the keys in place.
-    """
-    from_x, from_y, room = sort(x), sort(y), keep + keep // 4
+def closest(x: Sorted, y: Sorted, keep: int, widest: int) -> tuple[np.ndarray, np.ndarray]:
+    """The places of about `keep` pairs with the least |x − y|, which is at most `widest`."""
+    room = keep + keep // 4
     left, right = np.empty((2, room), np.uint32)
-    scratch = np.empty(2 * len(x), np.uint32)
+    scratch = np.empty(2 * len(x.keys), np.uint32)
     found = kernel("patch", "closest_pairs")(
-        x, len(x), y, len(y), keep, room, window, scratch, left, right
+        x.keys, len(x.keys), y.keys, len(y.keys), keep, room, widest, scratch, left, right
     )
-    return from_x.take(left[:found]), from_y.take(right[:found])
+    return x.places.take(left[:found]), y.places.take(right[:found])

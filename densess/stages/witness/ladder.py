@@ -1,7 +1,7 @@
 """Ties pairs of moves that nearly cancel into fewer, smaller moves.
 
-A rung on m moves clears nearly log₂ m bits from the leading columns. On columns of flags or labels
-it pairs rows that agree exactly, which the tree alone does badly.
+A rung on m moves clears nearly log₂ m bits from the leading columns. Each move goes into one pair at
+most, so unlike a level of the tree, a rung adds no risk of using a row twice.
 """
 
 import math
@@ -10,7 +10,7 @@ import numpy as np
 
 from densess.flow.tasks import checkpoint
 from densess.kernels import kernel
-from densess.stages.witness.keys import Packing, closest, packing, sort
+from densess.stages.witness.keys import Packing, Sorted, closest, packing
 from densess.stages.witness.moves import Moves
 
 _MATCHED_SHARE = 0.72
@@ -18,15 +18,12 @@ _CANDIDATES = 2048
 _MOST_HELPERS = 1 << 16
 
 
-def rung(moves: Moves, exact_columns: int = 0) -> Moves | None:
-    """With `exact_columns`, clear just that many. None if the residual cannot follow."""
+def rung(moves: Moves) -> Moves | None:
+    """None if the residual cannot be made as small as the new moves."""
     columns = np.ascontiguousarray(moves.stacked().T)
-    if exact_columns:
-        pack = packing(columns[:exact_columns], columns[:exact_columns], math.inf)
-    else:
-        pack = packing(columns, columns, math.log2(len(moves)))
+    pack = packing(columns, columns, math.log2(len(moves)), labelled=False)
     keys = pack.keys(columns)[:-1]
-    window = 0 if exact_columns else _window(keys)
+    window = _window(keys)
     helped = _with_small_residual(moves, pack, keys, window)
     if helped is None:
         return None
@@ -43,7 +40,7 @@ class _Sides:
     def __init__(self, keys: np.ndarray) -> None:
         up, down = np.flatnonzero(keys > 0), np.flatnonzero(keys < 0)
         self.x, self.y = keys[up], -keys[down]
-        self.up, self.down = up[sort(self.x)], down[sort(self.y)]
+        self.up, self.down = up[Sorted(self.x).places], down[Sorted(self.y).places]
         self.most = min(len(up), len(down))
 
     def matched(self, window: int) -> tuple[np.ndarray, np.ndarray]:
@@ -78,7 +75,7 @@ def _with_small_residual(
         key = int(pack.keys(moves.residual[:, None])[0])
         if abs(key) <= window:
             return moves
-        i, j = closest(keys[first] - key, -keys[second], _CANDIDATES)
+        i, j = closest(Sorted(keys[first] - key), Sorted(-keys[second]), _CANDIDATES, abs(key))
         pairs = np.column_stack([first[i], second[j]])
         misses = np.abs(keys[pairs].sum(axis=1) - key)
         if not len(pairs) or misses.min() >= abs(key):

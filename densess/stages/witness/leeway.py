@@ -1,4 +1,4 @@
-"""Uses a wide tolerance to save bits: search on coarse values and let the slack row take the rest."""
+"""Saves bits by a wide tolerance: search on coarse values, and let the slack take the rest."""
 
 from dataclasses import dataclass
 
@@ -11,7 +11,6 @@ from densess.stages.witness.pool import MovePool
 from densess.system.block import Picks
 
 _NARROWEST = 48
-_GRAINS = 48
 
 
 @record
@@ -47,14 +46,12 @@ def without_slack(moves: Moves, pool: MovePool, ways: tuple[Leeway, ...]) -> Mov
     return Moves(moves.vectors, exact(rows), moves.kinds, moves.owners, moves.made)
 
 
-def coarsened(moves: Moves, ways: tuple[Leeway, ...]) -> Moves:
-    """The rounding errors of a few thousand moves are likely to add up to less than the leeway."""
+def coarsened(moves: Moves, ways: tuple[Leeway, ...], grains: int) -> Moves:
+    """Round to so many `grains` a leeway. The errors of a few hundred moves add up to about five."""
     rows = moves.stacked()
     for way in ways:
-        grain = (way.high - way.low) // _GRAINS
-        rows[:, way.column] = (
-            widened(rows[:, way.column], 2 * grain) // max(grain // 2, 1) + 1
-        ) // 2
+        half = max(1, (way.high - way.low) // (2 * grains))
+        rows[:, way.column] = (widened(rows[:, way.column], half) // half + 1) // 2
     return moves.unstacked(rows)
 
 

@@ -13,9 +13,11 @@ from densess.algebra.reduction import (
     reducing_matrix,
 )
 from densess.model.values import record
+from densess.stages.witness.keys import Sorted, hashed
 from densess.stages.witness.pool import BACK, OUT, MovePool
 
 _LIMB_BITS = 48
+_FEWEST_DISTINCT = 24
 
 
 @record
@@ -63,7 +65,7 @@ class Moves:
         rename[left] = rename[right] = len(alone) + np.arange(len(left))
         take = self.vectors.take
         vectors = np.concatenate([take(alone, axis=0), take(left, axis=0) + take(right, axis=0)])
-        kinds = np.concatenate([self.kinds[alone], np.full(len(left), OUT, np.uint8)])
+        kinds = np.concatenate([self.kinds[alone], _either_kind(len(left))])
         return Moves(vectors, self.residual, kinds, rename[self.owners], self.made)
 
     def only(self, mask: np.ndarray) -> "Moves":
@@ -92,6 +94,18 @@ class Moves:
         rows = floats(self.vectors)
         gram = rows.T @ rows / len(rows)
         return np.linalg.cholesky(gram + np.diag(gram.diagonal() * 1e-9 + 1e-12)).diagonal()
+
+
+def _either_kind(count: int) -> np.ndarray:
+    return np.resize(np.array([BACK, OUT], np.uint8), count)
+
+
+def distinct(moves: Moves) -> Moves:
+    """One of each vector up to sign. Equal or opposite moves would fill lists with repeats."""
+    order = Sorted(np.abs(hashed(moves.vectors.T) >> 1) >> 22)
+    first = np.zeros(len(moves), bool)
+    first[order.places[np.diff(order.keys, prepend=-1) != 0]] = True
+    return moves.only(first) if first.sum() >= _FEWEST_DISTINCT else moves
 
 
 def reframed(moves: Moves, loose: bool) -> Moves | None:

@@ -10,7 +10,7 @@ from densess.flow.tasks import task
 from densess.kernels import kernel
 from densess.model.values import Blob, record
 from densess.stages.zonotope.frame import FloatFrame
-from densess.stages.zonotope.moments import float_counts
+from densess.stages.zonotope.moments import float_counts, scratch
 from densess.stages.zonotope.newton import Tilt
 from densess.system.block import Block, Picks
 from densess.system.sample import generator
@@ -62,7 +62,7 @@ def round_part(
     state = int(generator(*seed).integers(1 << 62))
     kernel("tilt", "draw")(
         *(rows, rows.dtype == np.float64, counts, len(block), width, theta, leverage, rate),
-        *(state, np.empty(width), flags, strays),
+        *(state, scratch(width), flags, strays),
     )
     if strays is None:
         take = ((flags ^ (flags >> 1)) & 1).view(bool)

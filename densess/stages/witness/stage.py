@@ -1,17 +1,18 @@
 """Attempts at a witness, each more cautious than the last."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
 from densess.algebra.integers import Vector
-from densess.flow.steps import Flow, Note, run_all, run_one
+from densess.flow.steps import Flow, Note, run_all, run_one, run_race
 from densess.flow.tasks import Task, task
 from densess.model.values import Blob, record
-from densess.stages.witness.descent import Descent, descend, patch
-from densess.stages.witness.forest import run_tree
+from densess.stages.witness.descent import NO_MOVES, Descent, descend
 from densess.stages.witness.plan import Plan, pool_size, widths_of
 from densess.stages.witness.pool import MovePool, chances, joined_pools, round_part
+from densess.stages.witness.tree import patch
 from densess.stages.zonotope.frame import FloatFrame
 from densess.stages.zonotope.newton import Tilt
 from densess.system.block import Picks
@@ -20,6 +21,8 @@ from densess.system.system import System
 
 _QUICK_SECONDS = 0.05
 _FRUITLESS_ROUNDS = 7
+_LONGEST_WAIT = 5.0
+_MOST_ATTEMPTS = 24
 _MOST_CAUTION = 14.0
 
 
@@ -36,7 +39,7 @@ class Attempts:
 
 
 def _caution(failures: int) -> float:
-    return min(1.0 + 1.2 * failures, _MOST_CAUTION)
+    return min(2.0 + 1.2 * failures, _MOST_CAUTION)
 
 
 @task
@@ -47,26 +50,36 @@ def attempt(
     number = first
     while True:
         rng = generator(*seed, number)
-        descent = descend(pool, residual, number, _caution(number), False, rng)
+        descent = descend(pool, residual, number, _caution(number), rng)
         number, plan = number + 1, descent.plan
         planned |= plan is not None
         if plan and plan.seconds > _QUICK_SECONDS:
             return Attempts(number - first, True, None, plan, Blob(descent))
-        last = patch(descent, plan, rng) if plan else []
-        if last is not None and (picks := descent.finished(last)):
+        if picks := _finish(descent, rng):
             return Attempts(number - first, planned, picks)
         budget -= 2e-3 + 1e-7 * pool.vectors.size + (plan.seconds if plan else 0)
-        if budget <= 0 or number - first >= 64:
+        if budget <= 0 or number - first >= _MOST_ATTEMPTS:
             return Attempts(number - first, planned)
+
+
+def _finish(descent: Descent, rng: np.random.Generator) -> list[Picks] | None:
+    last = patch(descent.moves, descent.plan, rng) if descent.plan else NO_MOVES
+    return None if last is None else descent.finished(last)
+
+
+@task
+def try_tree(descent: Blob[Descent], seed: Vector) -> list[Picks] | None:
+    return _finish(descent.load(), generator(*seed))
 
 
 @task
 def approach(pools: list[Blob[MovePool]], residual: Vector, seed: Vector) -> Picks:
     """Moves that come close to cancelling the residual, found quickly."""
     pool, rng = joined_pools([blob.load() for blob in pools]), generator(*seed)
-    descent = descend(pool, residual, 0, 2.0, True, rng)
+    descent = descend(pool, residual, 0, 2.0, rng, loose=True)
     quick = descent.plan if descent.plan and descent.plan.seconds < _QUICK_SECONDS / 5 else None
-    return pool.pick(descent.made((quick and patch(descent, quick, rng)) or []))
+    last = patch(descent.moves, quick, rng) if quick else None
+    return pool.pick(descent.moves.after(NO_MOVES if last is None else last).made)
 
 
 def rounded(
@@ -85,11 +98,11 @@ def rounded(
 def column_bits(tilt: Tilt, frame: FloatFrame) -> list[float]:
     """The bits in each coordinate of an undecided row."""
     deviations = np.sqrt(tilt.moments.spread / max(tilt.moments.mass, 1e-9)).tolist()
-    return [w + shift for w, shift in zip(widths_of(deviations), frame.shifts, strict=True)]
+    return sorted(w + shift for w, shift in zip(widths_of(deviations), frame.shifts, strict=True))
 
 
-def wanted_moves(tilt: Tilt, frame: FloatFrame, caution: float) -> int:
-    return pool_size(column_bits(tilt, frame), tilt.moments.mass, caution)
+def wanted_moves(system: System, tilt: Tilt, frame: FloatFrame, caution: float) -> int:
+    return pool_size(column_bits(tilt, frame), tilt.moments.mass, system.rows, caution)
 
 
 class Witness:
@@ -112,7 +125,7 @@ class Witness:
         self._credit += budget
         seed = (self._seed, self.attempts)
         if self._waiting is None:
-            wanted = wanted_moves(self._tilt, self._frame, _caution(self.attempts) - 1)
+            wanted = wanted_moves(self._system, self._tilt, self._frame, _caution(self.attempts))
             base, pools = yield from rounded(self._system, self._frame, self._tilt, wanted, seed)
             residual = self._system.less(base).target
             tries = Task(attempt, pools, residual, self.attempts, min(budget, 0.5), seed)
@@ -127,10 +140,12 @@ class Witness:
             self._waiting, self.cost = (base, ended.descent, ended.plan), ended.plan.expected
         base, descent, plan = self._waiting
         yield Note("witness", f"a patch tree of {plan.levels} levels and {plan.bits}-bit lists")
-        if self._credit < plan.seconds:
+        if self._credit < min(plan.expected, _LONGEST_WAIT):
             return None
         self._credit, self._waiting = 0.0, None
-        picks = yield from run_tree(descent, plan, seed)
+        tries = min(64, math.ceil(2 * plan.expected / plan.seconds))
+        racing = [Task(try_tree, descent, (*seed, k)) for k in range(tries)]
+        picks = yield from run_race("witness", racing)
         return None if picks is None else (yield from self._found(base + picks))
 
     def _found(self, picks: list[Picks]) -> Flow[list[Picks]]:

@@ -16,7 +16,7 @@ from densess.system.gather import load_all
 from densess.system.sample import Sample, load_samples
 from densess.system.system import Part, System
 
-_ONE_TASK_CELLS = 1 << 20
+_ONE_TASK_CELLS = 3 << 18
 _WARM_START_ROWS = 40_000
 
 

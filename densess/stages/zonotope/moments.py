@@ -42,13 +42,18 @@ def float_counts(block: Block) -> np.ndarray | None:
     return (np.minimum(counts, _MOST_COPIES) if counts.dtype == object else counts).astype(float)
 
 
+def scratch(width: int) -> np.ndarray:
+    """Room for one block of the kernels in tilt.c."""
+    return np.empty((width, 128))
+
+
 def moments_of(rows: np.ndarray, counts: np.ndarray | None, theta: np.ndarray) -> Moments:
     """`rows` come from `FloatFrame.of_rows`, and `counts` are floats."""
     checkpoint()
     width = len(theta)
     out = np.zeros(2 + width * (4 + width))
     is_float = rows.dtype == np.float64
-    kernel("tilt", "moments")(rows, is_float, counts, len(rows), width, theta, np.empty(width), out)
+    kernel("tilt", "moments")(rows, is_float, counts, len(rows), width, theta, scratch(width), out)
     vertex, soft, spread, span = out[2 : 2 + 4 * width].reshape(4, width)
     upper = out[2 + 4 * width :].reshape(width, width)
     hessian = upper + upper.T - np.diag(upper.diagonal())
