@@ -1,0 +1,1 @@
+"""The parts of `benchmarks.run`: instances, contestants, sections and reports."""

@@ -1,0 +1,28 @@
+"""One rule for every figure: the median wall time of up to five runs within two seconds."""
+
+import statistics
+import time
+from collections.abc import Callable
+from typing import TypeVar
+
+T = TypeVar("T")
+
+RULE = "Times are medians of up to five runs, which stop after two seconds."
+
+
+def seconds_of(function: Callable[[], object]) -> float:
+    return timed(lambda: function)[0]
+
+
+def timed(prepare: Callable[[], Callable[[], T]]) -> tuple[float, T]:
+    """The seconds and the last value of the function that `prepare` makes before each run."""
+    times: list[float] = []
+    stop = time.perf_counter() + 2
+    while True:
+        run = prepare()
+        start = time.perf_counter()
+        value = run()
+        times.append(time.perf_counter() - start)
+        if len(times) == 5 or time.perf_counter() > stop:
+            return statistics.median(times), value
+        del value  # or it would count towards the next run's memory
