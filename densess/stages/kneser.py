@@ -137,12 +137,9 @@ def _count(number: int) -> str:
 def reduce_outliers(outliers: Blob[Block], group: Quotient, seed: int) -> Reduction:
     block = outliers.load()
     found = refine(block.rows, block.copies, group, np.random.default_rng(seed), ROOM, _PATIENCE)
-    kept = np.unique(np.concatenate([found.folding.rows, *(rung.rows for rung in found.rungs)]))
-    rungs = [Rung(rung.group, kept.searchsorted(rung.rows)) for rung in found.rungs]
-    folding = replace(found.folding, rows=kept.searchsorted(found.folding.rows))
-    rows = block.select(kept)
+    rows, folding = block.select(found.kept), found.folding
     facts = folding.frame, np.sort(rows.places), len(folding.steps), _promising(folding)
-    return Reduction(*facts, Blob(rows), Blob(rungs), Blob(folding))
+    return Reduction(*facts, Blob(rows), Blob(found.rungs), Blob(folding))
 
 
 def _promising(folding: Folding) -> bool:
@@ -153,7 +150,7 @@ def _promising(folding: Folding) -> bool:
     if len(steps) < 2 * list_limit(space).bit_length():
         return True
     # If the sums of a few steps are all distinct, those of more will go on doubling.
-    probe = np.random.default_rng(0).choice(steps, _PROBE_STEPS, replace=False).tolist()
+    probe = np.random.default_rng(0).choice(steps, _PROBE_STEPS, replace=False)
     return with_steps(only_zero(space), probe).size < 1 << _PROBE_STEPS
 
 

@@ -69,7 +69,7 @@ def sum_leaf(folded: Blob[Folding], start: int, end: int) -> SumNode:
     folding = folded.load()
     space = folding.frame.space
     try:
-        sums = with_steps(only_zero(space), folding.steps[start:end].tolist())
+        sums = with_steps(only_zero(space), folding.steps[start:end])
     except NoRoom:
         return SumNode(start, end, space.order, None)
     return SumNode(start, end, sums.size, Blob(sums))
@@ -86,7 +86,7 @@ def sum_children(folded: Blob[Folding], left: SumNode, right: SumNode, root: boo
     first, second = left.load(), right.load()
     try:
         if (right.end - right.start) * shift_cost(space, most) < sumset_cost(first, second):
-            sums = with_steps(first, folding.steps[right.start : right.end].tolist())
+            sums = with_steps(first, folding.steps[right.start : right.end])
         else:
             sums = sumset(first, second)
     except NoRoom:

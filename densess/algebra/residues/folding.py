@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.random import Generator
 
-from densess.algebra.integers import exact, magnitude, scaled, total, widened
+from densess.algebra.integers import SAFE, exact, magnitude, scaled, total, widened
 from densess.algebra.quotient import Quotient
 from densess.algebra.residues.frame import Frame, centred, fitted
 from densess.model.values import record
@@ -67,18 +67,26 @@ class Folding:
 def fold(rows: np.ndarray, counts: np.ndarray, group: Quotient, room: int) -> Folding:
     """Fold members of the group's whole lattice."""
     coordinates = centred(group, rows)
-    outside = np.flatnonzero((coordinates != 0).any(axis=1))
+    outside = np.flatnonzero((coordinates != 0).any(axis=1) & (counts > 0))
     coordinates, counts = coordinates[outside], counts[outside]
     sizes = np.abs(widened(coordinates, magnitude(coordinates)))
     frame = fitted(group, total(sizes, counts), room)
     codes = frame.encode(coordinates)
-    order = np.argsort(codes, kind="stable")
+    order = _ascending(codes, frame.space.order)
     codes, counts = codes[order], widened(counts[order], magnitude(counts) * len(counts))
     starts = np.flatnonzero(np.diff(codes, prepend=-1))
     residues = coordinates[order[starts]]
     owners, weights = _binary_split(np.add.reduceat(counts, starts))
     steps = frame.encode(scaled(residues[owners], exact(weights)))
     return Folding(frame, outside[order], counts, starts, residues, steps, weights, owners)
+
+
+def _ascending(codes: np.ndarray, bound: int) -> np.ndarray:
+    """A stable argsort. A plain sort of codes with their positions attached is much quicker."""
+    bits = len(codes).bit_length()
+    if bound << bits >= SAFE:
+        return np.argsort(codes, kind="stable")
+    return np.sort(codes << bits | np.arange(len(codes))) & (1 << bits) - 1
 
 
 def _binary_split(counts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -19,8 +19,8 @@ from densess.algebra.lattice import Lattice
 from densess.algebra.quotient import Quotient, quotient
 from densess.algebra.residues.folding import Folding, fold
 from densess.algebra.residues.frame import centred
-from densess.algebra.residues.sets import NoRoom, Residues, only_zero
-from densess.algebra.residues.sums import shift_cost
+from densess.algebra.residues.sets import NoRoom, Residues, list_limit, only_zero
+from densess.algebra.residues.sums import shift_cost, sweep
 from densess.algebra.residues.symmetry import symmetries
 from densess.algebra.residues.tracing import subset
 from densess.errors import InternalError
@@ -28,6 +28,7 @@ from densess.flow.tasks import checkpoint
 from densess.model.values import record
 
 _SPARE_ROWS = 32
+_FOLDED_ROW = 400  # in words shifted
 _SEARCH_ROOM = 1 << 19
 
 
@@ -42,8 +43,12 @@ class Rung:
 
 @dataclass(frozen=True, eq=False)
 class Refinement:
-    """The rungs from Z* up to Γ, the rows outside Γ and, if they were found, their sums in Z/Γ."""
+    """The rungs from Z* up to Γ, the rows outside Γ and, if they were found, their sums in Z/Γ.
 
+    `kept` lists the rows that matter, R. The rungs and the folding index that list.
+    """
+
+    kept: np.ndarray
     rungs: list[Rung]
     folding: Folding
     sums: Residues | None
@@ -74,21 +79,35 @@ def refine(
         if group.order == 1:
             pool = np.arange(0)
         left = len(rows) if pool is None else len(pool)
-        few = _SPARE_ROWS + 2 * math.prod(filter(None, group.moduli)).bit_length()
+        few = _sample_size(group, left)
         # A sample usually shows a symmetry, which saves a pass over all the rows.
-        for size in (few, left) if left > 4 * few else (left,):
-            at = np.arange(left) if size == left else np.unique(rng.integers(left, size=size))
+        for size in (few, left) if left > 8 * few else (left,):
+            at = np.arange(left) if size == left else rng.choice(left, size, replace=False)
             at = at if pool is None else pool[at]
             folding = fold(rows[at], counts[at], group, room)
             found = _search(folding, rng, patience, last=size == left)
-            if size == left:
-                pool = np.sort(at[folding.rows])
             if isinstance(found, _Symmetry):
                 break
         if not isinstance(found, _Symmetry):
-            return Refinement(rungs, replace(folding, rows=at[folding.rows]), found)
+            break
+        if size == left:
+            pool = at[folding.rows]
         rungs.append(Rung(group, at[found.rows]))
         group = quotient(group.sub + Lattice(found.vectors), group.whole)
+    matters = np.zeros(len(rows), bool)
+    matters[np.concatenate([at[folding.rows], *(rung.rows for rung in rungs)])] = True
+    kept = np.flatnonzero(matters)
+    rungs = [Rung(rung.group, kept.searchsorted(rung.rows)) for rung in rungs]
+    return Refinement(
+        kept, rungs, replace(folding, rows=kept.searchsorted(at[folding.rows])), found
+    )
+
+
+def _sample_size(group: Quotient, rows: int) -> int:
+    """Enough rows to fill the group, and more while that costs less than folding them all."""
+    order = math.prod(filter(None, group.moduli))
+    affordable = min(rows // 256, _FOLDED_ROW * rows // (order // 64 + 1))
+    return max(_SPARE_ROWS + 2 * order.bit_length(), affordable)
 
 
 def _search(
@@ -109,18 +128,19 @@ def _search(
         if patience is not None or not last:
             space = replace(space, room=min(space.room, _SEARCH_ROOM))
     order = np.argsort(ranks[folding.owners], kind="stable")
-    sums, spent = only_zero(space), 0.0
+    if patience is not None:
+        order = order[: int(patience / shift_cost(space, min(space.order, list_limit(space))))]
     try:
-        for done, step in enumerate(order):
-            if (more := sums.grown(int(folding.steps[step]))) is sums:
-                vectors = frame.group.lift(folding.residues[[folding.owners[step]]])
-                if sums.full:
-                    vectors = frame.lift(np.array(symmetries(sums)))
-                return _Symmetry(vectors, folding.shared(folding.copies(order[:done]))[0])
-            sums = more
-            spent += shift_cost(space, space.order if sums.dense else sums.size)
-            if patience is not None and spent > patience:
-                return None
+        sums, done = sweep(only_zero(space), folding.steps[order], halt=True)
+        if done < len(order):
+            used = folding.shared(folding.copies(order[:done]))[0]
+            if sums.full:
+                return _Symmetry(frame.lift(np.array(symmetries(sums))), used)
+            return _Symmetry(
+                frame.group.lift(folding.residues[folding.owners[order[[done]]]]), used
+            )
+        if done < len(folding.steps):
+            return None
         if last and (codes := symmetries(sums)):
             return _Symmetry(frame.lift(np.array(codes, space.dtype)), folding.rows)
     except NoRoom:

@@ -12,12 +12,16 @@ from densess.flow.tasks import checkpoint
 from densess.kernels import kernel
 from densess.model.values import record
 
+ROOM = 1 << 29
+"""The most bytes in a set that a caller asks for directly."""
+
 _WORDS_PER_MEMBER = 16
 """Shifting one listed member takes about as long as shifting this many words of a bitmap."""
 
+_ONES = (1 << 64) - 1
 _SMALL_BITMAP = 1 << 14
 _BIG_CODE_BYTES = 32
-_SLAB_WORDS = 1 << 12
+_SLAB_WORDS = 1 << 10
 _SLAB_CODES = 1 << 15
 
 
@@ -44,7 +48,11 @@ class Residues:
 
     @property
     def full(self) -> bool:
-        return self.size == self.space.order
+        if not self.dense:
+            return self.size == self.space.order
+        whole, rest = divmod(self.space.order, 64)
+        ends = not rest or int(self.data[-1]) == (1 << rest) - 1
+        return ends and self.data[:whole].min(initial=_ONES) == _ONES
 
     def __contains__(self, code: int) -> bool:
         if self.dense:

@@ -5,7 +5,7 @@ group of order ℓ ≤ 2²⁵, is far below the ½ that tells a count of 0 from 
 """
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 
 import numpy as np
 
@@ -20,6 +20,7 @@ from densess.algebra.residues.sets import (
 )
 from densess.algebra.residues.space import Space
 from densess.flow.tasks import checkpoint
+from densess.kernels import kernel
 
 # Costs, in the time that shifting one word of a bitmap takes.
 _CALL = 20_000
@@ -30,6 +31,7 @@ _TRANSFORMED_ELEMENT = 300
 
 _LARGEST_TRANSFORM = 1 << 25
 _PAIRS_AT_ONCE = 1 << 19
+_WORDS_AT_ONCE = 1 << 26
 _TRIAL_SHIFTS = 64
 
 
@@ -59,11 +61,34 @@ def sumset(left: Residues, right: Residues) -> Residues:
     return min(costs, key=costs.__getitem__)(small, large)
 
 
-def with_steps(start: Residues, steps: Iterable[int]) -> Residues:
+def with_steps(start: Residues, steps: np.ndarray) -> Residues:
     """start + {0, a₁} + {0, a₂} + …, by shift-and-or."""
-    for step in steps:
-        start = start.grown(step)
-    return start
+    return sweep(start, steps, halt=False)[0]
+
+
+def sweep(start: Residues, steps: np.ndarray, halt: bool) -> tuple[Residues, int]:
+    """`with_steps`, and how many were made. With `halt`, it ends at one that gains nothing."""
+    space, done = start.space, 0
+    while done < len(steps) and not start.dense:
+        more = start.grown(int(steps[done]))
+        if halt and more is start:
+            return start, done
+        start, done = more, done + 1
+    if done == len(steps):
+        return start, done
+    maps = [start.data if done else start.data.copy(), np.empty_like(start.data)]
+    at_once = math.ceil(_WORDS_AT_ONCE / shift_cost(space, space.order))
+    while len(batch := np.ascontiguousarray(steps[done : done + at_once], np.int64)):
+        checkpoint()
+        states = np.zeros(space.words // 64 + 4, np.uint8)
+        arguments = states, space.shape, space.order, batch, len(batch), int(halt)
+        made = kernel("bitmap", "sweep")(*maps, *arguments)
+        done += made
+        if made % 2:
+            maps.reverse()
+        if made < len(batch):
+            break
+    return Residues(space, True, maps[0]), done
 
 
 def by_pairs(small: Residues, large: Residues) -> Residues:
