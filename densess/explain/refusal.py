@@ -13,6 +13,7 @@ from densess.model.certificates import (
     Certificate,
     Congruence,
     Face,
+    Fold,
     Hyperplane,
     Projection,
     Residue,
@@ -47,6 +48,8 @@ def _why(columns: Sequence[Column], certificate: Certificate, rest: bool) -> str
             return _face(columns, certificate)
         case Residue() | Projection():
             return _image(columns, certificate, rest)
+        case Fold():
+            return _why(columns, certificate.inner, rest)
         case Split():
             return _split(columns, certificate, rest)
     if rest:
@@ -100,8 +103,9 @@ def _hyperplane(columns: Sequence[Column], normal: Vector, rest: bool) -> str:
 
 def _face(columns: Sequence[Column], face: Face) -> str:
     form, shown, up = _direction(columns, face.normal)
-    inner = face.inner
-    while isinstance(inner, Face):
+    inner, further = face.inner, False
+    while isinstance(inner, Face | Fold):
+        further |= isinstance(inner, Face)
         inner = inner.inner
     extreme = f"its {'largest' if up else 'smallest'} possible value"
     if gap := face.gap // form.factor:
@@ -110,7 +114,7 @@ def _face(columns: Sequence[Column], face: Face) -> str:
         effect = "every row that changes it by more" if number else "every row that changes it much"
     else:
         place, effect = f"at {extreme}", "every row that changes it"
-    if inner is not face.inner:
+    if further:
         effect += ", further bounds settle more"
     return (
         f"{_remainders(form)}the target needs {shown} {place}, which settles {effect}, "
@@ -142,7 +146,7 @@ def _image(columns: Sequence[Column], certificate: Residue | Projection, rest: b
 def _split(columns: Sequence[Column], split: Split, rest: bool) -> str:
     rows = "of the other rows" if rest else "of rows"
     simple = not rest and all(column.name != ROW_COUNT for column in columns)
-    nested = any(isinstance(branch.inner, Face | Split) for branch in split.branches)
+    nested = any(isinstance(branch.inner, Face | Fold | Split) for branch in split.branches)
     if not simple or nested or len(split.branches) > _MOST_PARTS:
         ranges = len(split.branches)
         detail = f": each of {ranges} ranges of that number is ruled out" * (ranges > 1)

@@ -2,13 +2,12 @@
 
 from collections.abc import Sequence
 
-import numpy as np
-
 from densess.model.certificates import (
     Certificate,
     Congruence,
     Exhaustion,
     Face,
+    Fold,
     Hyperplane,
     Projection,
     Residue,
@@ -17,6 +16,7 @@ from densess.model.certificates import (
 )
 from densess.proofs import systems
 from densess.proofs.arithmetic import clipped_image, dot, modular_image, total
+from densess.proofs.folding import folded_system
 from densess.proofs.replay import reachable
 from densess.proofs.systems import System
 from densess.proofs.verdict import OutOfReach, require
@@ -40,6 +40,8 @@ def refute(system: System, certificate: Certificate) -> bool:
         case Projection():
             _fits(system, certificate.forms)
             return refute(systems.projected_system(system, certificate), certificate.inner)
+        case Fold():
+            return refute(folded_system(system), certificate.inner)
         case Split():
             return _split(system, certificate)
         case _:
@@ -102,16 +104,14 @@ def _split(system: System, split: Split) -> bool:
 def _exhaustion(system: System) -> None:
     from densess.proofs.exhaustion import TooLarge, exhausted
 
-    rows, counts = [np.zeros((0, len(system.target)), np.int64)], [np.zeros(0, np.int64)]
-    cells = 0
+    parts, cells = [], 0
     for part in system.rows:
         if (cells := cells + part.rows.size) > _SEARCHED_CELLS:
             raise OutOfReach("the table is too large to replay a search")
-        rows.append(part.rows)
-        counts.append(np.ones(len(part.rows), np.int64) if part.counts is None else part.counts)
-    target = system.target
+        parts.append(part)
+    rows, counts, _ = systems.joined(parts, len(system.target))
     try:
-        empty = exhausted(np.concatenate(rows), np.concatenate(counts), target, system.rows.poll)
+        empty = exhausted(rows, counts, system.target, system.rows.poll)
     except TooLarge:
         raise OutOfReach("the search is too large to replay") from None
     require(empty, "the replayed search found a solution")

@@ -6,16 +6,15 @@ ends in sorted arrays. In an array, a residue is one number in mixed radix: its 
 """
 
 import math
-from collections import Counter
 
 import numpy as np
 
 from densess.model.certificates import Residue, Vector
-from densess.proofs.arithmetic import holding, magnitude, modular_image
-from densess.proofs.systems import Rows
+from densess.proofs.arithmetic import holding, modular_image
+from densess.proofs.folding import fold
+from densess.proofs.systems import Part, Rows
 from densess.proofs.verdict import OutOfReach, Poll
 
-MAX_IMAGES = 1 << 20
 MAX_WORDS = 1 << 23
 MAX_WORD_STEPS = 1 << 37
 MAX_KEYS = 1 << 22
@@ -49,29 +48,19 @@ def reachable(rows: Rows, residue: Residue) -> bool:
     return on_bitmap(steps, moduli, goal, rows.poll)
 
 
-def _images(rows: Rows, residue: Residue) -> Counter[Vector]:
+def _images(rows: Rows, residue: Residue) -> dict[Vector, int]:
     """How many copies have each image other than zero."""
-    images: Counter[Vector] = Counter()
-    for part in rows:
-        columns, outside = [], np.zeros(len(part.rows), bool)
+
+    def outside(part: Part) -> Part:
+        columns, moved = [], np.zeros(len(part.rows), bool)
         for form, modulus in zip(residue.forms, residue.moduli, strict=True):
             rows.poll()
             columns.append(modular_image(part.rows, form, modulus))
-            outside |= columns[-1] != 0
-        if not (at := np.flatnonzero(outside)).size:
-            continue
-        keys = holding(np.zeros(len(at), np.int64), math.prod(residue.moduli))
-        for column, modulus in zip(columns, residue.moduli, strict=True):
-            keys = keys * modulus + column[at]
-        order = np.argsort(keys)
-        starts, at = np.flatnonzero(_firsts(keys[order])), at[order]
-        counts = np.ones(len(at), np.int64) if part.counts is None else part.counts[at]
-        sums = np.add.reduceat(holding(counts, magnitude(counts) * len(at)), starts).tolist()
-        distinct = zip(*(column[at[starts]].tolist() for column in columns), strict=True)
-        images.update(dict(zip(distinct, sums, strict=True)))
-        if len(images) > MAX_IMAGES:
-            raise OutOfReach("the rows have too many different residues to replay")
-    return images
+            moved |= columns[-1] != 0
+        return Part(np.column_stack(columns), part.counts).where(moved)
+
+    kinds = fold(rows.map(outside), len(residue.forms), rows.poll)
+    return dict(zip(map(tuple, kinds.rows.tolist()), kinds.all_counts.tolist(), strict=True))
 
 
 def _multiples(image: Vector, count: int, moduli: Vector) -> list[Vector]:
@@ -137,7 +126,7 @@ def in_arrays(steps: list[Vector], moduli: Vector, goal: Vector, poll: Poll) -> 
         poll()
         keys = np.sort(np.concatenate([left, right]), kind="stable")  # merges sorted runs
         poll()
-        return keys[_firsts(keys)]
+        return keys[np.concatenate([[True], keys[1:] != keys[:-1]])]
 
     sides = {1: zero, -1: moved(zero, goal, 1)}
     for step in steps:
@@ -146,8 +135,3 @@ def in_arrays(steps: list[Vector], moduli: Vector, goal: Vector, poll: Poll) -> 
         if len(sides[sign]) > limit:
             raise OutOfReach("the rows reach too many residues to replay")
     return len(union(sides[1], sides[-1])) < len(sides[1]) + len(sides[-1])
-
-
-def _firsts(keys: np.ndarray) -> np.ndarray:
-    """Marks the first of each run of equal keys."""
-    return np.concatenate([[True], keys[1:] != keys[:-1]])

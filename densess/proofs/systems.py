@@ -27,6 +27,10 @@ class Part(NamedTuple):
     counts: np.ndarray | None
     slack: bool = False
 
+    @property
+    def all_counts(self) -> np.ndarray:
+        return np.ones(len(self.rows), np.int64) if self.counts is None else self.counts
+
     def where(self, mask: np.ndarray) -> "Part":
         at = np.flatnonzero(mask)
         counts = None if self.counts is None else self.counts[at]
@@ -39,6 +43,11 @@ class Part(NamedTuple):
     def with_column(self, value: int) -> "Part":
         column = np.full((len(self.rows), 1), value, self.rows.dtype)
         return self._replace(rows=np.hstack([self.rows, column]))
+
+
+def joined(parts: Sequence[Part], width: int) -> Part:
+    rows = np.concatenate([np.zeros((0, width), np.int64), *(part.rows for part in parts)])
+    return Part(rows, np.concatenate([np.zeros(0, np.int64), *(part.all_counts for part in parts)]))
 
 
 class Rows:

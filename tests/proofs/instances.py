@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from collections import Counter
 from dataclasses import dataclass, fields, is_dataclass, replace
 
 import numpy as np
@@ -12,6 +13,7 @@ from densess.model.certificates import (
     Congruence,
     Exhaustion,
     Face,
+    Fold,
     Hyperplane,
     Projection,
     Residue,
@@ -127,7 +129,7 @@ def guess(rng, system, depth=3):
         count = rng.randint(1, 2)
         return tuple(form() for _ in range(count)), tuple(rng.choices(moduli, k=count))
 
-    kind = rng.choice("cchhrrx" + "ffffppss" * (depth > 0))
+    kind = rng.choice("cchhrrx" + "ffffppssm" * (depth > 0))
     if kind == "c":
         return Congruence(form(), rng.choice([0, 2, 2, 3, 4, 2**64]))
     if kind == "h":
@@ -149,6 +151,12 @@ def guess(rng, system, depth=3):
                 target = [t - (count - kept) * v for t, v in zip(target, row, strict=True)]
             free += [(row, kept, slack)] * (kept > 0)
         return Face(normal, gap, guess(rng, (free, target), depth - 1))
+    if kind == "m":
+        kinds = Counter()
+        for row, count, slack in rows:
+            kinds[tuple(row)] += 0 if slack else count
+        merged = [(row, count, False) for row, count in (+kinds).items()]
+        return Fold(guess(rng, (merged + [row for row in rows if row[2]], target), depth - 1))
     if kind == "p":
         (maps, moduli), threshold = forms([0, 0, 5, 8, 2**63]), rng.choice([0, 0, 1, 2, 5])
         pairs = list(zip(maps, moduli, strict=True))

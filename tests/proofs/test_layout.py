@@ -20,7 +20,7 @@ def test_certificates_survive_json():
 
 def test_stored_certificates_of_every_kind_still_hold():
     stored = json.loads(Path(__file__).with_name("certificates.json").read_text())
-    assert len({case["certificate"]["kind"] for case in stored}) == 7
+    assert len({case["certificate"]["kind"] for case in stored}) == 8
     for case in stored:
         assert verdict(case["rows"], case["target"], no(certificate_from_json(case["certificate"])))
 

@@ -36,7 +36,7 @@ def test_no_certificate_refutes_a_solvable_question(streamed, monkeypatch):
             changed = mutated(rng, certificate, nudge)
             assert not (truth and case.verdict(no(changed))), (case, changed)
     assert solvable > 60
-    assert len(+accepted) == 7
+    assert len(+accepted) == 8
 
 
 def test_a_true_certificate_fails_on_every_solvable_neighbour():
