@@ -1,0 +1,1 @@
+"""What a table's structure is, and how it stands against the paper's conditions."""

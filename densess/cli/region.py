@@ -1,0 +1,99 @@
+"""`densess region`, and the reporting and checking of regions for other commands."""
+
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from densess.cli.messages import printable
+from densess.cli.options import reading_options
+from densess.cli.pictures import picture_options, view_from
+from densess.errors import NoRegion
+
+if TYPE_CHECKING:
+    from densess.model.region import Obstruction, RegionProof
+    from densess.model.table import Table
+    from densess.proofs.verdict import Verdict
+
+
+@click.command()
+@reading_options
+@click.option("--output", metavar="REGION.json", help="Save the region, for `densess verify`.")
+@picture_options
+def region(**options: Any) -> None:
+    """Certify that every lattice point well inside the zonotope is a subset sum.
+
+    With --target, it also says whether the region contains that point. If no region is found, the
+    message names the obstruction and the exit status is 3.
+    """
+    from densess.algebra.integers import exact
+    from densess.api.arguments import seconds_from
+    from densess.cli.request import read_columns
+    from densess.flow.local import run_local
+    from densess.model.region import RegionProof
+    from densess.model.table import cut
+    from densess.regions.build import build_region
+    from densess.regions.witnesses import Witnesses
+    from densess.tables.atomic import check_writable
+
+    if options["output"] is not None:
+        check_writable(options["output"], options["files"])
+    seconds, data = seconds_from(options["time_limit"]), read_columns(options)
+    view, contains = view_from(options, data), None
+    found = run_local(build_region(cut(data.rows, data.counts), options["seed"]), seconds)
+    if isinstance(found, RegionProof) and data.target is not None:
+        contains = Witnesses(exact(data.rows), found).covers(data.target)
+    report_region(found, data.context, options, contains)
+    if view is not None and isinstance(found, RegionProof):
+        from densess.plots.canvas import save
+        from densess.plots.structure import region_picture
+
+        picture = region_picture(exact(data.rows), view, found.margin, data.target)
+        save(picture, options["plot"], options["files"])
+
+
+def report_region(
+    value: "RegionProof | Obstruction",
+    context: dict[str, Any],
+    options: dict[str, Any],
+    contains: bool | None = None,
+) -> int:
+    """Print and save as `as_json` and `output` say. An obstruction raises NoRegion."""
+    from densess.documents.text import dumps
+    from densess.model.region import Obstruction
+    from densess.proofs.region_layout import region_to_json
+    from densess.regions.summary import summary
+    from densess.tables.atomic import replacing
+
+    if isinstance(value, Obstruction):
+        raise NoRegion(summary(value))
+    document = region_to_json(value) | {"data": context}
+    if options.get("output") is not None:
+        with replacing(options["output"], options.get("files") or ()) as scratch:
+            scratch.write_text(dumps(document) + "\n", "utf-8")
+    if options.get("as_json"):
+        click.echo(dumps(document if contains is None else document | {"contains": contains}))
+        return 0
+    lines = [f"Certified {summary(value)}.", *_progression(value, context)]
+    if contains is not None:
+        lines.append(f"The target is {'in' if contains else 'not in'} the region.")
+    click.echo("\n".join(map(printable, lines)))
+    return 0
+
+
+def _progression(proof: "RegionProof", context: dict[str, Any]) -> list[str]:
+    from densess.explain.units import in_units
+
+    def spelled(point: tuple[int, ...]) -> str:
+        decimals = context.get("decimals") or [0] * len(point)
+        return ",".join(map(in_units, point, decimals))
+
+    pairs = zip(proof.steps, proof.lengths, strict=True)
+    steps = [f"  0 to {length:,} steps of {spelled(step)}" for step, length in pairs]
+    return [f"Its progression starts at {spelled(proof.start)} and takes", *steps]
+
+
+def verify_region(document: dict[str, Any], table: "Table") -> "Verdict":
+    from densess.proofs.region import check_region
+    from densess.proofs.region_layout import region_from_json
+
+    return check_region(table, region_from_json(document))

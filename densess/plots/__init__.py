@@ -1,0 +1,1 @@
+"""Pictures. They are drawn on Matplotlib figures of their own, without pyplot or a display."""

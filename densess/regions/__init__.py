@@ -1,0 +1,1 @@
+"""Regions in which every lattice point is a subset sum: building the proof, and using it."""

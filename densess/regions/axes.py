@@ -1,0 +1,59 @@
+"""A short basis of the rows' lattice, and coordinates in it."""
+
+from collections.abc import Sequence
+from functools import lru_cache
+from typing import TypeAlias
+
+import numpy as np
+from flint import fmpz_mat
+
+from densess.algebra.integers import Vector, exact, magnitude, product, widened
+from densess.algebra.lattice import Lattice, int_rows
+from densess.algebra.reduction import reducing_matrix
+
+Matrix: TypeAlias = tuple[Vector, ...]
+
+
+def inverse(square: Sequence[Sequence[int]]) -> tuple[np.ndarray, int] | None:
+    """(numerators as Python integers, positive denominator), or None if there is no inverse."""
+    try:
+        numerators, denominator = fmpz_mat(list(map(list, square))).inv().numer_denom()
+    except ZeroDivisionError:
+        return None
+    return np.array(int_rows(numerators), object), int(denominator)
+
+
+def unimodular_inverse(square: np.ndarray) -> np.ndarray:
+    return exact(int_rows(fmpz_mat(square.tolist()).inv().numer_denom()[0]))
+
+
+def short_basis(lattice: Lattice, members: np.ndarray) -> Matrix:
+    """A basis in which rows like `members` have small, nearly uncorrelated coordinates."""
+    change = unimodular_inverse(reducing_matrix(lattice.coordinates(members)))
+    return tuple(map(tuple, product(change, lattice.basis).tolist()))
+
+
+@lru_cache(maxsize=8)
+def _through_hermite(basis: Matrix) -> tuple[Lattice, np.ndarray]:
+    lattice = Lattice(basis)
+    return lattice, unimodular_inverse(lattice.coordinates(exact(basis)))
+
+
+def lattice_of(basis: Matrix) -> Lattice:
+    return _through_hermite(basis)[0]
+
+
+def coordinates(basis: Matrix, members: np.ndarray) -> np.ndarray:
+    """Members of the lattice, written in the basis, in a type that also holds their sums."""
+    lattice, change = _through_hermite(basis)
+    found = product(lattice.coordinates(members), change)
+    return widened(found, magnitude(found) * len(found))
+
+
+def whitened(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """(values @ W, W), where W makes the float columns uncorrelated and of size 1."""
+    gram = values.T @ values / len(values)
+    scale = np.where(gram.diagonal() > 0, gram.diagonal(), 1) ** -0.5
+    sizes, directions = np.linalg.eigh(gram * scale * scale[:, None])
+    matrix = scale[:, None] * directions / np.sqrt(np.maximum(sizes, 1e-12))
+    return values @ matrix, matrix
