@@ -23,7 +23,7 @@ typedef struct {
     Half left, right;
     const u64 *width;
     i64 k, cell_bits, capacity, *out, room, found, work, stopped;
-    u64 *bitmap;
+    u64 *bitmap, random;
     i64 (*report)(i64);
 } Meeting;
 
@@ -138,10 +138,16 @@ static void compare_all(Meeting *m, const Pair *left, i64 nl, const Pair *right,
 /* The coordinate and pivot that leave the fewest pairs of a sample to compare. */
 static i64 best_cut(Meeting *m, const Pair *left, i64 nl, const Pair *right, i64 nr, u64 *pivot) {
     i64 best = 0, fewest = SAMPLE * SAMPLE + 1;
+    Pair lefts[SAMPLE], rights[SAMPLE];
+    for (int s = 0; s < SAMPLE; s++) {
+        m->random = m->random * 0xD1342543DE82EF95u + 1;
+        lefts[s] = left[(m->random >> 40) * nl >> 24];
+        rights[s] = right[(m->random >> 16 & 0xFFFFFF) * nr >> 24];
+    }
     for (i64 c = 0; c < m->k; c++) {
         u64 x[SAMPLE];
         for (int s = 0; s < SAMPLE; s++) {
-            u64 value = at(&m->left, left[(2 * s + 1) * nl / (2 * SAMPLE)], m->k, c);
+            u64 value = at(&m->left, lefts[s], m->k, c);
             int to = s;
             for (; to && x[to - 1] > value; to--) x[to] = x[to - 1];
             x[to] = value;
@@ -152,7 +158,7 @@ static i64 best_cut(Meeting *m, const Pair *left, i64 nl, const Pair *right, i64
             for (cut = SAMPLE / 2; cut > 1 && x[cut] == x[cut - 1];) cut--;
         i64 pairs = 0;
         for (int s = 0; s < SAMPLE; s++) {
-            u64 y = at(&m->right, right[(2 * s + 1) * nr / (2 * SAMPLE)], m->k, c);
+            u64 y = at(&m->right, rights[s], m->k, c);
             pairs += cut * reaches(x[0], x[cut - 1], y, m->width[c]);
             pairs += (SAMPLE - cut) * reaches(x[cut], x[SAMPLE - 1], y, m->width[c]);
         }
@@ -161,21 +167,31 @@ static i64 best_cut(Meeting *m, const Pair *left, i64 nl, const Pair *right, i64
     return best;
 }
 
+/* Puts first the sums that are at most `pivot` in coordinate c, and bounds both parts. */
+static i64 partition(Meeting *m, Pair *left, i64 nl, i64 c, u64 pivot, u64 *low, u64 *high) {
+    i64 below = 0;
+    low[0] = low[1] = ~(u64)0, high[0] = high[1] = 0;
+    for (i64 i = 0; i < nl; i++) {
+        Pair p = left[i];
+        u64 x = at(&m->left, p, m->k, c);
+        int side = x > pivot;
+        low[side] = x < low[side] ? x : low[side], high[side] = x > high[side] ? x : high[side];
+        left[i] = left[below], left[below] = p, below += !side;
+    }
+    return below;
+}
+
 static void join(Meeting *m, Pair *left, i64 nl, Pair *right, i64 nr, int depth) {
     if (!nl || !nr || m->stopped) return;
     if (nl * nr <= 12 * (nl + nr) || depth > MAX_DEPTH) {
         compare_all(m, left, nl, right, nr);
         return;
     }
-    u64 pivot = 0, low[2] = {~(u64)0, ~(u64)0}, high[2] = {0, 0};
-    i64 k = m->k, c = best_cut(m, left, nl, right, nr, &pivot), below = 0;
-    for (i64 i = 0; i < nl; i++) {
-        Pair p = left[i];
-        u64 x = at(&m->left, p, k, c);
-        int side = x > pivot;
-        low[side] = x < low[side] ? x : low[side], high[side] = x > high[side] ? x : high[side];
-        left[i] = left[below], left[below] = p, below += !side;
-    }
+    u64 pivot = 0, low[2], high[2];
+    i64 k = m->k, c = best_cut(m, left, nl, right, nr, &pivot);
+    i64 below = partition(m, left, nl, c, pivot, low, high);
+    if (below == nl && low[0] < high[0])
+        below = partition(m, left, nl, c, low[0] + (high[0] - low[0]) / 2, low, high);
     spend(m, nl + 2 * nr + 4 * SAMPLE * k);
     for (int side = 0; side < 2; side++) {
         i64 size = side ? nl - below : below, kept = 0;
@@ -185,7 +201,7 @@ static void join(Meeting *m, Pair *left, i64 nl, Pair *right, i64 nr, int depth)
             kept += reaches(low[side], high[side], at(&m->right, p, k, c), m->width[c]);
         }
         int stuck = size == nl && kept == nr;
-        join(m, left + side * below, size, right, kept, stuck ? MAX_DEPTH + 1 : depth + 1);
+        join(m, left + side * below, size, right, kept, depth + (stuck ? MAX_DEPTH / 3 : 1));
     }
 }
 

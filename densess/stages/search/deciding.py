@@ -1,15 +1,17 @@
 """Shares a budget among the methods, until one finds a solution or has looked everywhere."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from densess.algebra.integers import Vector
 from densess.flow.steps import Flow, run_inline, run_one
 from densess.flow.tasks import Task, task
 from densess.model.certificates import Exhaustion
 from densess.model.values import Blob, record
-from densess.stages.search.plan import SweepPlan, plan_sweeps
+from densess.stages.search.lattice import LatticePlan, plan_lattice, reducing
+from densess.stages.search.plan import TRIFLE_SECONDS, SweepPlan, plan_sweeps
 from densess.stages.search.problem import SearchProblem, shrink
+from densess.stages.search.programme import BitsetPlan, Programme, plan_bitset
 from densess.stages.search.tracks import Track, sweeping
 from densess.system.block import Block, Picks
 
@@ -27,6 +29,16 @@ class SearchPlan:
 
     problem: Blob[SearchProblem]
     sweeps: list[SweepPlan]
+    bitset: BitsetPlan | None = None
+    lattice: LatticePlan | None = None
+
+    def tracks(self, seed: int) -> list[Track]:
+        """The methods that only find solutions, and then the cheapest complete one."""
+        tracks = [sweeping(self.problem, sweeps) for sweeps in self.sweeps]
+        tracks += [Programme(self.problem, self.bitset)] if self.bitset else []
+        tracks += [reducing(self.problem, self.lattice, seed)] if self.lattice else []
+        complete = sorted((t for t in tracks if t.complete), key=lambda track: track.left)
+        return [track for track in tracks if not track.complete] + complete[:1]
 
 
 class Search:
@@ -47,7 +59,7 @@ class Search:
             if plan is None:
                 self._tracks, self.tried, self.spent = [], [name], True
                 return found or Exhaustion(name)
-            self._tracks = _tracks(plan, self._seed)
+            self._tracks = [t for t in plan.tracks(self._seed) if not _hopeless(t)]
         for track, share in self._shares(budget):
             found = yield from track.run(share)
             if track.started and track.name not in self.tried:
@@ -67,16 +79,14 @@ class Search:
         for track in tracks:
             if track.complete and track.left <= 2 * budget:
                 return [(track, math.inf)]
-        weights = [1.0 if track.complete else 0.5 for track in tracks]
+        weights = [
+            0.25 if track.complete and track.left > REPLAY_SECONDS else 1.0 for track in tracks
+        ]
         return [(t, budget * w / sum(weights)) for t, w in zip(tracks, weights, strict=True)]
 
 
-def _tracks(plan: SearchPlan, seed: int) -> list[Track]:
-    """The methods that only find solutions, and then the cheapest complete one."""
-    tracks = [sweeping(plan.problem, sweeps) for sweeps in plan.sweeps]
-    complete = [track for track in tracks if track.complete and track.left < _HOPELESS_SECONDS]
-    finders = [track for track in tracks if not track.complete]
-    return finders + sorted(complete, key=lambda track: track.left)[:1]
+def _hopeless(track: Track) -> bool:
+    return track.complete and track.left > _HOPELESS_SECONDS
 
 
 @task
@@ -87,10 +97,10 @@ def open_search(
     if (problem := shrink(rows.load(), target)) is None:
         return None, "bounds", 0.0, None
     plan = SearchPlan(Blob(problem), plan_sweeps(problem))
-    tracks = [sweeping(plan.problem, sweeps) for sweeps in plan.sweeps]
-    best = min((t for t in tracks if t.complete), key=lambda track: track.left, default=None)
-    if best is None:
-        return plan, "", None, None
-    if (seconds := best.left) > _AT_ONCE_SECONDS:
-        return plan, best.name, seconds, None
-    return None, best.name, seconds, run_inline(best.run(math.inf))
+    if not any(sweeps.complete and sweeps.seconds < TRIFLE_SECONDS for sweeps in plan.sweeps):
+        plan = replace(plan, bitset=plan_bitset(problem))
+    best = next((track for track in plan.tracks(0) if track.complete), None)
+    name, seconds = (best.name, best.left) if best else ("", None)
+    if best and best.left <= _AT_ONCE_SECONDS:
+        return None, name, seconds, run_inline(best.run(math.inf))
+    return replace(plan, lattice=plan_lattice(problem)), name, seconds, None

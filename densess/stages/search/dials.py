@@ -34,7 +34,7 @@ class Arc:
 
 @dataclass(frozen=True)
 class Dials:
-    """A solution has Σ readings − start ≤ width, modulo 2^64, on each dial. The first is the key."""
+    """A solution has Σ readings − start ≤ width (mod 2^64) on each dial. The first is the key."""
 
     readings: np.ndarray
     start: np.ndarray

@@ -11,7 +11,7 @@ from densess.stages.search.quarters import Quarters, selection_bits
 from densess.stages.search.windows import Windows
 
 _MAX_SELECTION_BITS = 84
-_TRIFLE_SECONDS = 1e-3
+TRIFLE_SECONDS = 1e-3
 _UNBOUNDED_MOVES = 6
 
 
@@ -35,7 +35,7 @@ def plan_sweeps(problem: SearchProblem) -> list[SweepPlan]:
     if small and (sweep := plan_sweep(Quarters(windows))):
         name = "Schroeppel-Shamir" if sweep.pieces > 1 else "meet in the middle"
         plans.append(SweepPlan(name, (sweep,), True))
-        if sweep.seconds < _TRIFLE_SECONDS:
+        if sweep.seconds < TRIFLE_SECONDS:
             return plans
     return [*plans, _plan_few(windows)]
 
