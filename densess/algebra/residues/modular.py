@@ -11,8 +11,9 @@ from densess.algebra.integers import Vector, exact, magnitude, minus, total, wid
 from densess.algebra.lattice import Lattice
 from densess.algebra.quotient import quotient
 from densess.algebra.residues.cosets import ResidueSet
+from densess.algebra.residues.descent import descend
 from densess.algebra.residues.frame import centred, fitted
-from densess.algebra.residues.refinement import descend, refine
+from densess.algebra.residues.refinement import refine
 from densess.algebra.residues.sets import ROOM, Residues, listed, only_zero
 from densess.algebra.residues.sums import sumset
 from densess.algebra.residues.tracing import prefixes_backwards, split, subset

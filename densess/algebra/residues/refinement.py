@@ -8,26 +8,25 @@ symmetry, which can make up for any error within it.
 """
 
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.random import Generator
 
-from densess.algebra.integers import Vector, exact, minus, total
 from densess.algebra.lattice import Lattice
 from densess.algebra.quotient import Quotient, quotient
+from densess.algebra.residues.covering import covering_rows
 from densess.algebra.residues.folding import Folding, fold
 from densess.algebra.residues.frame import centred
 from densess.algebra.residues.sets import NoRoom, Residues, list_limit, only_zero
 from densess.algebra.residues.sums import shift_cost, sweep
 from densess.algebra.residues.symmetry import symmetries
-from densess.algebra.residues.tracing import subset
-from densess.errors import InternalError
 from densess.flow.tasks import checkpoint
 from densess.model.values import record
 
 _SPARE_ROWS = 32
+_LARGE_GROUP = 1 << 20
+_COVER_SAMPLE = 8192
 _FOLDED_ROW = 400  # in words shifted
 _SEARCH_ROOM = 1 << 19
 
@@ -73,6 +72,9 @@ def refine(
     With `patience`, a cost in words shifted, a search that grows long or large ends early instead.
     """
     rungs: list[Rung] = []
+    if (cover := _cover(rows, counts, group, room)) is not None:
+        rungs.append(Rung(group, cover))
+        group = Quotient(group.whole, group.whole, (), (), 1, ())
     pool = None  # The rows that may still lie outside the lattice; None for all.
     while True:
         checkpoint()
@@ -101,6 +103,16 @@ def refine(
     return Refinement(
         kept, rungs, replace(folding, rows=kept.searchsorted(at[folding.rows])), found
     )
+
+
+def _cover(rows: np.ndarray, counts: np.ndarray, group: Quotient, room: int) -> np.ndarray | None:
+    """Rows that fill the group, where it is cyclic and a bitmap of it would be slow."""
+    if len(group.moduli) != 1 or not _LARGE_GROUP <= group.order <= 8 * room:
+        return None
+    at = np.arange(0, len(rows), len(rows) // _COVER_SAMPLE + 1)
+    at = at[counts[at] > 0]
+    found = covering_rows(centred(group, rows[at])[:, 0], group.order)
+    return None if found is None else at[found]
 
 
 def _sample_size(group: Quotient, rows: int) -> int:
@@ -148,46 +160,3 @@ def _search(
             raise
         return None
     return sums
-
-
-def descend(
-    rungs: Sequence[Rung],
-    rows: np.ndarray,
-    counts: np.ndarray,
-    take: np.ndarray,
-    target: Vector,
-    room: int,
-    rng: Generator | None,
-) -> None:
-    """Change `take`, which meets the target modulo Γ, until it does so modulo Z*.
-
-    Each rung chooses its own rows afresh, so rungs may share rows and none is used twice.
-    """
-    for rung in reversed(rungs):
-        take[rung.rows] = 0
-        used = np.flatnonzero(take)
-        rest = minus(target, total(rows[used], take[used]))
-        folding = fold(rows[rung.rows], counts[rung.rows], rung.group, room)
-        if len(folding.starts) == 1:
-            wanted = centred(rung.group, exact([rest]))[0].tolist()
-            times = _multiple(folding.residues[0].tolist(), wanted, rung.group.moduli)
-            copies = np.array([times], folding.counts.dtype)
-        elif (code := folding.frame.locate(rest)) is not None:
-            copies = folding.copies(subset(folding.frame.space, folding.steps, code, rng))
-        else:
-            raise InternalError("a symmetry of the residues does not hold")
-        chosen, copies = folding.shared(copies, rng)
-        take[rung.rows[chosen]] = copies
-
-
-def _multiple(residue: list[int], wanted: list[int], moduli: Vector) -> int:
-    """The least k ≥ 0 with k·residue ≡ wanted, given that there is one and the order is finite."""
-    times, period = 0, 1
-    for entry, goal, modulus in zip(residue, wanted, moduli, strict=True):
-        if modulus:
-            common = math.gcd(period * entry, modulus)
-            cycle = modulus // common
-            gap = (goal - times * entry) // common
-            times += period * (gap * pow(period * entry // common, -1, cycle) % cycle)
-            period *= cycle
-    return times
