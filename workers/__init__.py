@@ -1,1 +1,1 @@
-"""Celery workers that run the tasks of the pipeline."""
+"""Celery workers that run the pipeline's tasks, and the layout in Redis that they share."""

@@ -1,0 +1,173 @@
+"""Runs jobs on a real cluster through random `kill -9`, and compares them with undisturbed runs.
+
+python -m benchmarks.chaos --jobs 100 --kills 50 [--server redis-server]
+
+Each round submits its share of the jobs, waits until a task is running, and kills one of: that
+task's pool process, its worker, the leading scheduler, Redis, or everything. The dead are started
+again after a random pause. It exits with status 1 unless every answer is the undisturbed one.
+"""
+
+import argparse
+import logging
+import os
+import random
+import signal
+import sys
+import tempfile
+import time
+from collections import Counter
+from contextlib import suppress
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+
+import densess
+from densess.families import Instance, generate
+from scheduler import Client, Job
+from scheduler.embedded.cluster import Cluster
+from scheduler.embedded.server import wait_for_server
+from scheduler.monitor import Monitor
+
+VICTIMS = ("pool process", "worker", "scheduler", "redis", "everything")
+CHUNK_ROWS = 20_000
+
+
+@dataclass
+class Tally:
+    jobs: int
+    kills: Counter[str] = field(default_factory=Counter)
+    kills_during_jobs: int = 0
+    lost_attempts: int = 0
+    faults: list[str] = field(default_factory=list)
+
+
+def instance(seed: int) -> Instance:
+    match seed % 5:
+        case 0:
+            return generate("uniform", seed, rows=20_000, columns=2, bound=2**34)
+        case 1:
+            return generate("hidden-lattice", seed, rows=100_000, answer="yes")
+        case 2:
+            return generate("hidden-lattice", seed, rows=100_000, answer="no")
+        case 3:
+            return generate("market-split", seed, columns=5)
+        case _:
+            return generate("invoices", seed)
+
+
+def run(
+    folder: Path, jobs: int, kills: int, seed: int = 0, server: str | None = None, lease: float = 2
+) -> Tally:
+    draw, tally = random.Random(seed), Tally(jobs)
+    seeds = range(seed * jobs, (seed + 1) * jobs)
+    victims = [VICTIMS[number % len(VICTIMS)] for number in range(kills)]
+    draw.shuffle(victims)
+    with Cluster(logs=folder) as cluster:
+        cluster.env["DENSESS_LEASE_SECONDS"] = str(lease)
+        cluster.embed(folder / "redis", program=server)
+        cluster.add("standby", "scheduler")
+        cluster.staff(workers=2)
+        client, monitor = Client(cluster.url), Monitor(cluster.url)
+        submitted: dict[int, Job] = {}
+        for number, victim in enumerate(victims or [""], 1):
+            for each in seeds[len(submitted) : -(-jobs * number // max(kills, 1))]:
+                made = instance(each)
+                submitted[each] = client.submit(made.rows, made.target, **_options(each))
+            if victim:
+                _kill(cluster, monitor, victim, draw, tally)
+        for each, job in submitted.items():
+            if fault := _fault(each, job):
+                tally.faults.append(f"job {job.id}, seed {each}: {fault}")
+            tally.lost_attempts += sum(t["outcome"] == "lost" for t in monitor.timeline(job.id))
+    return tally
+
+
+def _options(seed: int) -> dict[str, int]:
+    return {"seed": seed, "chunk_rows": CHUNK_ROWS}
+
+
+def _kill(
+    cluster: Cluster, monitor: Monitor, victim: str, draw: random.Random, tally: Tally
+) -> None:
+    worker, process = _caught_working(monitor, draw)
+    counts = monitor.job_counts()
+    leaders = [scheduler["pid"] for scheduler in monitor.schedulers() if scheduler["leading"]]
+    members = {member.pid: member for member in cluster.members.values()}
+    if victim == "pool process" and worker in members:
+        with suppress(ProcessLookupError):
+            os.kill(process, signal.SIGKILL)
+    elif victim in ("pool process", "worker"):
+        victim = "worker"
+        members.get(worker, cluster.members["worker-1"]).kill()
+    elif victim == "scheduler":
+        members.get(leaders[0] if leaders else 0, cluster.members["scheduler"]).kill()
+    elif victim == "redis":
+        cluster.members["redis"].kill()
+    else:
+        for member in members.values():
+            member.kill()
+    tally.kills[victim] += 1
+    tally.kills_during_jobs += counts["queued"] + counts["running"] > 0
+    time.sleep(draw.uniform(0, 0.5))
+    if not (server := cluster.members["redis"]).alive:
+        server.start()
+        wait_for_server(server, cluster.url)
+    cluster.revive()
+
+
+def _caught_working(monitor: Monitor, draw: random.Random) -> tuple[int, int]:
+    """The pids of a worker and its busy pool process, or zeros if no job is left to run."""
+    deadline = time.monotonic() + 30
+    while time.monotonic() < deadline:
+        busy = [w for w in monitor.workers() if w["state"] == "busy" and w["silent_seconds"] < 0.3]
+        if busy and draw.random() < 0.3:
+            worker = draw.choice(busy)
+            return worker["pid"], worker["tasks"][0]["pid"]
+        counts = monitor.job_counts()
+        if not counts["queued"] + counts["running"]:
+            break
+        time.sleep(0.01)
+    return 0, 0
+
+
+def _fault(seed: int, job: Job) -> str:
+    made = instance(seed)
+    expected = densess.solve(made.rows, made.target, **_options(seed))
+    try:
+        result = job.result(timeout=180)
+    except densess.DensessError as error:
+        return str(error)
+    if result.status == "unknown" or result.status != expected.status:
+        return f"{result.status}, and {expected.status} when undisturbed"
+    same = np.array_equal(result.take, expected.take) and result.certificate == expected.certificate
+    return "" if same else "another selection or certificate than when undisturbed"
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
+    parser.add_argument("--jobs", type=int, default=20)
+    parser.add_argument("--kills", type=int, default=10)
+    parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--server", help="a Redis server program (default: the embedded one)")
+    parser.add_argument("--lease", type=float, default=2, help="DENSESS_LEASE_SECONDS")
+    parser.add_argument("--keep", type=Path, help="a new folder to keep the logs and data in")
+    given = parser.parse_args()
+    logging.getLogger("densess").setLevel(logging.ERROR)
+    with tempfile.TemporaryDirectory() as scratch:
+        folder = given.keep or Path(scratch)
+        folder.mkdir(exist_ok=True)
+        tally = run(folder, given.jobs, given.kills, given.seed, given.server, given.lease)
+    kills = ", ".join(f"{victim} {tally.kills[victim]}" for victim in VICTIMS)
+    print("| server | jobs | same answer | kills | with jobs unfinished | attempts lost |")
+    print("|---|---:|---:|---|---:|---:|")
+    print(
+        f"| {given.server or 'embedded'} | {tally.jobs} | {tally.jobs - len(tally.faults)} "
+        f"| {tally.kills.total()} ({kills}) | {tally.kills_during_jobs} | {tally.lost_attempts} |"
+    )
+    if tally.faults:
+        sys.exit("\n".join(tally.faults))
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,116 @@
+"""Shows jobs on a terminal, or in plain lines where there is none."""
+
+import json
+import sys
+import time
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, suppress
+from typing import Any, TextIO
+
+import click
+
+from densess.cli.messages import printable, say
+from scheduler.handle import Job
+from scheduler.monitor import Monitor, Record
+from workers.connection import RedisUnavailable
+
+_PROBLEM_SECONDS = 2.0
+
+
+def print_json(value: Any) -> None:
+    click.echo(json.dumps(value, indent=2))
+
+
+def print_table(header: Sequence[str], rows: Sequence[Sequence[object]]) -> None:
+    """Aligned columns that are never wrapped or cut, so that ids can be copied and piped."""
+    lines = [[printable(str(cell)) for cell in row] for row in (header, *rows)]
+    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
+    for line in lines:
+        click.echo("  ".join(map(str.ljust, line, widths)).rstrip())
+
+
+def warn(text: str) -> None:
+    say(f"warning: {text}")
+
+
+def warn_of_problems(monitor: Monitor) -> None:
+    with suppress(RedisUnavailable):
+        for problem in monitor.problems():
+            warn(problem)
+
+
+def outcome(status: Record) -> str:
+    """The answer or the error of a job, in a line. Empty while there is neither."""
+    if status["error"]:
+        return status["error"]
+    if status["questions"] > 1:
+        return f"{status['answered']} of {status['questions']} targets answered"
+    return "".join(f"{answer['status']}: {answer['reason']}" for answer in status["answers"])
+
+
+def follow(job: Job, monitor: Monitor, stream: TextIO) -> Record:
+    """Show the stages on `stream` until the job ends. Returns its last status."""
+    problems: list[str] = []
+    next_look = 0.0
+    with _bars(stream) if stream.isatty() else _lines(stream) as show:
+        for status in job.watch():
+            show(status)
+            if status["ended"] is None and time.monotonic() >= next_look:
+                next_look = time.monotonic() + _PROBLEM_SECONDS
+                with suppress(RedisUnavailable):
+                    known, problems = problems, monitor.problems()
+                    for problem in problems:
+                        if problem not in known:
+                            warn(problem)
+    return status
+
+
+@contextmanager
+def _lines(stream: TextIO) -> Iterator[Callable[[Record], None]]:
+    shown: dict[str, str] = {}
+
+    def line(topic: str, text: str) -> None:
+        if shown.get(topic) != text:
+            shown[topic] = text
+            print(printable(f"{topic} {text}".rstrip()), file=stream, flush=True)
+
+    def show(status: Record) -> None:
+        if status["ended"] is None:
+            line(f"job {status['id']}", status["state"])
+        for stage in status["stages"]:
+            line(stage["name"], f"{stage['tasks_done']}/{stage['tasks_total']} {stage['found']}")
+
+    yield show
+
+
+@contextmanager
+def _bars(stream: TextIO) -> Iterator[Callable[[Record], None]]:
+    from rich.console import Console
+    from rich.progress import BarColumn, MofNCompleteColumn, Progress, TaskID, TextColumn
+    from rich.table import Column
+
+    bars = Progress(
+        TextColumn("{task.description}", markup=False),
+        BarColumn(20),
+        MofNCompleteColumn(),
+        TextColumn(
+            "{task.fields[found]}", markup=False, table_column=Column(ratio=1, no_wrap=True)
+        ),
+        console=Console(file=stream),
+        expand=True,
+        redirect_stdout=stream is sys.stdout,
+    )
+    rows: dict[str, TaskID] = {}
+
+    def bar(name: str, done: int, total: int, found: str) -> None:
+        if name not in rows:
+            rows[name] = bars.add_task(printable(name), found="")
+        bars.update(rows[name], completed=done, total=total, found=printable(found))
+
+    def show(status: Record) -> None:
+        bar(f"job {status['id']}", status["answered"], status["questions"], status["state"])
+        for stage in status["stages"]:
+            bar(stage["name"], stage["tasks_done"], stage["tasks_total"], stage["found"])
+
+    with bars:
+        yield show

@@ -1,0 +1,104 @@
+"""The commands about one job: status, watch, result, cancel and delete."""
+
+import sys
+from typing import Any
+
+import click
+
+from densess.cli.messages import printable, say
+from densess.cli.options import output_options
+from densess.errors import InputError, TimeLimit
+from scheduler.commands.display import follow, outcome, print_json, print_table, warn_of_problems
+from scheduler.commands.options import json_option, redis_option
+from scheduler.handle import Job, raise_unless_done
+from scheduler.monitor import Monitor, Record
+
+_job_argument = click.argument("job")
+
+
+def _headline(status: Record) -> str:
+    return printable(f"job {status['id']} {status['state']}  {outcome(status)}".rstrip())
+
+
+@click.command()
+@_job_argument
+@json_option
+@redis_option
+def status(job: str, as_json: bool, url: str) -> None:
+    """Show the state of JOB, and how far each stage has come."""
+    monitor = Monitor(url)
+    found = monitor.job(job)
+    if as_json:
+        print_json(found)
+    else:
+        click.echo(_headline(found))
+        rows = [
+            (s["name"], f"{s['tasks_done']}/{s['tasks_total']}", f"{s['seconds']:.2f}", s["found"])
+            for s in found["stages"]
+        ]
+        if rows:
+            print_table(("STAGE", "TASKS", "SECONDS", "FOUND"), rows)
+    if found["ended"] is None:
+        warn_of_problems(monitor)
+
+
+@click.command()
+@_job_argument
+@redis_option
+def watch(job: str, url: str) -> None:
+    """Follow JOB until it ends. Ctrl-C stops watching, not the job."""
+    monitor = Monitor(url)
+    monitor.job(job)
+    last = follow(Job(url, job), monitor, sys.stdout)
+    raise_unless_done(last)
+    click.echo(_headline(last))
+
+
+@click.command()
+@_job_argument
+@click.option("--wait", is_flag=True, help="Wait until the job ends.")
+@output_options
+@redis_option
+def result(job: str, wait: bool, url: str, **options: Any) -> None:
+    """Print or save the answer of JOB, as `densess solve` would."""
+    monitor = Monitor(url)
+    if (found := monitor.job(job))["ended"] is None:
+        if not wait:
+            warn_of_problems(monitor)
+            raise TimeLimit(f"job {job} is still {found['state']}; add --wait to wait for it")
+        follow(Job(url, job), monitor, sys.stderr)
+    sys.exit(report_job(Job(url, job), options))
+
+
+def report_job(job: Job, options: dict[str, Any]) -> int:
+    """Report a job that has ended. Returns the exit status."""
+    answers, asked = job.results(), job._submission()
+    if asked.kind == "region":
+        from densess.cli.region import report_region
+
+        if options["selection"]:
+            raise InputError("--selection: a region selects no rows")
+        return report_region(answers[0], asked.context, options)
+    from densess.cli.report import report
+
+    return report(answers, list(asked.questions), asked.context, options)
+
+
+@click.command()
+@_job_argument
+@redis_option
+def cancel(job: str, url: str) -> None:
+    """Stop JOB and free its workers. Its record stays until `densess delete`."""
+    found = Job(url, job)
+    cancelled = found.cancel()
+    say(f"job {job} is {'now' if cancelled else 'already'} {found.status()['state']}")
+
+
+@click.command()
+@click.argument("jobs", metavar="JOB...", nargs=-1, required=True)
+@redis_option
+def delete(jobs: tuple[str, ...], url: str) -> None:
+    """Remove everything that Redis holds of each JOB. One that is running is stopped."""
+    for job in jobs:
+        Job(url, job).delete()
+        say(f"job {job} is deleted")

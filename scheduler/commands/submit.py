@@ -1,0 +1,102 @@
+"""`densess submit`: reads the table as `solve` does, and hands it to the cluster."""
+
+import sys
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+from click.core import ParameterSource
+
+from densess.cli.messages import say
+from densess.cli.options import solve_options
+from densess.errors import InputError
+from scheduler.commands.display import follow, warn, warn_of_problems
+from scheduler.commands.jobs import report_job
+from scheduler.commands.options import redis_option
+from scheduler.handle import Job
+from scheduler.monitor import Monitor
+from workers.connection import require
+
+if TYPE_CHECKING:
+    from densess.cli.request import Request
+    from densess.model.table import Table
+    from densess.tables.data import Data
+    from scheduler.submission import Submission
+
+_NOT_FOR_REGIONS = (
+    *("target", "targets", "size", "tolerance", "modulus", "quota", "nearest", "solutions"),
+    *("count_column", "id_column", "selection"),
+)
+
+
+@click.command()
+@solve_options
+@click.option("--wait", is_flag=True, help="Follow the job, and report its answer as solve does.")
+@click.option("--shared", is_flag=True, help="Let the workers read the files from shared storage.")
+@click.option("--region", is_flag=True, help="Certify a region, as `densess region` does.")
+@click.option("--label", metavar="TEXT", help="A name for the job in lists. [default: the files]")
+@redis_option
+def submit(url: str, wait: bool, region: bool, label: str | None, **options: Any) -> None:
+    """Send a question to the cluster. Without --wait, print the job's id.
+
+    Once the id is shown, the job is on disk, and ends in a result or a stated failure.
+
+    \b
+    Examples:
+      densess submit rows.npy --target 120,-35 --wait --output result.json
+      densess submit /data/part-*.csv --shared --targets targets.csv
+    """
+    if not wait and (options["output"] or options["selection"]):
+        raise InputError("--output and --selection need --wait; or give them to `densess result`")
+    require(url)
+    asked = _region(options) if region else _question(options)
+    from scheduler.intake import accept
+
+    names = ", ".join(Path(name).name for name in options["files"])
+    job = Job(url, accept(url, asked, names if label is None else label, warn))
+    if not wait:
+        click.echo(job.id)
+        warn_of_problems(Monitor(url))
+        return
+    try:
+        say(f"job {job.id} submitted")
+        follow(job, Monitor(url), sys.stderr)
+    except KeyboardInterrupt:
+        say(f"job {job.id} goes on; `densess cancel {job.id}` stops it")
+        raise
+    sys.exit(report_job(job, options))
+
+
+def _question(options: dict[str, Any]) -> "Submission":
+    from densess.cli.request import prepare
+    from scheduler.submission import Submission
+
+    request = prepare(options, options["shared"])
+    table, questions = _table(request, options), tuple(request.questions)
+    return Submission("answer", table, questions, request.goal, request.time_limit, request.context)
+
+
+def _region(options: dict[str, Any]) -> "Submission":
+    from densess.api.arguments import seconds_from
+    from densess.cli.originals import check_outputs
+    from densess.cli.request import read_columns
+    from densess.model.question import Goal
+    from scheduler.submission import Submission
+
+    source = click.get_current_context().get_parameter_source
+    for name in _NOT_FOR_REGIONS:
+        if source(name) is not ParameterSource.DEFAULT:
+            raise InputError(f"--{name.replace('_', '-')} does not go with --region")
+    check_outputs(options, options["files"])
+    limit, data = seconds_from(options["time_limit"]), read_columns(options, options["shared"])
+    goal = Goal(seed=options["seed"])
+    return Submission("region", _table(data, options), (), goal, limit, data.context)
+
+
+def _table(read: "Request | Data", options: dict[str, Any]) -> "Table":
+    from workers.shared import SharedChunk
+
+    if not options["shared"]:
+        return read.table
+    return replace(read.table, chunks=tuple(map(SharedChunk.of, read.pieces)))

@@ -1,0 +1,140 @@
+"""A submitted job, as its owner sees it."""
+
+import math
+import time
+from collections.abc import Callable, Iterator
+from typing import TYPE_CHECKING, Any
+
+from redis.exceptions import RedisError
+
+from densess.errors import InputError, TimeLimit
+from scheduler import records
+from scheduler.errors import JobCancelled, JobFailed, NoSuchJob
+from scheduler.monitor import Monitor
+from workers import keys
+from workers.connection import RETRY_SECONDS, RedisUnavailable, connect, explained
+from workers.scripts import Script
+
+if TYPE_CHECKING:
+    from scheduler.submission import Submission
+
+OUTAGE_SECONDS = 60.0
+"""How long a wait outlasts Redis before it gives up. The job itself is not affected."""
+
+_CANCEL = Script("scheduler", "cancel")
+
+
+def remove(redis: Any, job: str) -> None:
+    _CANCEL(redis, job, "and delete")
+
+
+def raise_unless_done(status: dict[str, Any]) -> None:
+    """`status` is that of a job that has ended."""
+    if status["state"] == "failed":
+        raise JobFailed(f"job {status['id']} failed: {status['error']}", status["exit_status"])
+    if status["state"] == "cancelled":
+        raise JobCancelled(f"job {status['id']} was cancelled")
+
+
+class Job:
+    """Made by `Client.submit` and `Client.job`."""
+
+    def __init__(self, url: str, id: str, progress: Callable[[Any], object] | None = None) -> None:
+        self.id = records.checked_id(id)
+        self._url = url
+        self._redis = connect(url)
+        self._monitor = Monitor(url)
+        self._progress = progress
+
+    def __repr__(self) -> str:
+        return f"<Job {self.id} at {self._monitor.address}>"
+
+    def status(self) -> dict[str, Any]:
+        """What `densess status --json` prints: `state`, `stages` and more."""
+        return self._monitor.job(self.id)
+
+    def watch(
+        self, timeout: float | None = None, interval: float = 0.25
+    ) -> Iterator[dict[str, Any]]:
+        """The status every `interval` seconds, and at once when the job ends."""
+        deadline = time.monotonic() + (math.inf if timeout is None else timeout)
+        reached = time.monotonic()
+        while True:
+            try:
+                status = self.status()
+            except RedisUnavailable:
+                if time.monotonic() > min(deadline, reached + OUTAGE_SECONDS):
+                    raise
+                time.sleep(RETRY_SECONDS)
+                continue
+            reached = time.monotonic()
+            yield status
+            if status["state"] in records.FINAL_STATES:
+                return
+            if (left := deadline - time.monotonic()) <= 0:
+                raise TimeLimit(f"job {self.id} is still {status['state']}")
+            try:
+                block = math.ceil(min(left, interval) * 1000)
+                self._redis.xread({keys.ENDED.format(self.id): "0"}, block=block)
+            except RedisError:
+                time.sleep(RETRY_SECONDS)
+
+    def result(self, timeout: float | None = None) -> Any:
+        """Wait for the `densess.Result`. Raises `TimeLimit`, `JobFailed` or `JobCancelled`."""
+        results = self.results(timeout)
+        if len(results) != 1:
+            raise InputError(f"job {self.id} has {len(results)} targets; call results()")
+        return results[0]
+
+    def results(self, timeout: float | None = None) -> list[Any]:
+        """Like `result`, with one for each target."""
+        from densess.flow.driver import Progress
+
+        shown: list[dict[str, Any]] = []
+        for status in self.watch(timeout):
+            for stage in status["stages"]:
+                if self._progress and stage not in shown:
+                    self._progress(Progress(**stage))
+            shown = status["stages"]
+        raise_unless_done(status)
+        answers = self._read("HMGET", keys.ANSWERS, *range(status["questions"]))
+        return [_writable(self._decode(answer)) for answer in answers]
+
+    def cancel(self) -> bool:
+        """Stop the job and drop its table. False if it had already ended."""
+        self.status()
+        with explained(self._url):
+            return bool(_CANCEL(self._redis, self.id))
+
+    def delete(self) -> None:
+        """Cancel the job, and remove it with its results."""
+        self.status()
+        with explained(self._url):
+            remove(self._redis, self.id)
+
+    def _submission(self) -> "Submission":
+        return self._decode(self._read("GET", keys.REQUEST))
+
+    def _read(self, command: str, key: str, *arguments: Any) -> Any:
+        deadline = time.monotonic() + OUTAGE_SECONDS
+        with explained(self._url):
+            while True:
+                try:
+                    return self._redis.execute_command(command, key.format(self.id), *arguments)
+                except RedisError:
+                    if time.monotonic() > deadline:
+                        raise
+                    time.sleep(RETRY_SECONDS)
+
+    def _decode(self, data: bytes | None) -> Any:
+        from scheduler.submission import decode_stored
+
+        if data is None:
+            raise NoSuchJob(f"job {self.id} has been deleted")
+        return decode_stored(data)
+
+
+def _writable(answer: Any) -> Any:
+    if (take := getattr(answer, "take", None)) is not None:
+        answer.take = take.copy()
+    return answer

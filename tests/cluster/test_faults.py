@@ -1,0 +1,215 @@
+"""kill -9 of each kind of process. A gate holds a task until the damage is done."""
+
+import os
+import signal
+import time
+
+import pytest
+
+from scheduler import JobFailed
+from scheduler.messages import message
+from scheduler.plan import MAX_DEATHS
+from tests.cluster.rig import LEASE_SECONDS, PATIENCE, until
+
+
+def held_job(rig, name="held", **options):
+    """A job whose first task has ended, leaving a blob, and whose second is running."""
+    first, gate = rig.gate(f"{name}-first"), rig.gate(name)
+    first.open()
+    job = rig.script(
+        ("hnf", [first.call(0)]),
+        ("spread", [("ramp", 1000), gate.call(1)]),
+        ("verify", [("total", "<")]),
+        **options,
+    )
+    gate.wait()
+    return job, first, gate
+
+
+def finishes(job, gate):
+    gate.open()
+    return job.result(PATIENCE).reason == "[499500]"
+
+
+def outcomes(rig, job):
+    return [t["outcome"] for t in rig.monitor.timeline(job.id) if t["name"].endswith("gated")]
+
+
+def test_a_killed_pool_process_is_replaced_and_its_task_runs_again(start):
+    rig = start(lease=60)
+    job, _, gate = held_job(rig)
+    os.kill(gate.wait(), signal.SIGKILL)
+    assert gate.wait(2) != gate.wait(1)
+    assert finishes(job, gate)
+    assert outcomes(rig, job) == ["done", "lost", "done"]
+
+
+def test_a_killed_workers_task_starts_elsewhere_within_15_seconds_by_default(start):
+    rig = start(lease=None)
+    job, _, gate = held_job(rig, time_limit=8)
+    rig.add_worker("second")
+    rig.wait_until_ready()
+    os.kill(rig.members["worker-1"].pid, signal.SIGKILL)
+    killed = rig.monitor.now()
+    gate.wait(2)
+    assert finishes(job, gate), "the wait for the lease must not use up the time limit"
+    lost, again = [t for t in rig.monitor.timeline(job.id) if t["index"] == 1]
+    assert (lost["outcome"], again["outcome"]) == ("lost", "done")
+    assert again["start"] - killed < 15
+    assert rig.redis.keys(f"*{lost['worker']}*") == []
+
+
+def test_a_slow_task_is_left_alone_even_if_it_holds_the_interpreter(start):
+    rig = start(workers=2)
+    gate, seconds = rig.gate("slow"), LEASE_SECONDS + 2
+    assert rig.script(("search", [("deaf", gate.path, seconds)])).result(PATIENCE).reason == "[5]"
+    assert len(gate.starts()) == 1
+
+
+def test_a_message_that_dies_with_its_worker_is_sent_again(start):
+    rig = start()
+    frozen = rig.members["worker-1"]
+    os.kill(frozen.pid, signal.SIGSTOP)
+    job = rig.script(("hnf", [("echo", 7)]))
+    until(lambda: rig.redis.keys("densess:worker:*:leases") or not rig.monitor.workers())
+    frozen.kill()
+    rig.add_worker("second")
+    assert job.result(PATIENCE).reason == "[7]"
+
+
+def test_a_worker_that_was_given_up_for_dead_can_return(start):
+    rig = start()
+    job, _, gate = held_job(rig)
+    os.killpg(rig.members["worker-1"].pid, signal.SIGSTOP)
+    until(lambda: "lost" in outcomes(rig, job))
+    os.killpg(rig.members["worker-1"].pid, signal.SIGCONT)
+    gate.wait(2)
+    assert finishes(job, gate)
+
+
+def test_a_restarted_scheduler_carries_on_from_stored_values(start):
+    rig = start()
+    job, first, gate = held_job(rig)
+    rig.members["scheduler"].kill()
+    until(lambda: any("no scheduler" in problem for problem in rig.monitor.problems()))
+    rig.restart("scheduler")
+    until(lambda: rig.log("scheduler").count("is leading") == 2)
+    assert finishes(job, gate)
+    assert (len(first.starts()), len(gate.starts())) == (1, 1)
+    assert [(s["tasks_done"], s["tasks_total"]) for s in job.status()["stages"]] == [
+        (1, 1),
+        (2, 2),
+        (1, 1),
+    ]
+
+
+def test_a_second_scheduler_takes_over_and_the_first_cannot_interfere(start):
+    rig = start()
+    old, new = rig.members["scheduler"], rig.add("standby", "scheduler")
+    rig.wait_until_ready()
+
+    def leaders():
+        return [s["pid"] for s in rig.monitor.schedulers() if s["leading"]]
+
+    job, first, gate = held_job(rig)
+    assert leaders() == [old.pid]
+    os.kill(old.pid, signal.SIGSTOP)
+    until(lambda: leaders() == [new.pid])
+    os.kill(old.pid, signal.SIGCONT)
+    until(lambda: "standing by" in rig.log("scheduler"))
+    assert rig.script(("hnf", [("echo", 1)])).result(PATIENCE).reason == "[1]"
+    new.kill()
+    assert finishes(job, gate)
+    assert leaders() == [old.pid]
+    assert (len(first.starts()), len(gate.starts())) == (1, 1)
+
+
+def test_a_task_that_ends_while_redis_is_down_is_kept_and_the_outage_is_free(start):
+    rig = start()
+    job, first, gate = held_job(rig, time_limit=LEASE_SECONDS)
+    rig.members["redis"].kill()
+    gate.open()
+    time.sleep(LEASE_SECONDS + 1)
+    rig.restart("redis")
+    assert finishes(job, gate)
+    assert len(first.starts()) == 1
+    assert all(member.alive for member in rig.members.values())
+
+
+def test_a_task_outlasts_a_restart_of_redis_and_its_worker_takes_new_work(start):
+    rig = start(lease=None)
+    job, _, gate = held_job(rig)
+    for value in range(2):
+        rig.members["redis"].kill()
+        rig.restart("redis")
+        assert rig.script(("hnf", [("echo", value)])).result(PATIENCE).reason == f"[{value}]"
+    assert finishes(job, gate)
+    assert len(gate.starts()) == 1
+
+
+def test_jobs_survive_the_death_of_everything_at_once(start):
+    rig = start()
+    job, first, gate = held_job(rig)
+    fresh = rig.client.submit([3, 5, 9], 12)
+    for member in rig.members.values():
+        member.kill()
+    rig.restart("redis", "scheduler", "worker-1")
+    assert finishes(job, gate)
+    assert fresh.result(PATIENCE).take.tolist() == [1, 0, 1]
+    assert len(first.starts()) == 1
+
+
+@pytest.mark.parametrize("whole_worker", [False, True])
+def test_a_task_that_keeps_killing_its_worker_fails_only_its_own_job(start, whole_worker):
+    rig = start(lease=1.5 if whole_worker else None)
+    gate = rig.gate("poison")
+    poison = rig.script(("sumset", [("crash", gate.path, whole_worker)]))
+    other = rig.script(*[("hnf", [("echo", value)]) for value in range(10)])
+
+    def ended():
+        rig.revive()
+        return poison.status()["ended"] and other.status()["ended"]
+
+    until(ended, 2 * PATIENCE)
+    with pytest.raises(JobFailed, match=f"sumset task .*crash lost its worker {MAX_DEATHS} times"):
+        poison.result()
+    assert len(gate.starts()) >= MAX_DEATHS - 1
+    assert other.result().reason == "[9]"
+    assert not rig.keys(poison) & {":work", ":blobs"}
+
+
+def test_a_worker_of_another_format_refuses_work_and_says_so(start):
+    rig = start(workers=0)
+    rig.env["TEST_PROTOCOL"] = "2/9.9"
+    rig.add_worker("other")
+    rig.wait_until_ready()
+    job = rig.script(("hnf", [("echo", 1)]))
+    until(lambda: "refusing work of format version 1/" in rig.log("other"))
+    (worker,) = rig.monitor.workers()
+    assert worker["state"] == "refusing"
+    assert "format version, 2/9.9" in rig.densess("status", job.id).stderr
+    rig.redis.lpush(f"densess:worker:{worker['id']}:queue", message(worker["id"], job.id, "k", "t"))
+    until(lambda: rig.log("other").count("refusing work") == 2)
+    assert job.status()["state"] == "queued"
+    del rig.env["TEST_PROTOCOL"]
+    rig.add_worker("same")
+    assert job.result(PATIENCE).reason == "[1]"
+
+
+def test_the_first_signal_drains_a_worker_and_the_second_hands_its_task_back(start):
+    rig = start(lease=60)
+    job, _, gate = held_job(rig)
+    first = rig.members.pop("worker-1")
+    first.process.terminate()
+    until(lambda: [worker["state"] for worker in rig.monitor.workers()] == ["draining"])
+    assert first.alive
+    first.process.terminate()
+    first.process.wait(PATIENCE)
+    second = rig.add_worker("second")
+    gate.wait(2)
+    second.process.terminate()
+    until(lambda: [worker["state"] for worker in rig.monitor.workers()] == ["draining"])
+    gate.open()
+    assert second.process.wait(PATIENCE) == 0
+    assert outcomes(rig, job) == ["done", "stopped", "done"]
+    assert rig.monitor.workers() == []

@@ -1,0 +1,109 @@
+"""Scripts events against a plan, with a dictionary where Redis would be."""
+
+import random
+
+import numpy as np
+import pytest
+
+from densess.api.arguments import question_from
+from densess.families import generate
+from densess.flow.local import run_local
+from densess.flow.tasks import TASKS
+from densess.model.question import Goal
+from densess.model.table import cut
+from densess.pipeline.answer import answer
+from scheduler.plan import Plan, Stored
+from scheduler.submission import Submission
+from tests.cluster import toys
+from workers import blobs, codec
+from workers.cache import Cache
+
+
+class Bench(dict):
+    """Holds blobs, and runs the tasks of plans one at a time."""
+
+    def __init__(self, asked, lanes=1):
+        self.writer = blobs.Writer(self.__setitem__)
+        self.request, self.lanes = self.writer.encode(asked), lanes
+        self.values, self.answers, self.ran, self.now = {}, {}, [], 0.0
+        self.restart()
+
+    def hget(self, key, field):
+        return self[field]
+
+    def restart(self):
+        self.plan = Plan(codec.decode(self.request), self.answers, [], self.writer.encode)
+        self.advance()
+
+    def advance(self):
+        nothing = Stored(None, None, 0)
+        ended = self.plan.advance(
+            self.lanes, lambda keys: {k: self.values.get(k, nothing) for k in keys}
+        )
+        self.answers.update(ended)
+
+    def depart(self):
+        return [self.plan.depart() for _ in iter(self.plan.ready, None)]
+
+    def run(self, lease, task, seconds=0.001):
+        name, arguments = codec.decode(task)
+        with blobs.Reader(self, "job", Cache(0), None).serving():
+            value = self.writer.encode(TASKS[name](*arguments))
+        self.now += seconds
+        report = {"question": lease["question"], "end": self.now, "seconds": seconds}
+        self.values[lease["key"]] = Stored(value, report, 0)
+        self.ran.append(lease["key"])
+        self.plan.landed(lease["key"])
+        self.advance()
+
+
+def script(*steps, time_limit=None):
+    return Submission(
+        "script", cut(np.zeros((1, 1), int)), (), Goal(), time_limit, {"steps": steps}
+    )
+
+
+def test_any_order_with_restarts_gives_the_local_answers_and_runs_no_task_twice():
+    instance = generate("hidden-lattice", rows=4000, index=101, outliers=5, answer="yes")
+    table, draw = cut(instance.rows, None, 700), random.Random(0)
+    targets = [np.add(instance.target, (step, 0)) for step in range(4)]
+    questions = tuple(question_from(2, target) for target in targets)
+    bench = Bench(Submission("answer", table, questions, Goal(), None), lanes=3)
+    flying = []
+    while not bench.plan.finished:
+        flying += bench.depart()
+        bench.run(*flying.pop(draw.randrange(len(flying))))
+        if draw.random() < 0.05:
+            flying = []
+            bench.restart()
+    assert len(set(bench.ran)) == len(bench.ran)
+    for number, question in enumerate(questions):
+        local, replayed = run_local(answer(table, question, Goal(), {})), bench.answers[number]
+        assert (replayed.reason, replayed.certificate) == (local.reason, local.certificate)
+        assert np.array_equal(replayed.take, local.take)
+    assert {str(result.status) for result in bench.answers.values()} == {"yes", "no"}
+
+
+def test_equal_tasks_in_one_batch_run_once():
+    bench = Bench(script(("hnf", [("echo", 1), ("echo", 2), ("echo", 1)])))
+    for task in bench.depart():
+        bench.run(*task)
+    assert (bench.answers[0].reason, len(bench.ran)) == ("[1, 2, 1]", 2)
+
+
+@pytest.mark.parametrize("value, reason", [(2, "[3]"), (None, toys.OUT_OF_TIME)])
+def test_at_the_time_limit_any_success_wins_a_race_and_may_still_be_checked(value, reason):
+    steps = ("race", [("echo", 1), ("echo", value)]), ("verify", [("echo", 3)])
+    bench = Bench(script(*steps, time_limit=5))
+    _, second = bench.depart()
+    bench.run(*second, seconds=6)
+    for task in bench.depart():
+        bench.run(*task)
+    assert bench.answers[0].reason == reason
+
+
+def test_a_replay_remembers_the_time_that_was_spent():
+    bench = Bench(script(("hnf", [("echo", 1)]), ("hnf", [("echo", 2)]), time_limit=5))
+    bench.run(*bench.depart()[0], seconds=3)
+    bench.restart()
+    assert bench.depart()[0][0]["budget"] == pytest.approx(2)

@@ -1,0 +1,93 @@
+"""Large values in Redis, under the digest of their bytes.
+
+Each job has its own hash of blobs, so one command removes them all. A blob is cut into parts, which
+keeps every command short and clear of the limit on the size of a Redis value.
+"""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, ClassVar
+from weakref import WeakKeyDictionary
+
+from densess.errors import InternalError
+from densess.model.values import Blob
+from workers import codec, keys
+from workers.cache import Cache
+from workers.connection import patiently
+from workers.scripts import Script
+
+PART_BYTES = 16 << 20
+
+keep_part = Script("workers", "keep")
+
+
+class StoredBlob(codec.Reference, kind="stored"):
+    """Its fields are the digest and the number of parts."""
+
+    def load(self) -> Any:
+        return Reader.current().load(*self.fields)
+
+
+class Writer:
+    """Encodes values, and passes each new blob in them to `put` as (field, bytes) parts."""
+
+    def __init__(self, put: Callable[[str, memoryview], object]) -> None:
+        self._put = put
+        self._kept: WeakKeyDictionary[Blob[Any], StoredBlob] = WeakKeyDictionary()
+
+    def encode(self, value: Any) -> bytes:
+        return codec.encode(value, self._keep)
+
+    def _keep(self, blob: Blob[Any]) -> StoredBlob:
+        if blob not in self._kept:
+            data = self.encode(blob.load())
+            name, starts = codec.digest(data), range(0, len(data), PART_BYTES)
+            for number, at in enumerate(starts):
+                self._put(f"{name}:{number}", memoryview(data)[at : at + PART_BYTES])
+            self._kept[blob] = StoredBlob(name, len(starts))
+        return self._kept[blob]
+
+
+class Reader:
+    """What one task may load: the blobs of its job, and shared files under `root`."""
+
+    _current: ClassVar["Reader | None"] = None
+
+    def __init__(self, redis: Any, job: str, cache: Cache, root: Path | None) -> None:
+        self._redis = redis
+        self._key = keys.BLOBS.format(job)
+        self.cache = cache
+        self.root = root
+        self.bytes_read = 0
+        self.seconds_down = 0.0
+
+    @classmethod
+    def current(cls) -> "Reader":
+        if cls._current is None:
+            raise InternalError("a blob was opened outside a task")
+        return cls._current
+
+    @contextmanager
+    def serving(self) -> Iterator[None]:
+        """Serve every blob in this process, which runs one task at a time."""
+        Reader._current = self
+        try:
+            yield
+        finally:
+            Reader._current = None
+
+    def load(self, name: str, parts: int) -> Any:
+        def fetch() -> Any:
+            data = b"".join(self._part(f"{name}:{number}") for number in range(parts))
+            if codec.digest(data) != name:
+                raise InternalError("a chunk in Redis is missing or damaged; does it evict keys?")
+            return codec.decode(data)
+
+        return self.cache.get(name, fetch)
+
+    def _part(self, field: str) -> bytes:
+        part, lost = patiently(lambda: self._redis.hget(self._key, field) or b"")
+        self.seconds_down += lost
+        self.bytes_read += len(part)
+        return part

@@ -1,0 +1,135 @@
+"""Reaches Redis from a URL, and says what went wrong without showing its password."""
+
+import itertools
+import logging
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any, TypeVar
+from urllib.parse import urlsplit
+
+import redis
+from redis.backoff import NoBackoff
+from redis.connection import parse_url
+from redis.exceptions import OutOfMemoryError, RedisError
+from redis.retry import Retry
+
+from densess.errors import DensessError, InputError
+
+T = TypeVar("T")
+
+RETRY_SECONDS = 0.2
+
+_BAD_URL = (
+    "the Redis URL must look like redis://[[user]:password@]host[:port][/db], or rediss://..., "
+    "with special characters in a password percent-encoded"
+)
+
+log = logging.getLogger("densess")
+
+
+class RedisUnavailable(DensessError):
+    """Redis cannot be reached, or will not do what was asked."""
+
+    exit_status = 5
+
+
+class RedisFull(RedisUnavailable):
+    """Redis has no room for another job."""
+
+
+def parameters(url: str) -> dict[str, Any]:
+    """Arguments for a connection pool. The error names no part of a bad URL."""
+    try:
+        parts = urlsplit(url)
+        given: dict[str, Any] = dict(parse_url(url))
+        if "@" in parts.path + parts.fragment or (parts.query and "=" not in parts.query):
+            raise ValueError("a password has spilled out of its place")
+        if parts.scheme not in ("redis", "rediss") or not parts.hostname:
+            raise ValueError("not a network address")
+        if "db" not in given and parts.path.strip("/"):
+            raise ValueError("the database is not a number")
+        redis.ConnectionPool(**given).make_connection()
+    except (ValueError, TypeError, RedisError):
+        raise InputError(_BAD_URL) from None
+    return given
+
+
+def location(given: dict[str, Any]) -> str:
+    """Host, port and database, as in a URL."""
+    host = given.get("host", "localhost")
+    host = f"[{host}]" if ":" in host else host
+    return f"{host}:{given.get('port', 6379)}/{given.get('db', 0)}"
+
+
+def address(url: str) -> str:
+    """The URL without credentials or options, fit for logs and pages."""
+    given = parameters(url)
+    return f"{urlsplit(url).scheme}://{location(given)}"
+
+
+def connect(url: str, timeout: float = 30.0, single: bool = False) -> Any:
+    """A client that never retries by itself.
+
+    A `single` one, for one thread, never reconnects either, so it cannot miss a restart of Redis.
+    """
+    options: dict[str, Any] = {
+        "socket_connect_timeout": 2.0,
+        "socket_timeout": timeout,
+        "protocol": 2,
+    }
+    options |= {**parameters(url), "socket_keepalive": True, "retry": Retry(NoBackoff(), 0)}
+    connections = itertools.count()
+
+    def greet(connection: Any) -> None:
+        if single and next(connections):
+            raise redis.ConnectionError("the connection was lost")
+        connection.on_connect()
+
+    return redis.Redis.from_pool(redis.ConnectionPool(**options, redis_connect_func=greet))
+
+
+@contextmanager
+def explained(url: str) -> Iterator[None]:
+    """Turn the errors of Redis into ours."""
+    try:
+        yield
+    except OutOfMemoryError:
+        raise RedisFull(
+            f"Redis at {address(url)} is full, so the job was not accepted; wait for running jobs, "
+            "delete old ones, use --shared or raise its maxmemory"
+        ) from None
+    except (redis.ConnectionError, redis.TimeoutError) as error:
+        refused = isinstance(error, redis.AuthenticationError)
+        advice = "check the password in the URL" if refused else "`densess cluster` starts one"
+        cause = str(error).rstrip(".")
+        raise RedisUnavailable(f"cannot reach Redis at {address(url)}: {cause}; {advice}") from None
+    except RedisError as error:
+        raise RedisUnavailable(f"Redis at {address(url)} refused: {error}") from None
+
+
+def require(url: str, loading_seconds: float = 60.0) -> None:
+    """Raise within seconds unless Redis answers. One that is loading its data gets longer."""
+    deadline = time.monotonic() + loading_seconds
+    with explained(url), connect(url, timeout=3.0) as client:
+        while True:
+            try:
+                client.exists("densess")
+                return
+            except redis.BusyLoadingError:
+                if time.monotonic() > deadline:
+                    raise
+                time.sleep(RETRY_SECONDS)
+
+
+def patiently(action: Callable[[], T]) -> tuple[T, float]:
+    """Repeat an action, which must be safe to repeat, until Redis is back. Also the time lost."""
+    first = attempt = time.monotonic()
+    while True:
+        try:
+            return action(), attempt - first
+        except RedisError as error:
+            if attempt == first:
+                log.warning("waiting for Redis: %s", error)
+            time.sleep(RETRY_SECONDS)
+            attempt = time.monotonic()

@@ -1,0 +1,38 @@
+"""Every key that densess keeps in Redis. docs/redis-keys.md says what each one holds.
+
+The Lua scripts get the same names from `lua_names`.
+"""
+
+JOBS = "densess:jobs"
+ACTIVE = "densess:active"
+EVENTS = "densess:events"
+LEADER = "densess:leader"
+SCHEDULERS = "densess:schedulers"
+WORKERS = "densess:workers"
+
+JOB = "densess:job:{}"
+REQUEST = "densess:job:{}:request"
+ANSWERS = "densess:job:{}:answers"
+SUMMARIES = "densess:job:{}:summaries"
+TIMELINE = "densess:job:{}:timeline"
+ENDED = "densess:job:{}:ended"
+WORK = "densess:job:{}:work"
+BLOBS = "densess:job:{}:blobs"
+
+LEASES = "densess:worker:{}:leases"
+QUEUE = "densess:worker:{}:queue"
+
+
+def patterns() -> dict[str, str]:
+    return {name: key for name, key in globals().items() if name.isupper()}
+
+
+def lua_names() -> str:
+    """A Lua constant for each fixed key, and a function of the id for each of the others."""
+    splice = "' .. id .. '"
+    return "".join(
+        f"local function {name}(id) return '{key.format(splice)}' end\n"
+        if "{}" in key
+        else f"local {name} = '{key}'\n"
+        for name, key in patterns().items()
+    )

@@ -1,0 +1,10 @@
+"""The modules whose tasks, records and blobs a message may name."""
+
+from importlib import import_module
+
+_MODULES = ("densess.pipeline.answer", "densess.regions.build", "workers.shared")
+
+
+def load_vocabulary() -> None:
+    for name in _MODULES:
+        import_module(name)
