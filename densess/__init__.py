@@ -10,7 +10,7 @@ __version__ = "0.1.0"
 
 if TYPE_CHECKING:
     from densess.algebra.lattice import Lattice
-    from densess.api.analysis import analyze
+    from densess.api.analysis import Analysis, analyze
     from densess.api.listing import solutions
     from densess.api.modular import ResidueSet, modular_subset_sums, modular_sumset
     from densess.api.nearest import nearest
@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from densess.model.result import Result, Status
 
 _HOMES = {
+    "Analysis": "api.analysis",
     "DensessError": "errors",
     "InputError": "errors",
     "Lattice": "algebra.lattice",
@@ -42,6 +43,7 @@ _HOMES = {
 }
 
 __all__ = [
+    "Analysis",
     "DensessError",
     "InputError",
     "Lattice",

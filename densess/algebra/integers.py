@@ -24,7 +24,9 @@ def magnitude(array: np.ndarray) -> int:
 
 def exact(values: Any) -> np.ndarray:
     """Integers as an exact array: int64 if that holds them, without a copy where possible."""
-    array = values if isinstance(values, np.ndarray) else np.array(values, dtype=object)
+    array = values if isinstance(values, np.ndarray) else np.array(values)
+    if array is not values and array.dtype != np.int64:
+        array = np.array(values, dtype=object)
     if array.dtype in (object, np.uint64) and magnitude(array) >= 1 << 63:
         return array.astype(object, copy=False)
     return array.astype(np.int64, copy=False)

@@ -1,7 +1,6 @@
 """Integer lattices in Hermite normal form."""
 
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -9,6 +8,7 @@ from typing import Any
 import numpy as np
 from flint import fmpq_mat, fmpz_mat
 
+from densess.algebra.hermite import hermite, int_rows
 from densess.algebra.integers import Vector, exact, magnitude, product, remainder, widened
 from densess.errors import InputError
 from densess.model.arrays import integers
@@ -17,12 +17,14 @@ from densess.model.values import record
 _SPARE_ROWS = 24
 
 
-def int_rows(matrix: fmpz_mat) -> tuple[Vector, ...]:
-    return tuple(tuple(map(int, row)) for row in matrix.tolist())
-
-
-def _hermite(rows: Sequence[Sequence[int]]) -> tuple[Vector, ...]:
-    return tuple(filter(any, int_rows(fmpz_mat(list(map(list, rows))).hnf()))) if rows else ()
+def telling_rows(rows: np.ndarray) -> np.ndarray:
+    """A few rows from all over, which usually generate what all do. Rare columns are included."""
+    step = -(-len(rows) // (rows.shape[1] + _SPARE_ROWS))
+    if step <= 1:
+        return rows
+    few = rows[::step]
+    rare = np.flatnonzero(np.count_nonzero(few, axis=0) < 2)
+    return np.concatenate([few, rows[np.unique((rows[:, rare] != 0).argmax(axis=0))]])
 
 
 @record
@@ -46,11 +48,10 @@ class Lattice:
             raise InputError(f"generators: expected rows of equal length, not shape {rows.shape}")
         self.dimension = rows.shape[1]
         self.generators = ()
-        # A few rows usually generate everything. Add some of those left outside until none is.
         while len(rows):
-            step = -(-len(rows) // (self.dimension + _SPARE_ROWS))
-            self.generators = _hermite([*self.generators, *rows[::step].tolist()])
-            if step == 1:
+            few = telling_rows(rows)
+            self.generators = hermite(np.concatenate([self.basis, few]))
+            if few is rows:
                 break
             rows = rows[~Lattice._of(self.generators, self.dimension).holds(rows)]
 
@@ -72,7 +73,7 @@ class Lattice:
     @cached_property
     def pivots(self) -> tuple[int, ...]:
         """The column of each basis row's first nonzero entry."""
-        return tuple(next(j for j, v in enumerate(row) if v) for row in self.generators)
+        return tuple((self.basis != 0).argmax(axis=1).tolist())
 
     @property
     def determinant(self) -> int:
@@ -82,14 +83,15 @@ class Lattice:
     @cached_property
     def dual(self) -> tuple[tuple[Vector, ...], int]:
         """(forms, divisor): a member v has the coordinates form·v / divisor in the basis."""
-        if not self.rank:
-            return (), 1
-        square = fmpz_mat([[row[j] for j in self.pivots] for row in self.generators])
-        inverse, divisor = fmpq_mat(square).inv().numer_denom()
-        spread = (dict(zip(self.pivots, c, strict=True)) for c in int_rows(inverse.transpose()))
-        return tuple(tuple(c.get(j, 0) for j in range(self.dimension)) for c in spread), int(
-            divisor
-        )
+        if self.determinant == 1:
+            inverse, divisor = np.eye(self.rank, dtype=np.int64), 1
+        else:
+            square = fmpz_mat(self.basis[:, list(self.pivots)].tolist())
+            numerators, denominator = fmpq_mat(square).inv().numer_denom()
+            inverse, divisor = exact(int_rows(numerators)), int(denominator)
+        forms = np.zeros((self.rank, self.dimension), inverse.dtype)
+        forms[:, list(self.pivots)] = inverse.T
+        return tuple(map(tuple, forms.tolist())), divisor
 
     @cached_property
     def congruences(self) -> tuple[tuple[Vector, int], ...]:
@@ -97,14 +99,18 @@ class Lattice:
 
         Modulus 0 stands for an equation, and those come first.
         """
+        if self.rank == self.dimension and self.determinant == 1:
+            return ()
         forms, divisor = self.dual
         found = []
-        for free in sorted(set(range(self.dimension)) - set(self.pivots)):
-            terms = [(row[free], form) for row, form in zip(self.generators, forms, strict=True)]
-            weights = [-sum(v * form[j] for v, form in terms if v) for j in range(self.dimension)]
-            weights[free] = divisor
-            common = math.gcd(*weights)
-            found.append((tuple(w // common for w in weights), 0))
+        if free := sorted(set(range(self.dimension)) - set(self.pivots)):
+            matrix = exact(forms).reshape(self.rank, self.dimension)
+            for j, weights in zip(
+                free, product(self.basis[:, free].T, matrix).tolist(), strict=True
+            ):
+                weights[j] = -divisor
+                common = math.gcd(*weights)
+                found.append((tuple(-w // common for w in weights), 0))
         for form in forms:
             common = math.gcd(divisor, *form)
             if (modulus := divisor // common) > 1:
@@ -155,7 +161,7 @@ class Lattice:
             return NotImplemented
         if other.dimension != self.dimension:
             raise InputError("lattices of different dimensions have no sum")
-        return Lattice._of(_hermite(self.generators + other.generators), self.dimension)
+        return Lattice._of(hermite(np.concatenate([self.basis, other.basis])), self.dimension)
 
     def __le__(self, other: "Lattice") -> bool:
         return self + other == other

@@ -1,12 +1,14 @@
 """The quotient of two lattices, in Smith coordinates."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
 
-from densess.algebra.integers import Vector, dot, exact, product, remainder, widened
+from densess.algebra.integers import Vector, balanced, exact, product, remainder, widened
 from densess.algebra.lattice import Lattice
+from densess.flow.tasks import checkpoint
 from densess.model.values import record
 
 
@@ -55,17 +57,16 @@ def quotient(sub: Lattice, whole: Lattice | None = None) -> Quotient:
     relations = Lattice(whole.coordinates(sub.basis), whole.rank).basis.tolist()
     diagonal, columns, inverse = _smith(relations, whole.rank)
     duals, divisor = whole.dual
-    moduli, forms, lifts = [], [], []
-    for modulus, column, row in zip(diagonal, columns, inverse, strict=True):
-        if modulus != 1:
-            form = [dot(column, entries) for entries in zip(*duals, strict=True)]
-            period = modulus * divisor
-            half = (period - 1) // 2
-            moduli.append(modulus)
-            forms.append(tuple((w + half) % period - half if period else w for w in form))
-            lift = [dot(row, entries) for entries in zip(*whole.generators, strict=True)]
-            lifts.append(tuple(sub.remainder(exact(lift)).tolist()))
-    return Quotient(whole, sub, tuple(moduli), tuple(forms), divisor, tuple(lifts))
+    proper = [j for j, modulus in enumerate(diagonal) if modulus != 1]
+    moduli, shape = tuple(diagonal[j] for j in proper), (len(proper), whole.rank)
+    weights = product(exact([columns[j] for j in proper]).reshape(shape), exact(duals))
+    forms = [balanced(w, m * divisor) if m else w for w, m in zip(weights, moduli, strict=True)]
+    lifts = sub.remainder(product(exact([inverse[j] for j in proper]).reshape(shape), whole.basis))
+    return Quotient(whole, sub, moduli, _vectors(forms), divisor, _vectors(lifts))
+
+
+def _vectors(rows: Iterable[np.ndarray]) -> tuple[Vector, ...]:
+    return tuple(tuple(row.tolist()) for row in rows)
 
 
 def _smith(rows: list[list[int]], width: int) -> tuple[list[int], list[list[int]], list[list[int]]]:
@@ -82,7 +83,9 @@ def _smith(rows: list[list[int]], width: int) -> tuple[list[int], list[list[int]
 
     for k in range(len(rows)):
         while True:
-            block = ((i, j) for i in range(k, len(rows)) for j in range(k, width) if rows[i][j])
+            checkpoint()
+            searched = [k] if 1 in rows[k] else range(k, len(rows))
+            block = ((i, j) for i in searched for j in range(k, width) if rows[i][j])
             i, j = min(block, key=lambda at: abs(rows[at[0]][at[1]]))
             rows[k], rows[i] = rows[i], rows[k]
             for row in rows:
@@ -101,7 +104,8 @@ def _smith(rows: list[list[int]], width: int) -> tuple[list[int], list[list[int]
                     inverse[k] = subtract(inverse[k], -times, inverse[j])
             if any(rows[k][k + 1 :]) or any(row[k] for row in rows[k + 1 :]):
                 continue
-            stray = next((row for row in rows[k + 1 :] if any(v % pivot for v in row)), None)
+            later = rows[k + 1 :] if abs(pivot) > 1 else []
+            stray = next((row for row in later if any(v % pivot for v in row)), None)
             if stray is None:
                 break
             # Adding a row that the pivot does not divide leaves a smaller pivot behind.

@@ -11,7 +11,7 @@ from densess.model.arrays import integer, integers
 from densess.model.question import Question
 from densess.model.table import Table, cut
 
-MAX_COLUMNS = 1024
+MAX_COLUMNS = 256
 MAX_COUNT = 2**63 - 1
 
 

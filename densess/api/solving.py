@@ -30,8 +30,8 @@ def solve(
 
     `size` is the number of copies to take, or a pair (low, high). `tolerance` and `modulus` are one
     number or one per column; modulus 0 leaves a column exact. `progress` is called in this thread
-    with a stage's `name`, `tasks_done`, `tasks_total`, `seconds` and `found`. The same input, `seed`
-    and `chunk_rows` give the same answer here and on a cluster.
+    with a stage's `name`, `tasks_done`, `tasks_total`, `seconds` and `found`. The same input,
+    `seed` and `chunk_rows` give the same answer here and on a cluster.
 
     A yes or a no has passed the checker. Anything else is unknown, with advice in `reason`.
     """

@@ -7,6 +7,7 @@ from densess.flow.steps import Flow, Note, Step, dropping
 from densess.model.certificates import Face, Hyperplane
 from densess.pipeline.routes.counting import ByCount
 from densess.pipeline.routes.direct import BySearch, ByWitness
+from densess.pipeline.routes.folding import ByFolding
 from densess.pipeline.routes.giants import ByGiants
 from densess.pipeline.routes.outliers import ByOutliers
 from densess.pipeline.routes.route import Ground, Memory, Outcome, Route, remembered
@@ -18,10 +19,11 @@ from densess.system.gather import compacted
 from densess.system.system import System
 
 _TINY_CHOICES = 28
+_SEARCH_FIRST_ROWS = 48
 _FEW_OUTLIERS = 64
 _COMPACT_CELLS = 1 << 20
 _MOST_FACES = 30
-_MOST_DEPTH = 3
+_MOST_DEPTH = 4
 
 
 @dataclass(frozen=True)
@@ -37,7 +39,7 @@ _ROOT = Lineage()
 
 
 class Decider:
-    """A route for any system. `ground` is set once the zonotope has been found to hold the target."""
+    """A route for any system. `ground` is set once the target is known to be in the zonotope."""
 
     def __init__(self, system: System, seed: int, memory: Memory, lineage: Lineage = _ROOT) -> None:
         self._system, self._seed, self._memory, self._lineage = system, seed, memory, lineage
@@ -89,6 +91,8 @@ class Decider:
         for route in self._routes:
             if not route.spent and (outcome := (yield from route.advance(effort))) is not None:
                 return outcome
+            if isinstance(route, ByFolding) and route.taken_over:
+                break
         return None
 
     def _open(self) -> Flow[Outcome]:
@@ -153,9 +157,9 @@ class Decider:
         return None
 
     def _choose_routes(self, ground: Ground) -> Flow[list[Route]]:
-        routes: list[Route] = [ByWitness(ground)]
+        routes: list[Route] = [ByWitness(ground), ByFolding(ground)]
         if self._lineage.depth >= _MOST_DEPTH:
-            return [*routes, self.search]
+            return [routes[0], self.search]
         found = yield from remembered(
             self._memory, "spread", lambda: spread(ground.system, ground.survey, self._seed)
         )
@@ -165,13 +169,16 @@ class Decider:
             yield Note("sumset", "nothing to do: there are no outliers")
         else:
             yield Note("spread", found.describe())
-            # Many rows off a subspace are usually rare labels, which greedy flips settle sooner.
-            rare = found.count > _FEW_OUTLIERS and not found.group.order
-            routes.insert(int(rare), ByOutliers(ground, found))
+            # Many rows off a subspace are usually rare labels, or whole kinds of a repeated row.
+            many = found.count > (
+                _FEW_OUTLIERS if not found.group.order else ground.system.rows // 8
+            )
+            routes.insert(len(routes) * many, ByOutliers(ground, found))
         if not self._lineage.counted:
             routes.append(ByCount(ground))
         routes.append(ByGiants(ground))
-        small = ground.survey.extent.rows <= 48
+        extent = ground.survey.extent
+        small = extent.rows <= _SEARCH_FIRST_ROWS * (2 if extent.copies > 8 * extent.rows else 1)
         return [self.search, *routes] if small and found is None else [*routes, self.search]
 
     def _spawn(

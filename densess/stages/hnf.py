@@ -7,17 +7,20 @@ import math
 from dataclasses import dataclass
 from functools import reduce
 
+import numpy as np
+
 from densess.algebra.integers import Vector, dot
-from densess.algebra.lattice import Lattice
-from densess.flow.steps import Flow, run_all
+from densess.algebra.lattice import Lattice, telling_rows
+from densess.flow.steps import Flow, run_all, run_one
 from densess.flow.tasks import Task, task
 from densess.model.certificates import Congruence
 from densess.model.values import Blob
 from densess.system.extent import Extent, extent_of, merged
-from densess.system.sample import Sample, sample_of
+from densess.system.sample import Sample, load_samples, sample_of
 from densess.system.system import Part, System
 
 SAMPLE_ROWS = 8192
+_NARROW = 12
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,16 +42,44 @@ def size_of(lattice: Lattice) -> str:
 
 
 @task
-def survey_part(part: Part, share: float, seed: Vector) -> tuple[Extent, Lattice, Blob[Sample]]:
+def survey_part(
+    part: Part, share: float, seed: Vector
+) -> tuple[Extent, Lattice | None, Blob[Sample]]:
+    """A wide part's own lattice would cost too much. It is grown from the samples instead."""
     block = part.load()
-    return extent_of(block), Lattice(block.rows), Blob(sample_of(block, share, seed))
+    lattice = Lattice(block.rows) if block.rows.shape[1] <= _NARROW else None
+    return extent_of(block), lattice, Blob(sample_of(block, share, seed))
+
+
+@task
+def sample_lattice(samples: tuple[Blob[Sample], ...]) -> Lattice:
+    return Lattice(load_samples(samples).block.rows)
+
+
+@task
+def rows_outside(part: Part, lattice: Lattice) -> np.ndarray:
+    rows = part.load().rows
+    return telling_rows(rows[~lattice.holds(rows)])
+
+
+@task
+def grown_lattice(lattice: Lattice, rows: list[np.ndarray]) -> Lattice:
+    return lattice + Lattice(np.concatenate(rows))
 
 
 def survey(system: System, seed: int) -> Flow[Survey]:
     share = SAMPLE_ROWS / max(system.rows, 1)
     tasks = [Task(survey_part, part, share, (seed, k)) for k, part in enumerate(system.parts)]
     extents, lattices, samples = zip(*(yield from run_all("hnf", tasks)), strict=True)
-    return Survey(merged(extents), reduce(Lattice.__add__, dict.fromkeys(lattices)), samples)
+    if lattices[0] is not None:
+        return Survey(merged(extents), reduce(Lattice.__add__, dict.fromkeys(lattices)), samples)
+    lattice = yield from run_one("hnf", Task(sample_lattice, samples))
+    while lattice.congruences:
+        found = yield from run_all("hnf", [Task(rows_outside, p, lattice) for p in system.parts])
+        if not any(map(len, found)):
+            break
+        lattice = yield from run_one("hnf", Task(grown_lattice, lattice, found))
+    return Survey(merged(extents), lattice, samples)
 
 
 def refute(lattice: Lattice, target: Vector) -> Congruence | None:

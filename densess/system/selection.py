@@ -6,7 +6,7 @@ import numpy as np
 
 from densess.algebra.integers import magnitude, widened
 from densess.flow.tasks import task
-from densess.system.block import Picks
+from densess.system.block import Block, Picks
 from densess.system.system import Part
 
 _WIDE_TAKE_ROWS = 1 << 24
@@ -29,6 +29,11 @@ def take_array(picks: Sequence[Picks], rows: int, counted: bool) -> np.ndarray:
 def restate(part: Part, picks: list[Picks]) -> Picks:
     """Picks made in another system, as they apply to this part and with its sum."""
     block = part.load()
+    return block.pick(copies_in(block, picks))
+
+
+def copies_in(block: Block, picks: Sequence[Picks]) -> np.ndarray:
+    """How many copies the picks take of each of the block's rows."""
     order = np.argsort(block.places, kind="stable")
     known = np.append(block.places[order], np.iinfo(np.int64).max)
     take = widened(np.zeros(len(block), np.int64), 4 * magnitude(block.copies))
@@ -40,4 +45,4 @@ def restate(part: Part, picks: list[Picks]) -> Picks:
         at = np.searchsorted(known, places)
         own = known[at] == places
         np.add.at(take, order[at[own]], copies[own].astype(take.dtype))
-    return block.pick(take)
+    return take

@@ -87,7 +87,8 @@ class Sized:
     large: bool
 
     def apply(self, block: Block) -> Block:
-        beyond = np.abs(widened(block.rows, self.threshold)) > self.threshold
+        rows = widened(block.rows, self.threshold)
+        beyond = (rows > self.threshold) | (rows < -self.threshold)
         return block.select(beyond.any(axis=1) == self.large)
 
 

@@ -19,8 +19,9 @@ _LEAST_GAP_BITS = 3
 
 @task
 def count_by_size(part: Part) -> list[tuple[int, int]]:
-    """(bits, rows): how many rows have a largest entry of that many bits."""
-    sizes = np.abs(part.load().rows).max(axis=1)
+    """(bits, rows): how many of the table's rows have a largest entry of that many bits."""
+    block = part.load()
+    sizes = np.abs(block.rows[block.places >= 0]).max(axis=1)
     if sizes.dtype == object:
         bits = np.frompyfunc(int.bit_length, 1, 1)(sizes).astype(np.int64)
     else:

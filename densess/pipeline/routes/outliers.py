@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from densess.flow.steps import Flow, Note
+from densess.flow.steps import Flow
 from densess.pipeline.routes.peeling import Peeling
 from densess.pipeline.routes.projecting import Projecting
 from densess.pipeline.routes.route import Ground, Outcome, remembered
@@ -12,38 +12,44 @@ from densess.stages.witness.stage import rounded
 from densess.system.block import Picks
 from densess.system.views import Except, Members
 
+_CHEAP_ORDER = 1 << 25
+_CHEAP_OUTLIERS = 128
+_PATIENCE = 3
+
 
 class ByOutliers:
-    """Residue sets choose the outliers. Where those would be too large, a projection does."""
+    """Residue sets choose the outliers. Where those are too large, a projection does.
+
+    It also goes first where they would be slow, since many outliers make a yes easy to find.
+    """
 
     def __init__(self, ground: Ground, spread: Spread) -> None:
-        self._ground, self._spread = ground, spread
-        self._peeling: Peeling | None = None
+        self._ground, self._spread, group = ground, spread, spread.group
+        bulk = ground.system.viewed(Members(group.sub, True))
+        self._bulk = replace(bulk, rows=bulk.rows - spread.count)
+        moduli = tuple(modulus * group.divisor for modulus in group.moduli)
+        self._peeling = Peeling(ground, self._bulk, Projecting(ground, group.forms, moduli, 0))
+        cheap = spread.count <= _CHEAP_OUTLIERS or 0 < group.order <= _CHEAP_ORDER
+        self._residues_at: int | None = 0 if cheap else _PATIENCE
 
     @property
     def spent(self) -> bool:
-        return self._peeling is not None and self._peeling.spent
+        return self._residues_at is None and self._peeling.spent
 
     @property
     def tried(self) -> list[str]:
-        return [f"choices among {self._spread.count:,} outliers"] * (self._peeling is not None)
+        return [f"choices among {self._spread.count:,} outliers"]
 
     def advance(self, effort: int) -> Flow[Outcome]:
-        if self._peeling is None:
-            ground, spread, group = self._ground, self._spread, self._spread.group
-            system = ground.system
-            bulk = replace(system.viewed(Members(group.sub, True)), rows=system.rows - spread.count)
+        if self._residues_at is not None and effort >= self._residues_at:
+            self._residues_at, ground, spread = None, self._ground, self._spread
             found = yield from remembered(
-                ground.memory, "reach", lambda: reach(spread.outliers, group, ground.seed)
+                ground.memory, "reach", lambda: reach(spread.outliers, spread.group, ground.seed)
             )
-            if found is None:
-                moduli = tuple(modulus * group.divisor for modulus in group.moduli)
-                self._peeling = Peeling(ground, bulk, Projecting(ground, group.forms, moduli, 0))
-            elif spread.complete and (proof := (yield from found.refute(system.target))):
-                yield Note("witness", "nothing to do: the target's residue is out of reach")
-                return proof
-            else:
-                self._peeling = Peeling(ground, bulk, lambda number, _: self._lead(found, number))
+            if found is not None:
+                if spread.complete and (proof := (yield from found.refute(ground.system.target))):
+                    return proof
+                self._peeling = Peeling(ground, self._bulk, lambda k, _: self._lead(found, k))
         return (yield from self._peeling.advance(effort))
 
     def _lead(self, found: Reach, number: int) -> Flow[Outcome]:

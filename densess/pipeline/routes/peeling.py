@@ -11,7 +11,7 @@ _MOST_LEADS = 96
 
 
 class Peeling:
-    """`lead(number, effort)` chooses the special rows, differently each time, or refutes the system.
+    """`lead(number, effort)` chooses the special rows, anew each time, or refutes the system.
 
     A lead that `rest` cannot complete proves nothing. The oldest open lead gets the full effort.
     """

@@ -62,7 +62,7 @@ def packing(left: np.ndarray, right: np.ndarray, bits: float, labelled: bool = T
     wanted, room = bits - spent + _SPARE_BITS, _KEY_BITS - _LABEL_KEY_BITS * bool(labels) + 0.0
     for x, y in zip(left[labels:], right[labels:], strict=True):
         reach = magnitude(x) + magnitude(y)
-        width = math.log2(1 + 2.5 * (_typical(x) + _typical(y)))
+        width = math.log2(max(1.1, 2.5 * math.hypot(_typical(x), _typical(y))))
         shift = max(int(max(0, width - wanted)), math.ceil(math.log2(2 * reach + 3) - room))
         radices.append(2 * (reach >> shift) + (3 if shift else 1))
         wanted, room = wanted - width, room - math.log2(radices[-1])
@@ -92,9 +92,9 @@ def _label_columns(left: np.ndarray, right: np.ndarray, bits: float) -> tuple[in
 
 
 def _typical(column: np.ndarray) -> float:
-    """A cautious scale: the median size, or the mean where most entries are zero."""
+    """A cautious scale: the median size, or the mean if that is smaller or most entries are 0."""
     some = np.sort(np.abs(column[:: max(1, len(column) // 64)]))
-    return float(some[len(some) // 2]) or min(float(some.mean()), 0.3)
+    return min(float(some[len(some) // 2]) or 0.5, float(some.mean()))
 
 
 def hashed(columns: np.ndarray) -> np.ndarray:
@@ -120,6 +120,14 @@ class Sorted:
         return Sorted(-self.keys[::-1], self.places[::-1].copy())
 
 
+def firsts(hashes: np.ndarray) -> np.ndarray:
+    """A mask of the first entry with each hash. It also drops one other entry in a thousand."""
+    order = Sorted(hashes >> (54 - len(hashes).bit_length()))
+    first = np.zeros(len(hashes), bool)
+    first[order.places[np.diff(order.keys, prepend=order.keys[:1] - 1) != 0]] = True
+    return first
+
+
 def closest(x: Sorted, y: Sorted, keep: int, widest: int) -> tuple[np.ndarray, np.ndarray]:
     """The places of about `keep` pairs with the least |x − y|, which is at most `widest`."""
     room = keep + keep // 4
@@ -129,3 +137,21 @@ def closest(x: Sorted, y: Sorted, keep: int, widest: int) -> tuple[np.ndarray, n
         x.keys, len(x.keys), y.keys, len(y.keys), keep, room, widest, scratch, left, right
     )
     return x.places.take(left[:found]), y.places.take(right[:found])
+
+
+class Opposites:
+    """The positive keys and the negative ones, each sorted by size."""
+
+    def __init__(self, keys: np.ndarray) -> None:
+        up, down = np.flatnonzero(keys > 0), np.flatnonzero(keys < 0)
+        self.x, self.y = keys[up], -keys[down]
+        self.up, self.down = up[Sorted(self.x).places], down[Sorted(self.y).places]
+        self.most = min(len(up), len(down))
+
+    def matched(self, window: int) -> tuple[np.ndarray, np.ndarray]:
+        """As many disjoint pairs as can be whose keys add up to within ±window."""
+        left, right = np.empty((2, self.most + 1), np.uint32)
+        found = kernel("patch", "match_neighbours")(
+            self.x, len(self.x), self.y, len(self.y), window, left, right
+        )
+        return self.up[left[:found]], self.down[right[:found]]

@@ -9,8 +9,7 @@ import math
 import numpy as np
 
 from densess.flow.tasks import checkpoint
-from densess.kernels import kernel
-from densess.stages.witness.keys import Packing, Sorted, closest, packing
+from densess.stages.witness.keys import Opposites, Packing, Sorted, closest, packing
 from densess.stages.witness.moves import Moves
 
 _MATCHED_SHARE = 0.72
@@ -30,30 +29,13 @@ def rung(moves: Moves) -> Moves | None:
     checkpoint()
     keys = pack.keys(helped.vectors.T)
     alone = np.abs(keys) <= window
-    sides = _Sides(np.where(alone, 0, keys))
+    sides = Opposites(np.where(alone, 0, keys))
     return helped.tied(np.flatnonzero(alone), *sides.matched(window))
-
-
-class _Sides:
-    """The positive keys and the negative ones, each sorted by size."""
-
-    def __init__(self, keys: np.ndarray) -> None:
-        up, down = np.flatnonzero(keys > 0), np.flatnonzero(keys < 0)
-        self.x, self.y = keys[up], -keys[down]
-        self.up, self.down = up[Sorted(self.x).places], down[Sorted(self.y).places]
-        self.most = min(len(up), len(down))
-
-    def matched(self, window: int) -> tuple[np.ndarray, np.ndarray]:
-        left, right = np.empty((2, self.most + 1), np.uint32)
-        found = kernel("patch", "match_neighbours")(
-            self.x, len(self.x), self.y, len(self.y), window, left, right
-        )
-        return self.up[left[:found]], self.down[right[:found]]
 
 
 def _window(keys: np.ndarray) -> int:
     """The least distance at which most keys find a partner."""
-    sides = _Sides(keys)
+    sides = Opposites(keys)
     below, above = -1.0, 61.0
     for _ in range(8):
         checkpoint()

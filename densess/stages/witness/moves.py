@@ -13,7 +13,7 @@ from densess.algebra.reduction import (
     reducing_matrix,
 )
 from densess.model.values import record
-from densess.stages.witness.keys import Sorted, hashed
+from densess.stages.witness.keys import firsts, hashed
 from densess.stages.witness.pool import BACK, OUT, MovePool
 
 _LIMB_BITS = 48
@@ -39,6 +39,10 @@ class Moves:
     def of(pool: MovePool, residual: np.ndarray) -> "Moves":
         size = len(pool.kinds)
         return Moves(pool.vectors, residual, pool.kinds, np.arange(size), np.zeros(size, bool))
+
+    def afresh(self) -> "Moves":
+        """These vectors as a pool of their own."""
+        return replace(self, owners=np.arange(len(self)), made=np.zeros(len(self), bool))
 
     def __len__(self) -> int:
         return len(self.vectors)
@@ -102,9 +106,7 @@ def _either_kind(count: int) -> np.ndarray:
 
 def distinct(moves: Moves) -> Moves:
     """One of each vector up to sign. Equal or opposite moves would fill lists with repeats."""
-    order = Sorted(np.abs(hashed(moves.vectors.T) >> 1) >> 22)
-    first = np.zeros(len(moves), bool)
-    first[order.places[np.diff(order.keys, prepend=-1) != 0]] = True
+    first = firsts(np.abs(hashed(moves.vectors.T)))
     return moves.only(first) if first.sum() >= _FEWEST_DISTINCT else moves
 
 

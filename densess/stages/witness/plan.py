@@ -9,10 +9,11 @@ from densess.model.values import record
 MOST_ZEROS = 1 << 13
 """How many zeros the root looks through for one that uses no move twice."""
 
-_LIST_BITS = range(7, 24)
+_LIST_BITS = range(8, 24)
 _MOST_LIST_BYTES = 1 << 28
 _MOST_POOL_CELLS = 1 << 24
 _HOPELESS_SECONDS = 3000.0
+_MOST_CLASHES = 12
 _RUNG_YIELD = 0.36
 
 
@@ -21,10 +22,12 @@ _RUNG_YIELD = 0.36
 class Plan:
     """A tree that adds 2**levels moves, with lists of 2**bits sums.
 
+    It may go on to `most_levels` before nearly every zero would use a move twice.
     `seconds` is the cost of one try, and `expected` the cost of a success.
     """
 
     levels: int
+    most_levels: int
     bits: int
     seconds: float
     expected: float
@@ -38,6 +41,11 @@ def widths_of(deviations: Sequence[float]) -> list[float]:
 def _bits(width: float) -> float:
     """A column of mostly zeros still costs a little: about its share of other values."""
     return width if width > 0.5 else 0.25 * 4**width
+
+
+def bits_of_sum(widths: Sequence[float]) -> float:
+    """The bits that it takes for two vectors to cancel."""
+    return sum(_bits(width + 0.5) for width in widths)
 
 
 def _cleared(widths: Sequence[float], bits: float) -> list[float]:
@@ -72,15 +80,16 @@ def best_tree(widths: Sequence[float], back: float, others: float, caution: floa
         for levels in range(1, 14):
             seconds += 5e-4 + 2**size * cache * (8e-8 + 5e-9 * len(live))
             clashes = 4**levels * (0.2 / back + 0.2 / others + 0.4 / 2**bits) * (1 - 0.5**levels)
-            if seconds > bound or clashes > 12:
+            if seconds > bound or clashes > _MOST_CLASHES:
                 break
-            needed, half = sum(_bits(w + 0.5) for w in live), 2 ** (levels - 1)
+            needed, half = bits_of_sum(live), 2 ** (levels - 1)
             sets = _log2_choose(back, half) + _log2_choose(others, half) - spent
             zeros = min(2 * size - 1, sets) - needed - caution
             clean = min(zeros, math.log2(MOST_ZEROS)) - 1.44 * clashes
             expected = seconds / -math.expm1(-(2 ** max(-60, min(clean, 9))))
             if expected < bound:
-                best, bound = Plan(levels, bits, seconds, expected), expected
+                spare = min(3, int(math.log(_MOST_CLASHES / clashes, 4)))
+                best, bound = Plan(levels, levels + spare, bits, seconds, expected), expected
             size = min(bits, pairs)
             live, spent = _cleared(live, pairs - size), spent + pairs - size
             pairs = 2 * size - 1.3

@@ -13,9 +13,9 @@ import numpy as np
 
 from densess.algebra.integers import magnitude
 from densess.flow.tasks import checkpoint
-from densess.stages.witness.keys import Sorted, closest, hashed, packing
+from densess.stages.witness.keys import Sorted, closest, firsts, hashed, packing
 from densess.stages.witness.moves import Moves
-from densess.stages.witness.plan import MOST_ZEROS, Plan
+from densess.stages.witness.plan import MOST_ZEROS, Plan, bits_of_sum, widths_of
 from densess.stages.witness.pool import BACK
 
 _TRACED_MOVES = 1 << 16
@@ -36,10 +36,15 @@ class Trail:
 
 @dataclass(frozen=True, eq=False)
 class Node:
-    """A list of sums, stored by columns, less any leading columns of zeros."""
+    """A list of sums, stored by columns, less any leading columns of zeros.
+
+    A list that is `unsifted` kept a large share of its children's pairs. Its own pairs then repeat,
+    since (a + b) + (c + d) is also (a + d) + (c + b).
+    """
 
     sums: np.ndarray
     trail: Trail | np.ndarray
+    unsifted: bool = False
 
     def __len__(self) -> int:
         return self.sums.shape[1]
@@ -54,18 +59,24 @@ def patch(moves: Moves, plan: Plan, rng: np.random.Generator) -> np.ndarray | No
     owing = Node(_narrow(sums - moves.residual[:, None]), plain.trail)
     back = moves.kinds[used] == BACK
     sides = [Node(sums[:, :-1][:, side], used[side]) for side in (back, ~back)]
-    for level in range(1, plan.levels + 1):
+    for level in range(1, plan.most_levels + 1):
         if not len(plain) or not len(owing):
-            return None
-        if level >= plan.levels - 1 and (found := _root(owing, plain)) is not None:
+            break
+        due = level >= plan.levels or _bits_left(plain) < math.log2(len(owing) * len(plain)) - 2
+        if due and (found := _root(owing, plain)) is not None:
             return found
-        if level < plan.levels:
+        if level < plan.most_levels:
             owing = _join(owing, plain, 1 << (plan.bits - 1))
             if (found := _clean(owing.trail, np.flatnonzero(_zeros(owing.sums)))) is not None:
                 return found
             left, right = sides if level == 1 and all(map(len, sides)) else (plain, plain)
             plain = _join(left, right, 1 << plan.bits, zeros=False)
     return None
+
+
+def _bits_left(node: Node) -> float:
+    some = node.sums[:, :: max(1, len(node) // 128)]
+    return bits_of_sum(widths_of(np.sqrt(np.square(some, dtype=float).mean(axis=1)).tolist()))
 
 
 def _narrow(sums: np.ndarray) -> np.ndarray:
@@ -106,9 +117,13 @@ def _join(left: Node, right: Node, keep: int, zeros: bool = True) -> Node:
         np.add(x[k].take(at_x), y[k].take(at_y), out=column)
         first += k == first < len(sums) - 1 and not column.any()
     sums = sums[first:]
-    if not zeros and (vanish := _zeros(sums)).any():
-        sums, i, j = sums[:, ~vanish], i[~vanish], j[~vanish]
-    return Node(_narrow(sums), Trail(left.trail, right.trail, i, j))
+    wanted = firsts(hashed(sums)) if right.unsifted else np.ones(len(i), bool)
+    if not zeros:
+        wanted &= ~_zeros(sums)
+    if not wanted.all():
+        sums, i, j = sums[:, wanted], i[wanted], j[wanted]
+    unsifted = len(left) * len(right) < 32 * keep
+    return Node(_narrow(sums), Trail(left.trail, right.trail, i, j), unsifted)
 
 
 def _root(owing: Node, plain: Node) -> np.ndarray | None:

@@ -65,10 +65,11 @@ def fitting(target: np.ndarray, start: np.ndarray, slack: float, least_mass: flo
     It stops once the squared error, in standard deviations, should be below `slack`, or before
     fewer than `least_mass` rows are undecided.
     """
-    theta, step, stride = start, np.zeros_like(start), 0.0
+    theta, stride = start, 0.0
+    step = heading = np.zeros_like(start)
     best, value = None, math.inf
     for _ in range(_MOST_PASSES):
-        trial = theta + stride * step
+        trial = theta + stride * heading
         moments = yield trial
         shortfall = moments.vertex - target
         gradient = shortfall + moments.soft
@@ -77,8 +78,8 @@ def fitting(target: np.ndarray, start: np.ndarray, slack: float, least_mass: flo
             if moments.mass < least_mass:
                 break
             # By convexity a slope that still falls proves progress, even where values are noise.
-            if reached > value and gradient @ step > 0:
-                if (stride := stride / 3) * _reach(step, best) < 1e-9:
+            if reached > value and gradient @ heading > 0:
+                if (stride := stride / 3) * _reach(heading, best) < 1e-9:
                     break
                 continue
         theta, best, value = trial, moments, reached
@@ -88,10 +89,21 @@ def fitting(target: np.ndarray, start: np.ndarray, slack: float, least_mass: flo
         error, reach = -float(gradient @ step), _reach(step, moments)
         if reach < 0.5 and error * reach**2 < slack:
             return Tilt(theta + step, step, moments, value - error / 2, True)
-        if error < 1e-8:
+        if error < 1e-4:
             break
-        stride = min(1.0, (8 + 2 * _reach(theta, moments)) / reach)
+        heading = _leap(theta, step, moments.hessian) * (theta + step) - theta
+        stride = min(1.0, (8 + 3 * _reach(theta, moments)) / (_reach(heading, moments) or 1))
     return Tilt(theta, step, best or moments, value, False)
+
+
+def _leap(theta: np.ndarray, step: np.ndarray, hessian: np.ndarray) -> float:
+    """Near the boundary the slope falls as 1/θ², so a Newton step lengthens θ by half at most.
+
+    This is the further factor that would end that regime, within reason.
+    """
+    weighted = hessian @ theta
+    growth = float(step @ weighted) / (float(theta @ weighted) or math.inf)
+    return min(2.5, max(1 - 2 * growth, 0.01) ** -0.5 / (1 + growth)) if 0.35 < growth < 0.6 else 1
 
 
 def _reach(direction: np.ndarray, moments: Moments) -> float:
