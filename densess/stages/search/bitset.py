@@ -10,7 +10,8 @@ import math
 
 import numpy as np
 
-from densess.algebra.integers import dot, exact, magnitude, product, scaled, total
+from densess.algebra.integers import dot, exact, magnitude, minus, product, scaled, total
+from densess.errors import InternalError
 from densess.flow.tasks import checkpoint
 from densess.kernels import kernel
 from densess.stages.search.problem import SearchProblem
@@ -21,7 +22,7 @@ _MAX_COLUMNS = 28
 _WORDS_PER_CALL = 1 << 24
 
 
-def box_of(problem: SearchProblem) -> tuple[list[int], list[int]] | None:
+def _box(problem: SearchProblem) -> tuple[list[int], list[int]] | None:
     """The lowest corner and the sides, or None if the box is empty or too large."""
     least = total(np.minimum(problem.rows, 0), problem.counts)
     most = total(np.maximum(problem.rows, 0), problem.counts)
@@ -38,7 +39,7 @@ class Bitset:
     """Step i adds `units[i]` copies of row `sources[i]`. Spare rows come first."""
 
     def __init__(self, problem: SearchProblem, corner: list[int], sides: list[int]) -> None:
-        self._rows, self._sides = len(problem.rows), sides
+        self._rows, self._sides, self._spare = len(problem.rows), sides, problem.spare
         counts = np.minimum(problem.counts, MAX_BITS).astype(np.int64)
         order = np.argsort(~problem.spare, kind="stable")
         digits = np.frexp(counts[order])[1]
@@ -58,7 +59,8 @@ class Bitset:
         self.words = self.bits // 64 + 1
         self.shifts = product(moves, exact(self.strides))
         self.origin = -dot(corner, self.strides)
-        self.goal = self.origin + dot(problem.target, self.strides)
+        self.goal_point = minus(problem.target, corner)
+        self.goal = dot(self.goal_point, self.strides)
         self._mask: np.ndarray | None = None
 
     def start(self) -> np.ndarray:
@@ -68,6 +70,17 @@ class Bitset:
 
     def holds(self, reached: np.ndarray, place: int) -> bool:
         return 0 <= place < self.bits and bool(int(reached[place // 64]) >> place % 64 & 1)
+
+    def contains(self, reached: np.ndarray, points: np.ndarray) -> np.ndarray:
+        """For each point, measured from the box's corner, whether it is reached."""
+        inside = ((points >= 0) & (points < np.array(self._sides))).all(axis=1)
+        places = (points * inside[:, None]) @ np.array(self.strides)
+        return inside & (reached[places >> 6] >> (places & 63).astype(np.uint64) & 1 == 1)
+
+    def steps_before(self, rows: np.ndarray) -> list[int]:
+        """The first step of each of these rows, which are not spare, and the number of steps."""
+        order = np.where(self._spare[self.sources], -1, self.sources)
+        return [*np.searchsorted(order, rows).tolist(), len(order)]
 
     def after(self, reached: np.ndarray, first: int, last: int) -> np.ndarray:
         """What is reached once steps [first, last) are added."""
@@ -113,6 +126,12 @@ class Bitset:
 
 def bitset_for(problem: SearchProblem) -> Bitset | None:
     """None if it would not fit in memory."""
-    box = box_of(problem)
+    box = _box(problem)
     bitset = None if box is None else Bitset(problem, *box)
     return bitset if bitset and bitset.bits <= MAX_BITS else None
+
+
+def planned_bitset(problem: SearchProblem) -> Bitset:
+    if (bitset := bitset_for(problem)) is None:
+        raise InternalError("a bitset that was planned does not fit")
+    return bitset

@@ -12,7 +12,7 @@ from random import Random
 
 import numpy as np
 
-from densess.algebra.integers import magnitude
+from densess.algebra.integers import exact, magnitude
 from densess.stages.search.windows import Window
 
 TURN = 1 << 64
@@ -93,7 +93,7 @@ class Conditions:
         random = Random(0x5EED)
         readings, start, width = np.zeros(len(self._items), np.uint64), 0, 0
         for arc in self._exact:
-            column, factor = self._items[:, arc.column], random.getrandbits(88) | 1
+            column, factor = exact(self._items[:, arc.column]), random.getrandbits(88) | 1
             if not arc.period and magnitude(column) * self._terms < TURN // 2:
                 # A common power of two would waste the low bits of the hash.
                 common = max(int(np.gcd.reduce(column)), 1)

@@ -5,11 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from densess.errors import InternalError
 from densess.flow.steps import Flow, run_one
 from densess.flow.tasks import Task, task
 from densess.model.values import Blob, record
-from densess.stages.search.bitset import SECONDS_PER_WORD, Bitset, bitset_for
+from densess.stages.search.bitset import SECONDS_PER_WORD, bitset_for, planned_bitset
 from densess.stages.search.problem import SearchProblem
 from densess.stages.search.tracks import Track
 from densess.system.block import Picks
@@ -68,18 +67,12 @@ class Programme(Track):
         return (yield from run_one("search", Task(pick_steps, self._problem, steps)))
 
 
-def _bitset(problem: Blob[SearchProblem]) -> Bitset:
-    if (bitset := bitset_for(problem.load())) is None:
-        raise InternalError("a bitset that was planned does not fit")
-    return bitset
-
-
 @task
 def add_steps(
     problem: Blob[SearchProblem], before: Blob[np.ndarray] | None, first: int, last: int
 ) -> tuple[Blob[np.ndarray] | None, bool]:
     """Whether the target is reached, and what is reached if a later piece needs to know."""
-    bitset = _bitset(problem)
+    bitset = planned_bitset(problem.load())
     reached = bitset.after(before.load() if before else bitset.start(), first, last)
     hit = bitset.holds(reached, bitset.goal)
     return None if hit or last == len(bitset.shifts) else Blob(reached), hit
@@ -93,11 +86,11 @@ def trace_steps(
     last: int,
     later: list[int],
 ) -> list[int]:
-    bitset = _bitset(problem)
+    bitset = planned_bitset(problem.load())
     reached, place = before.load() if before else bitset.start(), bitset.without(bitset.goal, later)
     return later + bitset.walk_back(reached, first, last, place)
 
 
 @task
 def pick_steps(problem: Blob[SearchProblem], steps: list[int]) -> Picks:
-    return problem.load().picks(_bitset(problem).take(steps))
+    return problem.load().picks(planned_bitset(problem.load()).take(steps))
