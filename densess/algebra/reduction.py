@@ -27,7 +27,9 @@ def reducing_matrix(rows: np.ndarray) -> np.ndarray:
     width = rows.shape[1]
     few = rows[:: max(1, len(rows) // (6 * width + 60))]
     # The unit vectors record the transform, and keep the rank full where the few rows do not.
-    tagged = np.concatenate([few.astype(object) * 4, np.eye(width, dtype=np.int64)]).T
+    # They must weigh less than the rows, however large the transform's entries become.
+    weight = 4 * magnitude(few) + 1
+    tagged = np.concatenate([few.astype(object) * weight, np.eye(width, dtype=np.int64)]).T
     reduced = int_rows(fmpz_mat(tagged.tolist()).lll())
     return exact([row[len(few) :] for row in reduced]).T
 

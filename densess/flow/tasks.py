@@ -5,6 +5,8 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import Any, Generic, ParamSpec, TypeVar
 
+import numpy as np
+
 P = ParamSpec("P")
 T = TypeVar("T")
 F = TypeVar("F", bound=Callable[..., Any])
@@ -34,7 +36,9 @@ class Task(Generic[T]):
         self.args: tuple[Any, ...] = args
 
     def run(self) -> T:
-        return TASKS[self.name](*self.args)
+        # Floats only steer, so an overflow among them is nothing for the user to be warned of.
+        with np.errstate(all="ignore"):
+            return TASKS[self.name](*self.args)
 
 
 class Stopped(BaseException):

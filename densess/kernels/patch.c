@@ -68,7 +68,7 @@ static inline i64 first_at_least(const i64 *sorted, i64 n, i64 value) {
 }
 
 /* Estimates, from some of the x, how many pairs have |x - y| <= window. */
-static double pairs_within(const i64 *x, i64 nx, const i64 *y, i64 ny, i64 window) {
+static double estimated_pairs(const i64 *x, i64 nx, const i64 *y, i64 ny, i64 window) {
     i64 step = nx < 4096 ? nx / 128 + 1 : nx < 32768 ? 32 : nx / 1024, found = 0, seen = 0;
     for (i64 i = step / 2; i < nx; i += step, seen++)
         found += first_at_least(y, ny, x[i] + window + 1) - first_at_least(y, ny, x[i] - window);
@@ -86,23 +86,25 @@ static inline i64 advanced(const i64 *y, i64 ny, i64 at, i64 value) {
     return at;
 }
 
-/* Lists about `keep` pairs of the sorted x and y with the least |x - y|, and at most `room`, as
- * positions. Where many pairs tie, they are thinned evenly. No pair is further than
- * `window` apart. Keys are below 2^61 in size, and `scratch` has room for 2nx entries. */
-KERNEL closest_pairs(const i64 *x, i64 nx, const i64 *y, i64 ny, i64 keep, i64 room, i64 window,
-                     u32 *scratch, u32 *left, u32 *right) {
-    if (!nx || !ny) return 0;
-    if (window) {
-        double below = -1, above = log2((double)window), fewer = 0; /* log2 of the window */
-        for (int round = 0; round < 9; round++) {
-            double middle = (below + above) / 2;
-            double count = pairs_within(x, nx, y, ny, (i64)exp2(middle));
-            if (count < keep) below = middle, fewer = count;
-            else above = middle;
-        }
-        i64 fitting = (i64)exp2(fewer > keep / 2 ? below : above);
-        window = fitting < window ? fitting : window;
+/* About the least window, up to `widest`, that holds `keep` pairs of the sorted x and y. */
+KERNEL least_window(const i64 *x, i64 nx, const i64 *y, i64 ny, i64 keep, i64 widest) {
+    if (!nx || !ny || !widest) return 0;
+    double below = -1, above = log2((double)widest), fewer = 0; /* log2 of the window */
+    for (int round = 0; round < 9; round++) {
+        double middle = (below + above) / 2;
+        double count = estimated_pairs(x, nx, y, ny, (i64)exp2(middle));
+        if (count < keep) below = middle, fewer = count;
+        else above = middle;
     }
+    i64 window = (i64)exp2(fewer > keep / 2 ? below : above);
+    return window < widest ? window : widest;
+}
+
+/* Lists the positions of the pairs of the sorted x and y with |x - y| <= window. If there are more
+ * than `room`, they are thinned evenly to `keep`. Keys are below 2^61 in size, and `scratch` has
+ * room for 2nx entries. */
+KERNEL pairs_within(const i64 *x, i64 nx, const i64 *y, i64 ny, i64 window, i64 keep, i64 room,
+                    u32 *scratch, u32 *left, u32 *right) {
     u32 *first = scratch, *size = scratch + nx;
     i64 all = 0, found = 0;
     for (i64 i = 0, low = 0, high = 0; i < nx; i++) {

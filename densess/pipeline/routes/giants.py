@@ -30,14 +30,14 @@ def count_by_size(part: Part) -> list[tuple[int, int]]:
 
 
 def _threshold(rows_by_size: Counter[int]) -> int | None:
-    """The highest gap in size above which one row outweighs a good share of all those below."""
-    best, below, mass, last = None, 0, 0, 0
+    """The lowest gap in size above which one row outweighs a good share of all those below."""
+    below, mass, last = 0, 0, 0
     for bits, rows in sorted(rows_by_size.items()):
         few = below >= _FEWEST_SMALL and rows_by_size.total() - below <= _MOST_GIANTS
         if few and last and bits - last >= _LEAST_GAP_BITS and 64 << bits >= mass:
-            best = 1 << last
+            return 1 << last
         below, mass, last = below + rows, mass + (rows << bits), bits
-    return best
+    return None
 
 
 class ByGiants:

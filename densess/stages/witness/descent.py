@@ -64,7 +64,7 @@ def descend(
     plan, framed = None, None if moves.solved else reframed(moves, loose or bool(ways))
     while framed is not None:
         # Greedy flips go further in reduced coordinates, where floats see every direction.
-        moves, plan = distinct(shrunk(framed, math.inf)), None
+        moves, plan = distinct(shrunk(framed, math.inf), rng), None
         if moves.solved:
             break
         plan, higher = _next_step(moves, caution, ladder=not loose and attempt % 3 < 2)

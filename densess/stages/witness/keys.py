@@ -9,6 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from densess.algebra.integers import magnitude
+from densess.flow.tasks import checkpoint
 from densess.kernels import kernel
 
 _KEY_BITS = 60
@@ -61,8 +62,8 @@ def packing(left: np.ndarray, right: np.ndarray, bits: float, labelled: bool = T
     radices: list[int] = []
     wanted, room = bits - spent + _SPARE_BITS, _KEY_BITS - _LABEL_KEY_BITS * bool(labels) + 0.0
     for x, y in zip(left[labels:], right[labels:], strict=True):
-        reach = magnitude(x) + magnitude(y)
-        width = math.log2(max(1.1, 2.5 * math.hypot(_typical(x), _typical(y))))
+        reach = 2 * max(magnitude(x), magnitude(y))
+        width = math.log2(max(1.1, 3.5 * min(_typical(x), _typical(y))))
         shift = max(int(max(0, width - wanted)), math.ceil(math.log2(2 * reach + 3) - room))
         radices.append(2 * (reach >> shift) + (3 if shift else 1))
         wanted, room = wanted - width, room - math.log2(radices[-1])
@@ -116,6 +117,11 @@ class Sorted:
             kernel("patch", "sort_keys")(keys, places, len(keys), scratch)
         self.keys, self.places = keys, places
 
+    def where(self, mask: np.ndarray) -> "Sorted":
+        """Only the keys whose places are marked."""
+        marked = mask[self.places]
+        return Sorted(self.keys[marked], self.places[marked])
+
     def __neg__(self) -> "Sorted":
         return Sorted(-self.keys[::-1], self.places[::-1].copy())
 
@@ -128,15 +134,21 @@ def firsts(hashes: np.ndarray) -> np.ndarray:
     return first
 
 
-def closest(x: Sorted, y: Sorted, keep: int, widest: int) -> tuple[np.ndarray, np.ndarray]:
-    """The places of about `keep` pairs with the least |x − y|, which is at most `widest`."""
+def closest(
+    x: Sorted, y: Sorted, keep: int, narrowest: int, widest: int
+) -> tuple[np.ndarray, np.ndarray, int]:
+    """The places of about `keep` pairs with |x − y| within a window, and that window.
+
+    It is the least that holds so many, within the bounds. Surplus pairs are thinned out evenly.
+    """
+    lists = x.keys, len(x.keys), y.keys, len(y.keys)
+    window = max(narrowest, kernel("patch", "least_window")(*lists, keep, widest))
     room = keep + keep // 4
     left, right = np.empty((2, room), np.uint32)
     scratch = np.empty(2 * len(x.keys), np.uint32)
-    found = kernel("patch", "closest_pairs")(
-        x.keys, len(x.keys), y.keys, len(y.keys), keep, room, widest, scratch, left, right
-    )
-    return x.places.take(left[:found]), y.places.take(right[:found])
+    found = kernel("patch", "pairs_within")(*lists, window, keep, room, scratch, left, right)
+    checkpoint()
+    return x.places.take(left[:found]), y.places.take(right[:found]), window
 
 
 class Opposites:

@@ -57,7 +57,9 @@ def _with_small_residual(
         key = int(pack.keys(moves.residual[:, None])[0])
         if abs(key) <= window:
             return moves
-        i, j = closest(Sorted(keys[first] - key), Sorted(-keys[second]), _CANDIDATES, abs(key))
+        i, j, _ = closest(
+            Sorted(keys[first] - key), Sorted(-keys[second]), _CANDIDATES, 0, abs(key)
+        )
         pairs = np.column_stack([first[i], second[j]])
         misses = np.abs(keys[pairs].sum(axis=1) - key)
         if not len(pairs) or misses.min() >= abs(key):

@@ -104,9 +104,10 @@ def _either_kind(count: int) -> np.ndarray:
     return np.resize(np.array([BACK, OUT], np.uint8), count)
 
 
-def distinct(moves: Moves) -> Moves:
+def distinct(moves: Moves, rng: np.random.Generator) -> Moves:
     """One of each vector up to sign. Equal or opposite moves would fill lists with repeats."""
-    first = firsts(np.abs(hashed(moves.vectors.T)))
+    order, first = rng.permutation(len(moves)), np.empty(len(moves), bool)
+    first[order] = firsts(np.abs(hashed(moves.vectors.T))[order])
     return moves.only(first) if first.sum() >= _FEWEST_DISTINCT else moves
 
 

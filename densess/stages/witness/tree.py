@@ -7,7 +7,7 @@ m that happens about w²/2m times, so the root lists many zeros and takes one th
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -57,8 +57,7 @@ def patch(moves: Moves, plan: Plan, rng: np.random.Generator) -> np.ndarray | No
     sums = _narrow(np.pad(moves.vectors.take(used, axis=0).T, ((0, 0), (0, 1))))
     plain = Node(sums, np.append(used, -1))
     owing = Node(_narrow(sums - moves.residual[:, None]), plain.trail)
-    back = moves.kinds[used] == BACK
-    sides = [Node(sums[:, :-1][:, side], used[side]) for side in (back, ~back)]
+    back = np.append(moves.kinds[used] == BACK, False)
     for level in range(1, plan.most_levels + 1):
         if not len(plain) or not len(owing):
             break
@@ -66,12 +65,30 @@ def patch(moves: Moves, plan: Plan, rng: np.random.Generator) -> np.ndarray | No
         if due and (found := _root(owing, plain)) is not None:
             return found
         if level < plan.most_levels:
-            owing = _join(owing, plain, 1 << (plan.bits - 1))
+            owing, plain = _level(owing, plain, 1 << plan.bits, back if level == 1 else None)
             if (found := _clean(owing.trail, np.flatnonzero(_zeros(owing.sums)))) is not None:
                 return found
-            left, right = sides if level == 1 and all(map(len, sides)) else (plain, plain)
-            plain = _join(left, right, 1 << plan.bits, zeros=False)
     return None
+
+
+def _level(owing: Node, plain: Node, keep: int, back: np.ndarray | None) -> tuple[Node, Node]:
+    """The next two lists. At first, each move that takes a stray `back` goes with another kind."""
+    owing, plain = _aligned(owing, plain)
+    pack = packing(owing.sums, plain.sums, max(0, math.log2(len(plain) ** 2 / keep)))
+    ordered = Sorted(pack.keys(plain.sums))
+    checkpoint()
+    negated = -ordered
+    i, j, window = closest(Sorted(pack.keys(owing.sums)), negated, keep // 2, 0, pack.widest_window)
+    next_owing = _added(owing, plain, i, j)
+    # Sums narrower than what the residual's list still owes would be of no use to it.
+    if back is not None and 0 < back.sum() < len(back) - 1:
+        left, right = ordered.where(back), negated.where(~back)
+        i, j, _ = closest(left, right, keep, window, pack.widest_window)
+    else:
+        i, j, _ = closest(ordered, negated, 2 * keep, window, pack.widest_window)
+        once = i < j
+        i, j = i[once], j[once]
+    return next_owing, _added(plain, plain, i, j)
 
 
 def _bits_left(node: Node) -> float:
@@ -90,26 +107,19 @@ def _zeros(sums: np.ndarray) -> np.ndarray:
     return np.asarray(~sums.any(axis=0))
 
 
-def _aligned(left: Node, right: Node) -> list[np.ndarray]:
-    width = max(len(left.sums), len(right.sums))
-    lists = (left.sums, right.sums)
-    return [s if len(s) == width else np.pad(s, ((width - len(s), 0), (0, 0))) for s in lists]
+def _aligned(*nodes: Node) -> list[Node]:
+    width = max(len(node.sums) for node in nodes)
+    return [
+        replace(node, sums=np.pad(node.sums, ((missing, 0), (0, 0))))
+        if (missing := width - len(node.sums))
+        else node
+        for node in nodes
+    ]
 
 
-def _join(left: Node, right: Node, keep: int, zeros: bool = True) -> Node:
-    """Without `zeros`, sums that vanish are dropped, since they would crowd out all others."""
-    checkpoint()
-    x, y = _aligned(left, right)
-    keep *= 1 + (left is right)
-    pack = packing(x, y, max(0, math.log2(len(left) * len(right) / keep)))
-    ordered = Sorted(pack.keys(x))
-    checkpoint()
-    others = -ordered if left is right else Sorted(-pack.keys(y))
-    checkpoint()
-    i, j = closest(ordered, others, keep, pack.widest_window)
-    if left is right:
-        once = i < j
-        i, j = i[once], j[once]
+def _added(left: Node, right: Node, i: np.ndarray, j: np.ndarray) -> Node:
+    """Plain sums that vanish are dropped, since they would crowd out all others."""
+    x, y = left.sums, right.sums
     sums, first = np.empty((len(x), len(i)), np.result_type(x, y)), 0
     at_x, at_y = i.astype(np.intp), j.astype(np.intp)
     for k, column in enumerate(sums):
@@ -118,20 +128,20 @@ def _join(left: Node, right: Node, keep: int, zeros: bool = True) -> Node:
         first += k == first < len(sums) - 1 and not column.any()
     sums = sums[first:]
     wanted = firsts(hashed(sums)) if right.unsifted else np.ones(len(i), bool)
-    if not zeros:
+    if left is right:
         wanted &= ~_zeros(sums)
     if not wanted.all():
         sums, i, j = sums[:, wanted], i[wanted], j[wanted]
-    unsifted = len(left) * len(right) < 32 * keep
+    unsifted = len(left) * len(right) < 64 * len(i)
     return Node(_narrow(sums), Trail(left.trail, right.trail, i, j), unsifted)
 
 
 def _root(owing: Node, plain: Node) -> np.ndarray | None:
-    x, y = _aligned(owing, plain)
+    x, y = (node.sums for node in _aligned(owing, plain))
     shift = max(12, 60 - (len(owing) * len(plain)).bit_length())
     ordered = Sorted(hashed(x) >> shift)
     checkpoint()
-    i, j = closest(ordered, Sorted(-hashed(y) >> shift), MOST_ZEROS, 0)
+    i, j, _ = closest(ordered, Sorted(-hashed(y) >> shift), MOST_ZEROS, 0, 0)
     return _clean(Trail(owing.trail, plain.trail, i, j), np.flatnonzero(_zeros(x[:, i] + y[:, j])))
 
 
