@@ -8,10 +8,11 @@ from densess.cli.amounts import amount, likely_width, listed_amounts, named_amou
 from densess.cli.messages import say
 from densess.errors import InputError
 from densess.tables.columns import listing
+from densess.tables.converting import part_from
 from densess.tables.formats import read_grid
 from densess.tables.header import folded
 from densess.tables.numbers import Number
-from densess.tables.part import Part, part_from
+from densess.tables.part import Part
 from densess.tables.reading import Reading, delimiter_from, mark_from
 
 
@@ -128,7 +129,7 @@ def _read_targets(path: str, data: Reading) -> Part:
         reading = replace(reading, likely=())
     grid = read_grid(path, reading)
     part = part_from(grid, reading)
-    if not len(part):
+    if not part.rows:
         raise InputError(f"{grid.name}: there is no target in it")
     for warning in part.warnings:
         if "--skip-total-row" not in warning:
@@ -148,5 +149,5 @@ def _listed_targets(listed: Part, part: Part) -> list[list[Number]]:
             f"--targets has the columns {listing(listed.names)}, but the data have "
             f"{listing(part.names)}"
         )
-    rows = listed.chunk(0, len(listed), tuple(listed.decimals)).rows.tolist()
+    rows = listed.chunk(0, listed.rows, tuple(listed.decimals)).rows.tolist()
     return [[Number(row[j], listed.decimals[j]) for j in order] for row in rows]

@@ -43,7 +43,7 @@ def describe(
     elif chosen:
         facts.append(("rows", f"{len(chosen[0].rows):,} of {context['rows']:,}"))
         facts.append(("positions" if ids is None else "ids", _rows(chosen[0], ids)))
-    if result.unique is not None:
+    if result.unique is not None and not result.solutions:
         facts.append(
             ("unique", "yes, the only solution" if result.unique else "no, there are others")
         )
@@ -75,8 +75,8 @@ def _totals(result: Result, question: Question, shown: Sequence[int]) -> Iterato
         "target": question.target,
         "tolerance": question.tolerance if any(question.tolerance) else None,
         "modulus": question.modulus if any(question.modulus) else None,
-        "sum": result.sum,
-        "difference": result.difference,
+        "sum": None if result.solutions else result.sum,
+        "difference": None if result.solutions else result.difference,
     }
     filled = {title: values for title, values in columns.items() if values is not None}
     table = [["column", *filled]]

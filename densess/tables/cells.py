@@ -7,11 +7,12 @@ from itertools import islice
 import numpy as np
 
 from densess.tables.grid import Cells
-from densess.tables.numbers import COMMA, POINT, TWO_WAYS, Typed, parse_number, without_noise
+from densess.tables.numbers import COMMA, MARKS, POINT, TWO_WAYS, Typed, parse_number, without_noise
 from densess.tables.scaling import Scaled, aligned, integer_array
 
 _FEW = 20_000
 _VOTERS = 1000
+_MARKS = re.compile(MARKS)
 _TWO_WAYS = re.compile(TWO_WAYS)
 
 
@@ -21,7 +22,7 @@ def find_mark(cells: Cells) -> tuple[str | None, tuple[int, str] | None]:
         marked = [
             (row, cell)
             for row, cell in enumerate(cells)
-            if ("." in cell or "," in cell) and not isinstance(cell, Typed)
+            if not isinstance(cell, Typed) and _MARKS.search(cell)
         ]
         telling = list(islice((c for _, c in marked if not _TWO_WAYS.match(c)), _VOTERS))
         doubtful = list(islice((item for item in marked if _TWO_WAYS.match(item[1])), _VOTERS))
@@ -35,7 +36,7 @@ def find_mark(cells: Cells) -> tuple[str | None, tuple[int, str] | None]:
     if any(votes):
         return (POINT if sum(votes) >= 0 else COMMA), None
     doubtful = [(row, c) for row, c in doubtful if parse_number(c) != parse_number(c, COMMA)]
-    return None, max(doubtful, key=lambda item: "," in item[1], default=None)
+    return None, max(doubtful, key=lambda item: "." not in item[1], default=None)
 
 
 def read_numbers(cells: Cells, mark: str, exact_digits: bool = False) -> Scaled:

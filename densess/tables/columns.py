@@ -2,10 +2,13 @@
 
 from collections.abc import Sequence
 
+import numpy as np
+
 from densess.errors import InputError
-from densess.tables.grid import Grid
-from densess.tables.header import folded
+from densess.tables.grid import Grid, texts_at
+from densess.tables.header import SAMPLE_ROWS, folded
 from densess.tables.limits import MAX_SUMMED_COLUMNS
+from densess.tables.numbers import POINT, complaint, is_number
 from densess.tables.reading import Reading
 
 
@@ -44,13 +47,15 @@ def summed_columns(grid: Grid, reading: Reading) -> list[int]:
         busy = {find_column(grid, name) for name in reading.named}
         free = [j for j in range(len(grid.columns)) if j not in busy]
         chosen = [j for j in free if grid.numeric[j]]
-        if len(chosen) < len(free) == (reading.width or 1):
-            chosen = free  # Reading them names the cell that is not a number.
-    if not chosen:
-        raise InputError(
-            f"{grid.name}: no column of numbers among {listing(grid.names)}; "
-            "see --columns and --delimiter"
-        )
+        # Between semicolons, the two totals may yet prove to be one with a decimal comma.
+        lacking = len(chosen) < len(free) == reading.width and grid.delimiter != ";"
+        if lacking or not chosen:
+            found = f"only {listing([grid.names[j] for j in chosen])} can be added up"
+            raise InputError(
+                f"{grid.name}{_first_word(grid, [j for j in free if j not in chosen])}: "
+                + (f"{found}, for {reading.width} totals" if chosen else "no column of numbers")
+                + f"; the columns are {listing(grid.names)} (see --columns and --delimiter)"
+            )
     if len(chosen) > MAX_SUMMED_COLUMNS:
         raise InputError(
             f"{grid.name}: {len(chosen):,} columns to add up is over the limit of "
@@ -60,3 +65,13 @@ def summed_columns(grid: Grid, reading: Reading) -> list[int]:
         twice = next(j for j in chosen if chosen.count(j) > 1)
         raise InputError(f"{grid.name}: the column {grid.names[twice]!r} is named twice")
     return chosen
+
+
+def _first_word(grid: Grid, columns: list[int]) -> str:
+    """Where one of these columns first holds something other than a number."""
+    rows = np.arange(min(len(grid), SAMPLE_ROWS))
+    for j in columns:
+        for row, text in enumerate(texts_at(grid.columns[j], rows)):
+            if not is_number(text):
+                return f", {grid.place(row)}, column {grid.names[j]!r}: {complaint(text, POINT)}"
+    return ""

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -9,14 +10,18 @@ from typing import Any
 import numpy as np
 
 from densess.errors import InputError
+from densess.flow.local import thread_count
 from densess.model.table import Chunk, Table, default_chunk_rows
 from densess.model.values import Blob
 from densess.tables.columns import listing, summed_columns
+from densess.tables.converting import part_from
 from densess.tables.digest import chunk_digest, joined_digest
 from densess.tables.formats import read_grid
-from densess.tables.part import Part, part_from
+from densess.tables.part import Part
 from densess.tables.pieces import Piece, PieceBlob
 from densess.tables.reading import Reading
+
+_WORTH_A_THREAD = 1 << 15
 
 
 @dataclass
@@ -91,28 +96,32 @@ class _File:
     reading: Reading
     skipped: np.ndarray
     part: Part | None
-    pieces: list[Piece] = field(default_factory=list)
-    chunks: list[Blob[Chunk]] = field(default_factory=list)
+    pieces: list[tuple[Piece, Blob[Chunk]]] = field(default_factory=list)
+    matrix: np.ndarray | None = None
 
     def cut(self, decimals: tuple[int, ...], chunk_rows: int | None, shared: bool) -> None:
-        part, self.part = self.part, None
-        if part is None:
-            part = part_from(read_grid(self.path, self.reading), self.reading)
+        part = self.part or part_from(read_grid(self.path, self.reading), self.reading)
+        self.part = None
         big = any(column.dtype == object for column in part.columns)
         step = chunk_rows or default_chunk_rows(len(part.columns) + len(part.marks), big)
         if shared and not part.stored:
-            step = max(len(part), 1)  # A worker has to parse the whole file for any row of it.
-        self.pieces, self.chunks = [], []
-        for at in range(0, max(len(part), 1), step):
+            step = max(part.rows, 1)  # A worker has to parse the whole file for any row of it.
+        where, self.matrix = os.path.abspath(self.path), None if shared else part.whole(decimals)
+
+        def piece_at(at: int) -> tuple[Piece, Blob[Chunk]]:
             chunk = part.chunk(at, at + step, decimals)
-            where = os.path.abspath(self.path)
             piece = Piece(where, self.reading, decimals, at, len(chunk.rows), chunk_digest(chunk))
-            self.pieces.append(piece)
             if shared:
-                self.chunks.append(PieceBlob(piece))
-            else:
-                lazy = part.stored and (part.matrix is None or any(decimals))
-                self.chunks.append(_View(part, at, at + step, decimals) if lazy else Blob(chunk))
+                return piece, PieceBlob(piece)
+            lazy = part.stored and self.matrix is None
+            return piece, _View(part, at, at + step, decimals) if lazy else Blob(chunk)
+
+        starts = range(0, max(part.rows, 1), step)
+        if len(starts) == 1 or step < _WORTH_A_THREAD:
+            self.pieces = list(map(piece_at, starts))
+        else:
+            with ThreadPoolExecutor(min(8, thread_count())) as pool:
+                self.pieces = list(pool.map(piece_at, starts))
 
 
 def read_data(
@@ -136,7 +145,7 @@ def read_data(
         starting(path)
         part = _read_part(path, reading, read[0] if read else None)
         if not read:
-            names, matrix, decimals = tuple(part.names), part.matrix, tuple(least_decimals(part))
+            names, decimals = tuple(part.names), tuple(least_decimals(part))
         decimals = tuple(map(max, decimals, part.decimals))
         notes += [note for note in part.notes if note not in notes]
         warnings += part.warnings
@@ -147,15 +156,15 @@ def read_data(
             read[-1].cut(decimals, chunk_rows, shared)
     skipped, before = [], 0
     for file in read:
-        if not file.pieces or file.pieces[0].decimals != decimals:
+        if not file.pieces or file.pieces[0][0].decimals != decimals:
             file.cut(decimals, chunk_rows, shared)
         skipped.append(file.skipped + before)
-        before += len(file.skipped) + sum(piece.rows for piece in file.pieces)
-    pairs = [pair for file in read for pair in zip(file.pieces, file.chunks, strict=True)]
+        before += len(file.skipped) + sum(piece.rows for piece, _ in file.pieces)
+    pairs = [pair for file in read for pair in file.pieces]
     pieces, chunks = zip(*([pair for pair in pairs if pair[0].rows] or pairs[:1]), strict=True)
     lengths, counted = tuple(piece.rows for piece in pieces), reading.count_column is not None
     table = Table(chunks, lengths, len(names) + len(marked), counted)
-    whole = matrix if len(files) == 1 and not any(decimals) else None
+    whole = read[0].matrix if len(files) == 1 else None
     gaps = np.concatenate(skipped)
     return Data(
         [*files],

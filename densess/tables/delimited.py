@@ -31,7 +31,7 @@ def read_delimited(source: Source, reading: Reading, verbatim: bool) -> Grid:
         delimiter = find_delimiter(source.name, head, reading)
 
     grid = None
-    if end < len(source.content):
+    if _worth_polars(source):
         from densess.tables.large import read_large
 
         sample = sample_rows(source.name, head, delimiter, more=reading.header_line or 0)
@@ -46,6 +46,10 @@ def read_delimited(source: Source, reading: Reading, verbatim: bool) -> Grid:
     return grid
 
 
+def _worth_polars(source: Source) -> bool:
+    return len(source.content) > SMALL_BYTES
+
+
 def _items(line: str, reading: Reading) -> list[str]:
     commas = reading.decimal != "," and ";" not in line
     return [item for item in re.split(r"[\s,;]+" if commas else r"[\s;]+", line) if item]
@@ -57,7 +61,8 @@ def _is_list(text: str, reading: Reading) -> bool:
     if reading.width != 1 or reading.named or "\n" in line or re.search(r",\s*,|[,\s]0[0-9]", line):
         return False
     items = _items(line, reading)
-    one_number = is_number(line) and not all(item.lstrip("-").isdigit() for item in items)
+    whole = all(item.lstrip("-").isdigit() for item in items)
+    one_number = is_number(line) and not (whole and len(items) > 2)
     return len(items) > 1 and not one_number and all(map(is_number, items[:1000]))
 
 

@@ -16,6 +16,7 @@ from densess.tables.reading import Reading
 NAMES = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "bars", " ": "spaces"}
 
 _CANDIDATES = "\t;|,"
+_PADDED = re.compile(r"^(?!0[0-9]).*,0[0-9]")
 _WHOLE_CELLS = re.compile(r"[-+]?[0-9]+(?:, ?[-+]?[0-9]+)*")
 
 
@@ -99,19 +100,21 @@ def _one_number_a_line(name: str, lines: list[str], reading: Reading) -> bool:
     numbers = [line for line in body if is_number(line)]
     if not any("," in line or " " in line for line in numbers) or len(numbers) < 0.9 * len(body):
         return False
-    if above:
-        spaced = not any("," in line for line in numbers) and (reading.width or 1) > 1
-        return "," not in above[-1] and not spaced
-    if reading.decimal == COMMA or (reading.width or 0) > 1:
-        return reading.decimal == COMMA and (reading.width or 1) == 1
-    if not all(map(_WHOLE_CELLS.fullmatch, numbers)):
-        even = len({line.count(",") for line in numbers}) == 1 and "," in numbers[0]
-        return reading.width == 1 or not even
-    for line in numbers:
-        if re.search(r",0[0-9]", line) and not re.match(r"[-+]?0[0-9]", line):
-            mark = "comma" if parse_number(line, POINT) is None else "point|comma"
-            raise InputError(
-                f"{name}: {line!r} could be one number or several; pass --delimiter , for "
-                f"columns, or --delimiter none --decimal {mark}"
-            )
+    commas, several = any("," in line for line in numbers), (reading.width or 1) > 1
+    if (above and "," in above[-1]) or (several and not commas):
+        return False
+    if not several and (above or reading.decimal == COMMA):
+        return True
+    if reading.width == 1 and all(parse_number(line, POINT) for line in numbers):
+        return True
+    if not several and not all(map(_WHOLE_CELLS.fullmatch, numbers)):
+        even = len({line.count(",") for line in numbers}) == 1 and commas
+        if reading.width == 1 or not even:
+            return True
+    doubtful = [line for line in numbers if "," in line and (above or _PADDED.search(line))]
+    if doubtful and reading.decimal is None:
+        raise InputError(
+            f"{name}: {doubtful[0][:40]!r} could be one number or several; pass --delimiter , "
+            "for columns, or --delimiter none for one number a line"
+        )
     return False

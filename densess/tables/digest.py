@@ -15,7 +15,7 @@ _WORD = 2**64
 _PRIME = _WORD - 59
 _RATIO = 0xD1342543DE82EF95
 _MIXER = np.uint64(0x9E3779B97F4A7C15)
-_BLOCK = 1 << 14
+_BLOCK = 1 << 16
 
 
 @cache
@@ -27,7 +27,7 @@ def _powers() -> np.ndarray:
 
 def _words(values: np.ndarray) -> np.ndarray:
     if values.dtype != object:
-        return values.astype(np.uint64)
+        return values.view(np.uint64) if values.dtype == np.int64 else values.astype(np.uint64)
     small = (values >= -_WORD // 2) & (values < _WORD)
     return np.where(small, values % _WORD, values % _PRIME).astype(np.uint64)
 

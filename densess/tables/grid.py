@@ -26,8 +26,9 @@ class Grid:
     """Columns of equal length, without the header and without empty rows.
 
     `numeric` marks the columns that hold mostly numbers. `place` says where a row stands, as
-    "line 12". `ragged` maps rows with too many cells to their number of cells. `matrix` is all
-    columns as one integer array, and `target` their totals, if the file stores them.
+    "line 12". `ragged` maps rows with too many cells to their number of cells. A column in `places`
+    is already scaled to integers, by that power of ten. `matrix` is all columns as one integer
+    array, and `target` their totals, if the file stores them.
     """
 
     name: str
@@ -36,8 +37,10 @@ class Grid:
     numeric: list[bool]
     place: Callable[[int], str]
     notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
     delimiter: str | None = None
     ragged: dict[int, int] = field(default_factory=dict)
+    places: dict[int, int] = field(default_factory=dict)
     matrix: np.ndarray | None = None
     target: list[str] | None = None
 

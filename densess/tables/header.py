@@ -22,7 +22,9 @@ Row: TypeAlias = tuple[int, Sequence[str]]
 SAMPLE_ROWS = 200
 _TITLE_ROWS = 50
 _SAMPLE_CELLS = 20_000
-_BROKEN_NUMBER = re.compile(r"[-+(.]?[0-9]\S*|#?n/?a|nan|null|none|[-+]?inf|-+|#[a-z/0]+[!?]", re.I)
+_BROKEN_NUMBER = re.compile(
+    r"[-+(.]?[0-9]\S*|#?n/?a|nan|null|none|[-+]?inf|-+|#[a-z/0_]+[!?]", re.I
+)
 
 
 @dataclass
@@ -163,6 +165,10 @@ def _unclear(name: str, row: Row) -> InputError:
     )
 
 
+def empty_rows_note(count: int) -> list[str]:
+    return [f"{count:,} empty row{'s' * (count > 1)} skipped"] if count else []
+
+
 def grid_from_rows(name: str, rows: Sequence[Row], reading: Reading, notes: list[str]) -> Grid:
     """The grid of a table that is at hand as rows of text."""
     full = [row for row in rows if any(map(str.strip, row[1]))]
@@ -176,6 +182,10 @@ def grid_from_rows(name: str, rows: Sequence[Row], reading: Reading, notes: list
     even = [c if len(c) == width else [*c, *[""] * width][:width] for _, c in body]
     columns = list(zip(*even, strict=True)) if even else [()] * width
     lines = [line for line, _ in body]
+    if lines:
+        layout.notes += empty_rows_note(
+            sum(lines[0] <= at <= lines[-1] for at, _ in rows) - len(body)
+        )
     return Grid(
         name,
         layout.header,

@@ -8,12 +8,13 @@ import mmap
 import re
 from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 
 import numpy as np
 import polars as pl
 
 from densess.tables.grid import Grid
-from densess.tables.header import Layout, Row
+from densess.tables.header import Layout, Row, empty_rows_note, folded
 from densess.tables.numbers import COMMA, NOISY_PLACES, TWO_WAYS
 from densess.tables.reading import Reading
 from densess.tables.source import Source
@@ -42,44 +43,50 @@ def read_large(
         return None
 
     def parse(types: Sequence[pl.DataType]) -> pl.DataFrame | None:
+        scan = pl.scan_csv(
+            source.path or bytes(source.content),
+            has_header=False,
+            separator=separator,
+            skip_lines=first_line - 1,
+            schema={str(j): kind for j, kind in enumerate(types)},
+            glob=False,
+        )
+        decimals = pl.col([str(j) for j, kind in enumerate(types) if kind.is_decimal()])
         try:
-            return pl.read_csv(
-                source.path or bytes(source.content),
-                has_header=False,
-                separator=separator,
-                skip_lines=first_line - 1,
-                schema={str(j): kind for j, kind in enumerate(types)},
-                glob=False,
+            return scan.with_columns(decimals.to_physical().cast(pl.Int64)).collect(
+                engine="streaming"
             )
-        except pl.exceptions.PolarsError:
+        except (pl.exceptions.PolarsError, OSError):
             return None
 
     texts: list[pl.DataType] = [pl.String()] * width
-    types = texts if verbatim else _plain_types(sample, width, reading)
-    scale = max((kind.scale for kind in types if isinstance(kind, pl.Decimal)), default=0)
+    types = texts if verbatim else _plain_types(sample, width, layout, reading)
+    places = {j: kind.scale for j, kind in enumerate(types) if isinstance(kind, pl.Decimal)}
     with ThreadPoolExecutor(1) as pool:
-        fits = pool.submit(lambda: not scale or _decimals_fit(source.content, scale))
+        fits = pool.submit(lambda: not places or _decimals_fit(source.content, *{*places.values()}))
         frame = parse(types)
     if types != texts and (frame is None or not fits.result()):
-        frame = parse(texts)
+        frame, places = parse(texts), {}
     if frame is None or not all(_blank(cells).all() for cells in frame[:, layout.width :]):
         return None
-    return _grid(source.name, frame[:, : layout.width], layout, first_line)
+    return replace(_grid(source.name, frame[:, : layout.width], layout, first_line), places=places)
 
 
 def _grid(name: str, frame: pl.DataFrame, layout: Layout, first_line: int) -> Grid:
-    empty = pl.Series([False])
-    if all(cells.has_nulls() or cells.dtype == pl.String for cells in frame):
-        empty = pl.select(pl.all_horizontal(map(_blank, frame))).to_series()
+    kept, notes = None, layout.notes
+    # The columns of numbers usually show at no cost that no row is empty.
+    if all(_blank(cells).any() for cells in sorted(frame, key=lambda c: c.dtype == pl.String)):
+        kept = pl.select(~pl.all_horizontal(map(_blank, frame))).to_series().arg_true()
+        notes = notes + empty_rows_note(kept[-1] + 1 - len(kept))
 
     def place(row: int) -> str:
-        row = int((~empty).arg_true()[row]) if empty.any() else row
+        row = row if kept is None else kept[row]
         texts = [cells for cells in frame[:row] if cells.dtype == pl.String]
         breaks = sum(int(cells.str.count_matches("\n", literal=True).sum()) for cells in texts)
         return f"line {first_line + row + breaks}"
 
-    columns = (frame.filter(~empty) if empty.any() else frame).get_columns()
-    return Grid(name, layout.header, list(columns), layout.numeric, place, layout.notes)
+    columns = (frame if kept is None else frame[kept]).get_columns()
+    return Grid(name, layout.header, list(columns), layout.numeric, place, notes)
 
 
 def _blank(cells: pl.Series) -> pl.Series:
@@ -88,9 +95,12 @@ def _blank(cells: pl.Series) -> pl.Series:
     return (cells.str.strip_chars_start() == "").fill_null(True)
 
 
-def _plain_types(sample: Sequence[Row], width: int, reading: Reading) -> list[pl.DataType]:
+def _plain_types(
+    sample: Sequence[Row], width: int, layout: Layout, reading: Reading
+) -> list[pl.DataType]:
     """Integer or decimal for the columns whose first cells are plain numbers; text otherwise."""
-    labels = reading.id_column is not None or bool(reading.quotas)
+    labels = {folded(name) for name in reading.named[len(reading.columns) :]}
+    header = [*(layout.header or ()), *[""] * width]
     places: list[int | None] = []
     for j in range(width):
         cells = [row[j] for _, row in sample if j < len(row)]
@@ -98,8 +108,9 @@ def _plain_types(sample: Sequence[Row], width: int, reading: Reading) -> list[pl
         most = max((len(match[1] or "") for match in plain), default=0)
         told = any("." in cell and not re.match(TWO_WAYS, cell) for cell in cells)
         usable = not most or (told and most < NOISY_PLACES and reading.decimal != COMMA)
-        # Labels such as 007 must keep their text, and any column may hold them.
-        places.append(most if usable and len(plain) == len(cells) and not labels else None)
+        # A label such as 007 must keep its text, and so must a count, for the messages.
+        label = labels & {folded(header[j]), str(j + 1), f"column{j + 1}"}
+        places.append(most if usable and len(plain) == len(cells) and not label else None)
     scale = max((most for most in places if most), default=0)
     return [
         pl.String() if n is None else pl.Decimal(38, scale) if n else pl.Int64() for n in places
@@ -122,8 +133,10 @@ def _decimals_fit(content: bytes | mmap.mmap, scale: int) -> bool:
             run &= digit[step : step + len(run)]
         if run.any():
             return False
-        if block.max() >= ord("E") and ((digit | point)[:-1] & (block[1:] | 32 == ord("e"))).any():
-            return False
+        if block.max() >= ord("E"):
+            exponent = (digit | point)[:-2] & (block[1:-1] | 32 == ord("e"))
+            if (exponent & (block[2:] - ord("+") < 15)).any():  # a sign or a digit follows
+                return False
     return True
 
 

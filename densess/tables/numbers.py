@@ -13,7 +13,9 @@ from densess.tables.limits import MAX_DECIMALS, MAX_DIGITS
 
 POINT, COMMA = ".", ","
 
-TWO_WAYS = r"^[^0-9]*[1-9][0-9]{0,2}[.,][0-9]{3}[^0-9]*$"
+MARKS = "[.,．，]"
+
+TWO_WAYS = rf"^\D*[1-9１-９]\d{{0,2}}{MARKS}\d{{3}}\D*$"
 """A number that matches, such as 1,234, has another value under the other decimal mark."""
 
 NOISY_PLACES = 9
@@ -24,7 +26,8 @@ _CURRENCY = re.compile(
     r"[A-Z]{0,2}\$|[£¤¥฿\u20a0-\u20c0￥]|kr\.?|zł|Kč|Ft|S?Fr\.|Rs\.?|" + _CODES.replace(" ", "|")
 )
 _TIDY = str.maketrans(
-    dict.fromkeys("\xa0\u202f\u2009\u2007", " ")
+    dict(zip("０１２３４５６７８９．，＋（）", "0123456789.,+()", strict=True))
+    | dict.fromkeys("\xa0\u202f\u2009\u2007", " ")
     | dict.fromkeys("−–‐‑‒﹣－", "-")
     | dict.fromkeys("’ʼ", "'")
     | dict.fromkeys("\ufeff\u200b\u200e\u200f\u202a\u202b\u202c\u2060", "")

@@ -1,13 +1,13 @@
 """Chunks by reference, which a worker reads from storage that it shares with the submitter."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from densess.errors import InputError
 from densess.model.table import Chunk
 from densess.model.values import Blob, record
+from densess.tables.converting import part_from
 from densess.tables.digest import chunk_digest
 from densess.tables.formats import read_grid
-from densess.tables.part import part_from
 from densess.tables.reading import Reading
 
 
@@ -25,9 +25,13 @@ class Piece:
 
 
 def load_piece(piece: Piece) -> Chunk:
-    part = part_from(read_grid(piece.path, piece.reading), piece.reading)
+    grid, start = read_grid(piece.path, piece.reading), piece.start
+    if grid.matrix is not None and not piece.reading.skip_bad_rows:
+        rows, start = grid.matrix[start : start + piece.rows], 0
+        grid = replace(grid, columns=list(rows.T), matrix=rows)
+    part = part_from(grid, piece.reading)
     if part.fits(piece.decimals):
-        chunk = part.chunk(piece.start, piece.start + piece.rows, piece.decimals)
+        chunk = part.chunk(start, start + piece.rows, piece.decimals)
         if (len(chunk.rows), chunk_digest(chunk)) == (piece.rows, piece.digest):
             return chunk
     raise InputError(f"{piece.path}: the file has changed since it was submitted")

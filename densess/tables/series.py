@@ -5,12 +5,13 @@ and the places of all its cells. Cells whose digits matter to the grammar (an ex
 zero before a group, a float's noise) or that int64 cannot hold are handed back.
 """
 
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import numpy as np
 import polars as pl
 
-from densess.tables.numbers import NOISY_PLACES, POINT, TWO_WAYS, Typed, parse_number
+from densess.tables.numbers import MARKS, NOISY_PLACES, POINT, TWO_WAYS, Typed, parse_number
 from densess.tables.scaling import Scaled, integer_array
 
 
@@ -26,12 +27,13 @@ def marked_cells(cells: Any, most: int) -> tuple[list[str], list[tuple[int, str]
     if series.dtype != pl.String:
         return [], []
     for part in (series[: 10 * most], series):
-        two_ways = part.str.contains(TWO_WAYS)
-        telling = part.filter(part.str.contains("[.,]") & ~two_ways)[:most].to_list()
-        if len(telling) >= most // 10:
+        rows = part.str.contains(MARKS).arg_true()
+        marked = part.gather(rows)
+        two_ways = marked.str.contains(TWO_WAYS)
+        if len(telling := marked.filter(~two_ways)[:most]) >= most // 10:
             break
-    rows = two_ways.arg_true()[:most]
-    return telling, list(zip(rows, part.gather(rows), strict=True))
+    rows = rows.filter(two_ways)[:most]
+    return telling.to_list(), list(zip(rows, part.gather(rows), strict=True))
 
 
 def stored_numbers(cells: Any) -> Scaled | None:
@@ -48,6 +50,24 @@ def stored_numbers(cells: Any) -> Scaled | None:
     except pl.exceptions.InvalidOperationError:
         values = integer_array(whole.to_list())
     return Scaled(values, kind.scale if isinstance(kind, pl.Decimal) else 0, bad.astype(np.int64))
+
+
+def side_by_side(columns: list[Any]) -> np.ndarray | None:
+    """Columns of int64 without gaps as one array, copied once and on all cores; or else None."""
+    if not all(column.dtype == pl.Int64 and not column.has_nulls() for column in columns):
+        return None
+    rows = np.empty((len(columns[0]), len(columns)), np.int64)
+    step = max(1 << 14, (1 << 18) // len(columns))
+
+    def fill(start: int) -> None:
+        for j, column in enumerate(columns):
+            at = start
+            for run in column.slice(start, step).get_chunks():
+                rows[at : (at := at + len(run)), j] = run.to_numpy()
+
+    with ThreadPoolExecutor(pl.thread_pool_size()) as pool:
+        list(pool.map(fill, range(0, len(rows), step)))
+    return rows
 
 
 def texts_of(cells: Any) -> pl.Series:
@@ -81,7 +101,7 @@ def parse_series(
     frame = rest.to_frame().select(
         shape=cell.str.replace_many(list("023456789"), ["1"] * 9),
         digits=cell.str.replace_all("[^0-9]+", "").cast(pl.Int64, strict=False),
-        odd=cell.str.contains(f"[0-9.,][eE][-+−]?[0-9]|^[^0-9]*0[0-9]*[^0-9{mark}][0-9]"),
+        odd=cell.str.contains(f"[0-9.,][eE][-+−]?[0-9]|[０-９]|^[^0-9]*0[0-9]*[^0-9{mark}][0-9]"),
     )
     shapes = frame["shape"].unique()
     numbers = [parse_number(shape, mark) for shape in shapes]

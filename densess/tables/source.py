@@ -4,21 +4,25 @@ import codecs
 import io
 import mmap
 import os
+import re
 import stat
 import zlib
 from dataclasses import dataclass, field
 from importlib import import_module
 
+import numpy as np
+
 from densess.errors import InputError
 from densess.tables.limits import MAX_LINE_BYTES, MAX_UNPACKED_BYTES, unpacked_limit
 
-_PACKERS = {b"\x1f\x8b": "gzip", b"BZh91AY": "bz2", b"\xfd7zXZ\0": "lzma"}
+_PACKERS = {rb"\x1f\x8b": "gzip", rb"BZh[1-9]1AY": "bz2", rb"\xfd7zXZ\0": "lzma"}
 _MARKED = [
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 ]
+_CONTROLS = re.compile(rb"[\0-\x08\x0e-\x19]")
 _BLOCK = 1 << 20
 
 _streamed: dict[str, bytes] = {}
@@ -45,15 +49,13 @@ def open_source(path: str) -> Source:
             source = Source(name, _stream(path))
         else:
             with open(path, "rb") as file:
-                if os.fstat(file.fileno()).st_size <= _BLOCK:
-                    source = Source(name, file.read(), path)
-                else:
-                    mapped = mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)
-                    source = Source(name, mapped, path)
+                large = os.fstat(file.fileno()).st_size > _BLOCK
+                mapped = large and mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)
+                source = Source(name, mapped or file.read(), os.path.abspath(path))
     except (OSError, ValueError) as error:
         raise InputError(f"{name}: {getattr(error, 'strerror', None) or error}") from None
     for magic, packer in _PACKERS.items():
-        if source.content[: len(magic)] == magic:
+        if re.match(magic, source.content[:8]):
             return source.replaced(_unpacked(source, packer), packer)
     return source
 
@@ -102,7 +104,7 @@ def as_utf8(source: Source, encoding: str | None) -> Source:
             raise InputError(f"{source.name}: not {encoding} ({error}); see --encoding") from None
     if source.content[:3] == codecs.BOM_UTF8:
         source = source.replaced(source.content[3:])
-    if b"\0" in source.content[:4096]:
+    if len(_CONTROLS.findall(head := source.content[:4096])) > 1 + len(head) // 50:
         raise InputError(f"{source.name}: this is not text, nor a format that densess reads")
     if source.content[-1:] == b"\x1a":
         source = source.replaced(source.content[:-1])
@@ -123,6 +125,8 @@ def _declared(head: bytes) -> str | None:
 
 
 def _is_utf8(content: bytes | mmap.mmap) -> bool:
+    if np.frombuffer(content, np.uint8).max(initial=0) < 128:
+        return True
     decoder = codecs.getincrementaldecoder("utf-8")()
     try:
         for at in range(0, len(content), _BLOCK):
@@ -136,8 +140,6 @@ def _is_utf8(content: bytes | mmap.mmap) -> bool:
 def _has_lone_returns(content: bytes | mmap.mmap) -> bool:
     if content.find(b"\r") < 0:
         return False
-    import numpy as np
-
     for at in range(0, len(content), _BLOCK):
         block = np.frombuffer(content[at : at + _BLOCK + 1], np.uint8)
         if ((block[:-1] == 13) & (block[1:] != 10)).any():

@@ -4,7 +4,7 @@ import datetime
 import io
 import re
 import zipfile
-from typing import IO, Any
+from typing import Any
 
 from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
@@ -18,13 +18,18 @@ from densess.tables.reading import Reading
 from densess.tables.source import Source
 
 _FILLED_CELL = re.compile(rb'<(?:\w+:)?c [^<>]*?\br="([A-Z]{1,3})([0-9]{1,9})"[^<>]*(?<!/)>')
+_ERROR = re.compile(rb'(<c [^<>]*?)t="e"')
+_UNSAVED = re.compile(
+    rb'<c (r="\w+")(?![^<>]*t="str")[^<>]*><f[^<>]*>[^<]*</f>(?:<v ?/>|<v></v>)?</c>'
+)
+_UNSAVED_TEXT = rb'<c \1 t="str"><v>#FORMULA_WITHOUT_A_SAVED_VALUE!</v></c>'
 
 
 def read_workbook(source: Source, reading: Reading) -> Grid:
     content = io.BytesIO(source.content)
     try:
         if source.content[:2] == b"PK":
-            _check_size(source.name, content)
+            content = _screened(source.name, content)
         content.seek(0)
         book = CalamineWorkbook.from_filelike(content)
         title = _choose_sheet(source.name, book, reading.sheet)
@@ -39,23 +44,39 @@ def read_workbook(source: Source, reading: Reading) -> Grid:
     return grid_from_rows(source.name, rows, reading, [f"sheet {title!r}", *source.notes])
 
 
-def _check_size(name: str, content: IO[bytes]) -> None:
-    """Calamine lays a sheet out in full, so one far cell in a tiny file could fill the memory."""
+def _screened(name: str, content: io.BytesIO) -> io.BytesIO:
+    """The workbook, if it is within the limits, with its failed formulas turned into text.
+
+    Calamine gives an error such as #DIV/0! as an empty cell, and a row of those would vanish.
+    """
     with zipfile.ZipFile(content) as archive:
         members = archive.infolist()
-        limit = unpacked_limit(sum(member.compress_size for member in members))
+        limit = unpacked_limit(len(content.getbuffer()))
         if sum(member.file_size for member in members) > limit:
             raise InputError(f"{name}: it unpacks to more than the limit of {limit >> 20:,} MiB")
+        changed = {}
         for member in members:
-            if "worksheets/" in member.filename and (
-                cells := _FILLED_CELL.findall(archive.read(member))
-            ):
-                letters = max({letters for letters, _ in cells}, key=lambda x: (len(x), x))
-                width = sum((c - 64) * 26**at for at, c in enumerate(reversed(letters)))
-                if width * max(int(row) for _, row in cells) > MAX_SHEET_CELLS:
-                    raise InputError(
-                        f"{name}: a sheet spans more than the limit of {MAX_SHEET_CELLS:,} cells"
-                    )
+            if "worksheets/" in member.filename:
+                _check_span(name, sheet := archive.read(member))
+                shown = _ERROR.sub(rb'\1t="str"', sheet) if b't="e"' in sheet else sheet
+                shown = _UNSAVED.sub(_UNSAVED_TEXT, shown) if b"<f" in sheet else shown
+                if shown != sheet:
+                    changed[member.filename] = shown
+        if not changed:
+            return content
+        with zipfile.ZipFile(content := io.BytesIO(), "w") as copy:
+            for member in members:
+                copy.writestr(member.filename, changed.get(member.filename) or archive.read(member))
+    return content
+
+
+def _check_span(name: str, sheet: bytes) -> None:
+    """Calamine lays a sheet out in full, so one far cell in a tiny file could fill the memory."""
+    cells = _FILLED_CELL.findall(sheet)
+    letters = max({letters for letters, _ in cells}, key=lambda x: (len(x), x), default=b"")
+    width = sum((letter - 64) * 26**at for at, letter in enumerate(reversed(letters)))
+    if width * max((int(row) for _, row in cells), default=0) > MAX_SHEET_CELLS:
+        raise InputError(f"{name}: a sheet spans more than the limit of {MAX_SHEET_CELLS:,} cells")
 
 
 def _choose_sheet(name: str, book: CalamineWorkbook, wanted: str | None) -> str:
