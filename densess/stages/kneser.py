@@ -111,12 +111,10 @@ def reach(outliers: Blob[Block], group: Quotient, seed: int) -> Flow[Reach | Non
     """Run `kneser` and `sumset` in `group`, Z/Z*. None if the residue sets would be too large."""
     reduction = yield from run_one("kneser", Task(reduce_outliers, outliers, group, seed))
     order = reduction.frame.group.order
-    change = "no symmetry" if reduction.frame.group == group else "symmetries"
-    yield Note(
-        "kneser",
-        f"{change}: {_count(group.order)} residues leave {_count(order)}; "
-        f"{len(reduction.kept):,} rows matter",
-    )
+    change = f"symmetries cut {_count(group.order)} residues to {_count(order)}"
+    if reduction.frame.group == group:
+        change = "found no symmetry"
+    yield Note("kneser", f"{change}; {len(reduction.kept):,} of the outliers matter")
     root = None
     if reduction.promising:
         root = yield from grow_tree(reduction.folding, reduction.steps)

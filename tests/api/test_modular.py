@@ -13,6 +13,7 @@ def either_form(request, monkeypatch):
     if request.param == "lists":
         monkeypatch.setattr(sets, "_SMALL_BITMAP", -(10**9))
         monkeypatch.setattr(tracing, "_KEPT_BYTES", 0)
+        monkeypatch.setattr(tracing, "_RUN", 2)
 
 
 def agrees(found, expected, lattice, rng):

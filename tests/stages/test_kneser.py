@@ -143,3 +143,8 @@ def test_the_limits_are_those_of_the_checker():
     assert kneser.REPLAY_WORDS <= replay.MAX_WORDS
     assert kneser.REPLAY_WORD_STEPS <= replay.MAX_WORD_STEPS
     assert kneser.ROOM // 8 <= replay.MAX_KEYS and kneser.ROOM // 32 <= replay.MAX_BIG_KEYS
+
+
+def test_counts_beyond_int64_fold():
+    rows, counts, sub = np.array([[2], [3]]), exact([2**70, 2**70]), Lattice([12])
+    take_of(reach_of(rows, counts, sub), rows, counts, (7,), sub)

@@ -131,7 +131,7 @@ def _search(
     if len(cyclic := np.flatnonzero((orders > 0) & (copies + 1 >= orders))):
         chosen = cyclic[np.argmax(orders[cyclic])]
         needed = np.zeros_like(copies)
-        needed[chosen] = orders[chosen] - 1
+        needed[chosen] = int(orders[chosen]) - 1
         return _Symmetry(frame.group.lift(folding.residues[[chosen]]), folding.shared(needed)[0])
     ranks = rng.permutation(len(orders))
     if not space.has_bitmaps:

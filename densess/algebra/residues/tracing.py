@@ -12,11 +12,13 @@ from numpy.random import Generator
 
 from densess.algebra.residues.sets import Residues, only_zero
 from densess.algebra.residues.space import Space
+from densess.algebra.residues.sums import with_steps
 from densess.errors import InternalError
 
 T = TypeVar("T")
 
 _KEPT_BYTES = 1 << 25
+_RUN = 12
 
 
 def split(left: Residues, right: Residues, code: int, rng: Generator | None) -> int | None:
@@ -55,15 +57,23 @@ def prefixes_backwards(
 
 
 def subset(space: Space, steps: np.ndarray, code: int, rng: Generator | None) -> np.ndarray:
-    """A mask of steps that sum to `code`, which must be one of their subset sums."""
-    taken, terms = np.zeros(len(steps), bool), steps.tolist()
-    prefixes = prefixes_backwards(only_zero(space), terms, Residues.grown)
-    for at in reversed(range(len(terms))):
+    """A mask of steps that sum to `code`, which must be one of their subset sums.
+
+    Runs of steps are settled from the last, by trying all their subsets against the sums before.
+    """
+    taken, starts = np.zeros(len(steps), bool), range(0, len(steps), _RUN)
+    runs = [steps[at : at + _RUN] for at in starts]
+    prefixes = prefixes_backwards(only_zero(space), runs, with_steps)
+    for at, run in zip(reversed(starts), reversed(runs), strict=True):
         if rng is None and not code:
             break
-        before, rest = next(prefixes), space.subtract(code, terms[at])
-        if code not in before or (rng and rest in before and rng.random() < 0.5):
-            taken[at], code = True, rest
+        rests = np.array([code], space.dtype)
+        for step in run.tolist():
+            rests = np.concatenate([rests, space.subtract(rests, step)])
+        if not len(fits := np.flatnonzero(next(prefixes).holds(rests))):
+            break
+        bits = fits[rng.integers(len(fits)) if rng else np.argmin(np.bitwise_count(fits))]
+        taken[at : at + _RUN], code = bits >> np.arange(len(run)) & 1, int(rests[bits])
     if code:
         raise InternalError("a residue that was reached could not be traced to its rows")
     return taken
