@@ -1,0 +1,55 @@
+"""The kernels of the zonotope and witness stages beside the same work in NumPy, in CPU seconds."""
+
+import time
+from collections.abc import Callable
+from timeit import repeat
+
+import numpy as np
+
+from densess.kernels import kernel
+from densess.stages.witness.keys import Sorted, closest
+from densess.stages.zonotope.moments import moments_of, scratch
+from tests.kernels import plain
+
+ROWS = 1 << 18
+
+
+def least(work: Callable[[], object]) -> float:
+    return min(repeat(work, timer=time.process_time, number=1, repeat=5))
+
+
+def main() -> None:
+    rng = np.random.default_rng(0)
+    rows, theta, leverage = rng.integers(0, 10**6, (ROWS, 2)), np.array([-1e-6, 2e-7]), np.zeros(2)
+    flags, (x, y) = np.empty(ROWS, np.uint8), rng.integers(0, 1 << 24, (2, ROWS))
+    moves, residual = rng.normal(size=(16_384, 2)), np.array([900.0, -400.0])
+
+    def draw() -> None:
+        tilt = (rows, False, None, ROWS, 2, theta, leverage, 0.02)
+        kernel("tilt", "draw")(*tilt, 1, scratch(2), flags, None)
+
+    def greedy() -> None:
+        norms, order, made = (moves**2).sum(axis=1), np.arange(len(moves)), flags.copy()
+        lists = (moves.copy(), norms, order, len(moves), 2, 200)
+        kernel("patch", "flip_greedily")(*lists, residual.copy(), made)
+
+    works = {
+        "`moments`, 2^18 rows of 2": (
+            lambda: moments_of(rows, None, theta),
+            lambda: plain.moments(rows, 1.0, theta),
+        ),
+        "`draw`, 2^18 rows of 2": (draw, lambda: plain.draw(rows, theta, 0.02, leverage, rng)),
+        "patch join, two lists of 2^18": (
+            lambda: closest(Sorted(x.copy()), Sorted(y.copy()), ROWS, 0, 1 << 24),
+            lambda: plain.pairs_within(x, y, 32),
+        ),
+        "`flip_greedily`, 2^14 moves": (greedy, lambda: plain.flip_greedily(moves, residual)),
+    }
+    print("| kernel | C | NumPy | ratio |\n|---|--:|--:|--:|")
+    for name, pair in works.items():
+        ours, theirs = map(least, pair)
+        print(f"| {name} | {1000 * ours:.1f} ms | {1000 * theirs:.1f} ms | {theirs / ours:.1f} × |")
+
+
+if __name__ == "__main__":
+    main()

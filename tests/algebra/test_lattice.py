@@ -1,0 +1,121 @@
+import itertools
+import math
+
+import numpy as np
+import pytest
+from flint import fmpz_mat
+from sympy import Matrix
+from sympy.matrices.normalforms import invariant_factors
+
+from densess import DensessError, Lattice
+from densess.algebra.hermite import hermite, int_rows
+from densess.algebra.quotient import quotient
+from densess.algebra.reduction import nearest_member, reducing_matrix
+
+
+def small_rows(seed):
+    rng = np.random.default_rng(seed)
+    d = rng.integers(1, 4)
+    return rng.integers(-3, 4, (rng.integers(0, 5), d)) * rng.integers(1, 4, d)
+
+
+def members_near_zero(rows, reach):
+    """Walk from zero by the rows. A detour of three rows' length reaches every member."""
+    bound, zero = reach + 3 * int(abs(rows).max(initial=0)), (0,) * rows.shape[1]
+    grid = np.zeros((2 * bound + 1,) * len(zero), bool)
+    grid[(bound,) * len(zero)] = True
+    while True:
+        before = grid.sum()
+        for step in np.concatenate([rows, -rows]):
+            source = tuple(slice(max(0, -s), grid.shape[0] - max(0, s)) for s in step)
+            goal = tuple(slice(max(0, s), grid.shape[0] - max(0, -s)) for s in step)
+            grid[goal] |= grid[source]
+        if grid.sum() == before:
+            return {
+                tuple(p) for p in (np.argwhere(grid) - bound).tolist() if max(map(abs, p)) <= reach
+            }
+
+
+@pytest.mark.parametrize("seed", range(60))
+def test_hermite_form_membership_and_remainders(seed):
+    rows = small_rows(seed)
+    lattice, members = Lattice(rows), members_near_zero(rows, 4)
+    basis, pivots = lattice.basis, lattice.pivots
+    assert list(pivots) == sorted(set(pivots))
+    assert lattice.rank == (np.linalg.matrix_rank(rows) if len(rows) else 0)
+    for i, j in enumerate(pivots):
+        assert all(0 <= basis[k, j] < basis[i, j] for k in range(i)) and basis[i, j] > 0
+    box = np.array(list(itertools.product(range(-4, 5), repeat=rows.shape[1])))
+    assert set(map(tuple, box[lattice.contains(box)].tolist())) == members
+    remainders = lattice.remainder(box)
+    assert lattice.contains(box - remainders).all()
+    for row in rows:
+        assert (lattice.remainder(box + row) == remainders).all()
+    assert (lattice.coordinates(rows) @ basis == rows).all()
+    assert Lattice(rows[:2]) + Lattice(rows[2:]) == lattice == Lattice(-rows[::-1])
+
+
+@pytest.mark.parametrize("seed", range(60))
+def test_quotient_has_smith_moduli_and_tells_cosets_apart(seed):
+    rng, rows = np.random.default_rng(seed), small_rows(seed)
+    whole = Lattice(rows)
+    relations = rng.integers(-6, 7, (rng.integers(1, 5), whole.rank)) * rng.integers(1, 4)
+    sub = Lattice(relations @ whole.basis)
+    group = quotient(sub, whole)
+    factors = [abs(f) for f in invariant_factors(Matrix(relations)) if f] if whole.rank else []
+    assert list(group.moduli) == [f for f in factors if f > 1] + [0] * (whole.rank - sub.rank)
+    members = rng.integers(-4, 5, (200, whole.rank)) @ whole.basis
+    images = group.project(members)
+    assert (~images.any(axis=1) == sub.contains(members)).all()
+    assert (group.lift(images) == sub.remainder(members)).all()
+
+
+def test_a_sum_of_lattices_is_in_hermite_form():
+    """The paper's procedure leaves (1, 1), (0, 1), so that equal lattices compare unequal."""
+    joined = Lattice([[1, 1], [0, 2]]) + Lattice([[0, 1]])
+    assert joined.basis.tolist() == [[1, 0], [0, 1]]
+    assert hash(joined) == hash(Lattice(np.eye(2, dtype=int)))
+
+
+def test_one_row_among_many_is_not_missed():
+    rows = 6 * np.random.default_rng(0).integers(-(10**17), 10**17, (5000, 2))
+    assert Lattice(rows).determinant == 36
+    rows[1234, 0] += 3
+    assert Lattice(rows).determinant == 18
+
+
+def test_entries_beyond_64_bits():
+    lattice = Lattice([[2**200, 1], [0, 2**70]])
+    assert lattice.determinant == 2**270
+    assert [2**201, 2 + 2**70] in lattice and [2**201, 3] not in lattice
+    assert lattice.remainder([2**200 + 5, 0]).tolist() == [5, 2**70 - 1]
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_wide_sparse_rows_have_the_same_form_as_in_flint(seed):
+    rng = np.random.default_rng(seed)
+    rows = (rng.random((40 + 8 * seed, 50)) < 0.03) * rng.integers(-2, 4, 50)
+    rows[:, 0] = rng.integers(0, 1000, len(rows))
+    assert hermite(rows) == tuple(filter(any, int_rows(fmpz_mat(rows.tolist()).hnf())))
+
+
+def test_reduction_finds_the_narrow_direction():
+    rng = np.random.default_rng(0)
+    kinds = rng.integers(1, 4, 600)
+    rows = np.column_stack([(kinds << 60) + rng.integers(0, 30, 600), kinds]).astype(object)
+    matrix = reducing_matrix(rows)
+    assert abs(fmpz_mat(matrix.tolist()).det()) == 1
+    assert abs(rows @ matrix).max() < 100
+
+
+def test_nearest_member():
+    basis = Lattice([[101, 0], [37, 1]]).basis
+    found = nearest_member(basis, np.array([5000, 7000]))
+    assert found in Lattice(basis)
+    assert math.dist(found, (5000, 7000)) < 11
+
+
+@pytest.mark.parametrize("generators", [[[1, 2], [3]], [[0.5]], "ab", [[[1]]]])
+def test_bad_generators(generators):
+    with pytest.raises(DensessError, match="generators"):
+        Lattice(generators)

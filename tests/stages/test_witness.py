@@ -1,0 +1,49 @@
+import numpy as np
+import pytest
+
+from densess.stages.witness.greedy import shrunk
+from densess.stages.witness.ladder import rung
+from densess.stages.witness.moves import Moves, reframed
+from densess.stages.witness.plan import best_tree, widths_of
+from densess.stages.witness.pool import BACK, OUT, MovePool
+from densess.stages.witness.tree import patch
+
+
+def random_moves(seed, count, bits, columns):
+    rng = np.random.default_rng(seed)
+    vectors = rng.integers(-(2**bits), 2**bits, (count, columns))
+    kinds = rng.choice(np.array([BACK, OUT], np.uint8), count)
+    pool = MovePool(vectors, np.arange(count), np.ones(count, np.int64), kinds)
+    residual = vectors[:40].sum(axis=0)
+    return pool, residual, Moves.of(pool, residual)
+
+
+@pytest.mark.parametrize(("count", "bits", "columns"), [(80, 24, 1), (900, 20, 3), (9000, 3, 14)])
+def test_the_planned_tree_cancels_the_residual(count, bits, columns):
+    pool, residual, moves = random_moves(0, count, bits, columns)
+    moves = reframed(shrunk(moves), False)
+    plan = best_tree(widths_of(moves.deviations()), len(moves) / 2, len(moves) / 2, 6)
+    last = patch(moves, plan, np.random.default_rng(0))
+    assert len(set(last)) == len(last)
+    assert pool.vectors[moves.after(last).made].sum(axis=0).tolist() == residual.tolist()
+
+
+def test_a_rung_clears_bits_and_keeps_the_account():
+    pool, residual, moves = random_moves(1, 20_000, 30, 2)
+    higher = rung(shrunk(moves))
+    assert len(higher) > 6000
+    assert max(abs(higher.vectors[:, 0]).max(), abs(higher.residual[0])) < 2**19
+    higher = higher.after(np.arange(0, len(higher), 3))
+    assert (residual - pool.vectors[higher.made].sum(axis=0) == higher.residual).all()
+
+
+def test_a_residual_outside_the_lattice_of_the_moves():
+    pool, residual, _ = random_moves(2, 100, 10, 2)
+    even = MovePool(2 * pool.vectors, pool.places, pool.copies, pool.kinds)
+    moves = Moves.of(even, 2 * residual + 1)
+    assert reframed(moves, False) is None
+    assert abs(reframed(moves, True).residual).sum() >= abs(residual).sum() - 2
+
+
+def test_no_tree_is_planned_for_more_bits_than_the_rows_hold():
+    assert best_tree([60.0], 25, 25, 0) is None
