@@ -94,8 +94,9 @@ static int in_box(Lattice *l) {
    `shortest`, keeps the shortest non-zero one in `best`. `partial` caches the sums for centres. */
 static int enumerate(Lattice *l, i64 first, i64 end, int shortest, i64 *nodes) {
     double centre[MAX], step[MAX], turn[MAX], above[MAX + 1], *x = l->x, shrink = 1;
-    i64 stale[MAX + 1], k = end - 1, left = *nodes, found = 0;
-    for (i64 i = first; i < end; i++) l->partial[i][end] = shortest ? 0 : l->start[i], stale[i + 1] = end - 1;
+    i64 stale[MAX + 1] = {0}, k = end - 1, left = *nodes, found = 0;
+    for (i64 i = first; i < end; i++)
+        l->partial[i][end] = shortest ? 0 : l->start[i], stale[i + 1] = end - 1;
     above[end] = 0, centre[k] = l->partial[k][end], x[k] = rounded(centre[k]);
     step[k] = turn[k] = centre[k] >= x[k] ? 1 : -1;
     for (; left > 0; left--) {
@@ -106,7 +107,7 @@ static int enumerate(Lattice *l, i64 first, i64 end, int shortest, i64 *nodes) {
         } else if (k > first) {
             double *sums = l->partial[k - 1];
             for (i64 j = stale[k]; j >= k; j--) sums[j] = sums[j + 1] - x[j] * l->mu[j][k - 1];
-            if (stale[k - 1] < stale[k] || k - 1 == first) stale[k - 1] = stale[k];
+            if (stale[k - 1] < stale[k]) stale[k - 1] = stale[k];
             stale[k] = k, above[k--] = length;
             centre[k] = sums[k + 1], x[k] = rounded(centre[k]);
             step[k] = turn[k] = centre[k] >= x[k] ? 1 : -1;
@@ -152,7 +153,7 @@ static int tour(Lattice *l, i64 block) {
 /* The top j of m levels hold about j/m of a typical point's squared distance. `slack` says how
    many standard deviations above that a combination may be. */
 static int search(Lattice *l, const double *centre, double radius, i64 nodes) {
-    project(l, centre, l->m, l->start);
+    radius -= project(l, centre, l->m, l->start);
     for (double slack = -2; slack < 6 && nodes > 0 && !l->stopped; slack += 0.25) {
         for (i64 k = 0; k < l->m; k++) {
             double share = (double)(l->m - k) / l->m, deviation = sqrt(2 * share * (1 - share) / l->m);

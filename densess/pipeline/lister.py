@@ -15,7 +15,8 @@ from densess.model.table import Chunk, Table
 from densess.model.values import Blob
 from densess.pipeline.solver import settle
 from densess.proofs.checker import check
-from densess.stages.search.enumeration import Enumeration, Selections, enumeration
+from densess.stages.search.enumeration import Enumeration, enumeration
+from densess.stages.search.pieces import Selections
 from densess.system.gather import gather
 from densess.system.standard import standard_system
 

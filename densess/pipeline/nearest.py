@@ -99,9 +99,20 @@ def find_nearest(table: Table, question: Question, goal: Goal, memory: Memory) -
         return first
     bounds = _Bounds(table, question, goal.seed, first)
     yield Fallback(bounds.result())
+    yield from _approach(bounds)
     for rounds in _ROUNDS:
         yield from _narrow(bounds, rounds)
     return bounds.result()
+
+
+def _approach(bounds: _Bounds) -> Flow[None]:
+    """Try the target itself. Then come close, but not yet to the bound, where it is hardest."""
+    if bounds.upper:
+        yield from bounds.probe(0, _ROUNDS[0])
+    for _ in range(_FLOOR_STEPS):
+        margin = (bounds.upper - bounds.lower) >> 10
+        if not margin or (yield from bounds.probe(bounds.lower + margin, _ROUNDS[0])) != Status.NO:
+            break
 
 
 def _narrow(bounds: _Bounds, rounds: int) -> Flow[None]:

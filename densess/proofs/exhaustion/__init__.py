@@ -5,9 +5,10 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from densess.errors import DensessError
+from densess.proofs.exhaustion.branching import Branching
 from densess.proofs.exhaustion.grid import Grid
 from densess.proofs.exhaustion.instance import simplified
-from densess.proofs.exhaustion.selections import all_selections, few_selections
+from densess.proofs.exhaustion.selections import Selections, all_selections, few_selections
 
 _MAX_SECONDS = 4000.0
 _TRIFLE_SECONDS = 0.003
@@ -27,14 +28,13 @@ def exhausted(
     instance = simplified(rows, counts, target, poll)
     if instance is None:
         return True
-    best = None
-    for method in (all_selections, few_selections, Grid):
+    replays: list[Selections | Grid | Branching] = []
+    for method in (all_selections, few_selections, Grid, Branching):
         poll()
-        replay = method(instance)
-        if best is None or replay.seconds < best.seconds:
-            best = replay
-        if best.seconds < _TRIFLE_SECONDS:
+        replays.append(method(instance))
+        if replays[-1].seconds < _TRIFLE_SECONDS:
             break
-    if best is None or best.seconds > _MAX_SECONDS:
-        raise TooLarge(f"a search of {len(instance.rows)} rows is too large to repeat")
-    return not best.solvable(poll)
+    for replay in sorted(replays, key=lambda replay: replay.seconds):
+        if replay.seconds <= _MAX_SECONDS and (solvable := replay.solvable(poll)) is not None:
+            return not solvable
+    raise TooLarge(f"a search of {len(instance.rows)} rows is too large to repeat")

@@ -24,12 +24,16 @@ class Instance:
 
 @dataclass(frozen=True)
 class Allowed:
-    """The sums low + u + stride·k, for u in [0, play] and k in [0, strides]."""
+    """The sums low + u + stride·k, for u in [0, play] and k in [0, strides].
+
+    If `periodic`, no sum that could occur would be added by letting k be any integer.
+    """
 
     low: int
     play: int
     stride: int
     strides: int
+    periodic: bool
 
     @property
     def high(self) -> int:
@@ -47,8 +51,7 @@ def simplified(
     counts = np.ones(len(rows), np.int64) if counts is None else counts
     used = (rows != 0).any(axis=1) & (counts > 0)
     rows, counts, goal = rows[used], counts[used], [int(value) for value in target]
-    size = max(int(rows.max()), -int(rows.min())) * int(counts.max()) if len(rows) else 0
-    kind = np.int64 if size * len(rows) + max(map(abs, goal)) < 2**60 else object
+    kind = np.int64 if _bound(rows, counts) + max(map(abs, goal)) < 2**60 else object
     instance = _merged(rows.astype(kind), counts.astype(kind), np.array(goal, kind), poll)
     for _ in range(_PASSES):
         before = instance
@@ -60,6 +63,14 @@ def simplified(
         if instance is before:
             break
     return instance
+
+
+def _bound(rows: np.ndarray, counts: np.ndarray) -> int:
+    """At least the sum of count·|entry| in any column. Rows with large counts are added exactly."""
+    light = counts <= 1024
+    size = max(int(rows[light].max(initial=0)), -int(rows[light].min(initial=0)))
+    heavy = np.abs(rows[~light].astype(object)) * counts[~light, None].astype(object)
+    return size * int(counts[light].sum()) + int(heavy.sum())
 
 
 def _merged(
@@ -111,6 +122,9 @@ def without_slack(instance: Instance) -> tuple[np.ndarray, np.ndarray, list[Allo
         if len(rows) and repeats[row := int(repeats.argmax())] > 1:
             dropped[row], stride, strides = True, abs(int(entries[row])), int(counts[row])
         low = goal - int((entries * counts)[dropped & (entries > 0)].sum())
-        allowed.append(Allowed(low, play, stride, strides))
+        others = (entries * counts)[~dropped] if strides else entries[:0]
+        periodic = low - stride + play < others[others < 0].sum() and strides > 0
+        periodic = periodic and low + stride * (strides + 1) > others[others > 0].sum()
+        allowed.append(Allowed(low, play, stride, strides, bool(periodic)))
         stays &= ~dropped
     return rows[stays], counts[stays], allowed

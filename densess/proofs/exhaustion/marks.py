@@ -40,12 +40,13 @@ def marks_for(items: np.ndarray, allowed: list[Allowed], terms: int) -> list[Mar
             small = largest * terms < 2**48
             blend += _mark(column, sums.low, 0, CIRCLE if small else 2**107 - 1, terms, factor)
             continue
-        whole = 2 * (largest * terms + abs(sums.low) + length)
-        period = CIRCLE if whole < CIRCLE else min(whole, length * _FAR + 1)
-        marks.append(_mark(column, sums.low, length, period, terms))
-        typical = int(np.abs(column).astype(object).sum()) // max(len(items), 1)
-        turn = min(typical * math.isqrt(min(terms, len(items))) // 2, length * _FAR) + 1
-        narrow.append(_mark(column, sums.low, length, turn, terms))
+        if not sums.periodic:
+            whole = 2 * (largest * terms + abs(sums.low) + length)
+            period = CIRCLE if whole < CIRCLE else min(whole, length * _FAR + 1)
+            marks.append(_mark(column, sums.low, length, period, terms))
+            typical = int(np.abs(column).astype(object).sum()) // max(len(items), 1)
+            turn = min(typical * math.isqrt(min(terms, len(items))) // 2, length * _FAR) + 1
+            narrow.append(_mark(column, sums.low, length, turn, terms))
         if sums.play + 1 < sums.stride:
             marks.append(_mark(column, sums.low, sums.play, sums.stride, terms))
             if sums.play:

@@ -141,8 +141,8 @@ def _ranking(left: Sums, right: Sums, arcs: list[int]) -> list[tuple[float, int]
     """For each mark, the share of a sample of pairs that pass it, lowest first."""
     if len(arcs) == 1:
         return [(0.0, 0)]
-    steps = np.arange(1024)
-    i, j = steps * 1_000_003 % len(left), steps * steps * 7_368_787 % len(right)
+    steps = np.arange(min(max((len(left) + len(right)) // 8, 128), 1024))
+    i, j = steps * 1_000_003 % len(left), (steps * 7_368_787 + steps**2 // 3) % len(right)
     sums = left.first[:, left.i[i]] + left.second[:, left.j[i]]
     sums += right.first[:, right.i[j]] + right.second[:, right.j[j]]
     shares = (sums <= np.array(arcs, np.uint64)[:, None]).mean(axis=1)

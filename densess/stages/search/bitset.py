@@ -58,7 +58,8 @@ class Bitset:
             self.bits *= sides[j] + pads[j] * (j != self._axes[-1])
         self.words = self.bits // 64 + 1
         self.shifts = product(moves, exact(self.strides))
-        self.origin = -dot(corner, self.strides)
+        self.origin_point = tuple(-low for low in corner)
+        self.origin = dot(self.origin_point, self.strides)
         self.goal_point = minus(problem.target, corner)
         self.goal = dot(self.goal_point, self.strides)
         self._mask: np.ndarray | None = None

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from densess.algebra.integers import Vector, exact, magnitude, minus, total
+from densess.algebra.integers import SAFE, Vector, exact, magnitude, minus, total
 from densess.flow.tasks import checkpoint
 
 MAX_ROWS = 128
@@ -111,7 +111,8 @@ def fix_others(
 ) -> np.ndarray:
     """Copies of the rows that are not free, which leave the free ones a target near their mean."""
     rounded = np.floor(np.maximum(centre.mean, 0) + random.random(len(counts)))
-    take = np.minimum(exact([int(value) for value in rounded.tolist()]), counts)
+    whole = rounded.astype(np.int64) if rounded.max() < SAFE else np.frompyfunc(int, 1, 1)(rounded)
+    take = np.minimum(whole, counts)
     take[free] = 0
     left = minus(target, total(rows, exact(take)))
     gap = np.array([t / (1 << s) for t, s in zip(left, centre.shifts, strict=True)])
@@ -125,7 +126,7 @@ def fix_others(
     for _ in range(4 * MAX_ROWS):
         pull = steps @ gap
         gain = np.where(np.where(pull > 0, take < counts, take > 0), 2 * np.abs(pull) - sizes, 0)
-        if gain[row := int(gain.argmax())] <= 0:
+        if gain[row := int(gain.argmax())] <= 0.01:
             break
         sign = 1 if pull[row] > 0 else -1
         take[row] += sign

@@ -12,6 +12,8 @@ from densess.stages.search.lattice import LatticePlan, plan_lattice, reducing
 from densess.stages.search.plan import TRIFLE_SECONDS, SweepPlan, plan_sweeps
 from densess.stages.search.problem import SearchProblem, shrink
 from densess.stages.search.programme import BitsetPlan, Programme, plan_bitset
+from densess.stages.search.slices import slices_seconds
+from densess.stages.search.slicing import Slicing
 from densess.stages.search.tracks import Track, sweeping
 from densess.system.block import Block, Picks
 
@@ -31,12 +33,14 @@ class SearchPlan:
     sweeps: list[SweepPlan]
     bitset: BitsetPlan | None = None
     lattice: LatticePlan | None = None
+    slices: float | None = None
 
     def tracks(self, seed: int) -> list[Track]:
         """The methods that only find solutions, and then the cheapest complete one."""
         tracks = [sweeping(self.problem, sweeps) for sweeps in self.sweeps]
         tracks += [Programme(self.problem, self.bitset)] if self.bitset else []
         tracks += [reducing(self.problem, self.lattice, seed)] if self.lattice else []
+        tracks += [Slicing(self.problem, self.slices)] if self.slices else []
         complete = sorted((t for t in tracks if t.complete), key=lambda track: track.left)
         return [track for track in tracks if not track.complete] + complete[:1]
 
@@ -62,13 +66,13 @@ class Search:
             self._tracks = [t for t in plan.tracks(self._seed) if not _hopeless(t)]
         for track, share in self._shares(budget):
             found = yield from track.run(share)
-            if track.started and track.name not in self.tried:
+            if track.used and track.name not in self.tried:
                 self.tried.append(track.name)
             if found:
                 return found
             if track.done and track.complete:
                 self._tracks, self.spent = [], True
-                return Exhaustion(track.name) if (self.cost or 0) <= REPLAY_SECONDS else None
+                return Exhaustion(track.name) if track.used <= REPLAY_SECONDS else None
         self._tracks = [track for track in self._tracks if not track.done]
         self.spent = not self._tracks
         return None
@@ -103,4 +107,9 @@ def open_search(
     name, seconds = (best.name, best.left) if best else ("", None)
     if best and best.left <= _AT_ONCE_SECONDS:
         return None, name, seconds, run_inline(best.run(math.inf))
-    return replace(plan, lattice=plan_lattice(problem)), name, seconds, None
+    return (
+        replace(plan, lattice=plan_lattice(problem), slices=slices_seconds(problem)),
+        name,
+        seconds,
+        None,
+    )

@@ -59,9 +59,13 @@ class Conditions:
             if not span:
                 self._exact.append(Arc(j, low, 0, 0, share))
                 continue
-            reach, widest = 2 * (size * terms + abs(low) + span) + 1, span * _WIDTHS_PER_TURN + 1
-            self._arcs.append(Arc(j, low, span, TURN if reach < TURN else min(reach, widest)))
-            keys.append(Arc(j, low, span, min(spread, widest), share))
+            if not window.wraps:
+                reach, widest = (
+                    2 * (size * terms + abs(low) + span) + 1,
+                    span * _WIDTHS_PER_TURN + 1,
+                )
+                self._arcs.append(Arc(j, low, span, TURN if reach < TURN else min(reach, widest)))
+                keys.append(Arc(j, low, span, min(spread, widest), share))
             if window.steps and window.width + 1 < window.step:
                 share = (window.width + 1) / window.step
                 cyclic = Arc(j, window.top - window.width, window.width, window.step, share)

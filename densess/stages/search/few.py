@@ -8,12 +8,13 @@ between that sum and the target, which bounds k. A size is the case of a column 
 
 import math
 from dataclasses import replace
-from itertools import pairwise
+from itertools import accumulate, pairwise
 
 import numpy as np
 
-from densess.algebra.integers import exact, magnitude, total, widened
-from densess.stages.search.windows import Windows
+from densess.algebra.integers import exact, magnitude, total
+from densess.flow.tasks import checkpoint
+from densess.stages.search.windows import Window, Windows
 
 MOST_MOVES = 12
 
@@ -28,11 +29,36 @@ def fewest_moves(windows: Windows) -> tuple[np.ndarray, int | None]:
         gaps = (window.top - least, column < 0), (most - window.top + window.span, column > 0)
         gap, full = min(gaps, key=lambda pair: pair[0])
         if gap <= MOST_MOVES * magnitude(column):
-            cheapest = np.sort(np.repeat(np.abs(column), copies))[: MOST_MOVES + 1]
-            moves = int((np.cumsum(cheapest.astype(object)) <= gap).sum())
+            sums = _least_sums(np.repeat(np.abs(column), copies), MOST_MOVES + 1)
+            moves = sum(used <= gap for used in sums[1:])
             if moves < (MOST_MOVES + 1 if best[1] is None else best[1]):
                 best = full, moves
     return best
+
+
+def possible_moves(windows: Windows, full: np.ndarray, most: int) -> list[int]:
+    """The numbers of moves, up to `most`, that can reach every column's window."""
+    copies = np.minimum(windows.counts, most).astype(np.int64)
+    numbers = list(range(min(most, int(copies.sum())) + 1))
+    for column, window in zip(windows.rows.T, _from_base(windows, full), strict=True):
+        moves = np.repeat(np.where(full, -column, column), copies)
+        lowest, highest = _least_sums(moves, most), [-s for s in _least_sums(-moves, most)]
+        low, high = window.top - window.span, window.top
+        if not (numbers := [k for k in numbers if lowest[k] <= high and highest[k] >= low]):
+            break
+    return numbers
+
+
+def _least_sums(values: np.ndarray, most: int) -> list[int]:
+    """The sums of the 0 to `most` least values."""
+    checkpoint()
+    least = np.partition(values, most)[:most] if len(values) > most else values
+    return list(accumulate(sorted(least.tolist()), initial=0))
+
+
+def _from_base(windows: Windows, full: np.ndarray) -> list[Window]:
+    base = total(windows.rows, exact(windows.counts * full))
+    return [replace(w, top=w.top - b) for w, b in zip(windows.columns, base, strict=True)]
 
 
 class Few:
@@ -43,25 +69,12 @@ class Few:
         copies = np.minimum(windows.counts, moves).astype(np.int64)
         self._sources = np.repeat(np.arange(len(copies)), copies)
         self.items = np.where(full[:, None], -windows.rows, windows.rows)[self._sources]
-        base = total(windows.rows, exact(windows.counts * full))
-        self.columns = [
-            replace(w, top=w.top - b) for w, b in zip(windows.columns, base, strict=True)
-        ]
+        self.columns = _from_base(windows, full)
         self.variances = np.full(len(self.items), moves / max(len(self.items), 1) / 4)
         left, right = moves // 2, moves - moves // 2
         self._lengths = [left // 2, left - left // 2, right // 2, right - right // 2]
         self.sizes = [math.comb(len(self.items), length) for length in self._lengths]
         self._runs: list[np.ndarray] = []
-
-    def possible(self) -> bool:
-        """Whether this many moves can reach every column's window."""
-        if self.terms > len(self.items):
-            return False
-        ordered = np.sort(self.items, axis=0)
-        ends = np.stack([ordered[: self.terms], ordered[len(ordered) - self.terms :]])
-        least, most = widened(ends, magnitude(ends) * self.terms).sum(axis=1).tolist()
-        bounds = zip(least, most, self.columns, strict=True)
-        return all(low <= w.top and high >= w.top - w.span for low, high, w in bounds)
 
     def lists(self, readings: np.ndarray) -> tuple[list[np.ndarray], list[int]]:
         """The readings of each entry, and the widths of the dials that keep runs in order."""

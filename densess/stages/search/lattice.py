@@ -19,10 +19,13 @@ from densess.model.values import Blob, record
 from densess.stages.search.centre import MAX_ROWS, find_centre, fix_others, free_rows
 from densess.stages.search.problem import SearchProblem
 from densess.stages.search.reporting import call_reporting
+from densess.stages.search.slices import from_flint
 from densess.stages.search.tracks import Racing, Track
 from densess.system.block import Picks
 
-_MAX_TABLE_ROWS = 20_000
+_MAX_BINARY_ROWS = 20_000
+_MAX_CELLS = 1 << 20
+_ROOMY_COUNT = 16
 _MAX_COLUMNS = 40
 _MAX_REDUCTION_SECONDS = 0.6
 _SECONDS_PER_NODE = 1.2e-8
@@ -30,6 +33,7 @@ _EFFORTS = ((0, 1e5), (10, 3e5), (14, 1e6), (20, 3e6), (22, 6e6), (24, 1.2e7), (
 """The block size and the nodes of the first attempts. Later ones are like the last."""
 
 _SURPLUS_BITS = (10, 4, 7, 2, 16)
+_RADII = (1.0, 1.1, 0.95, 1.2)
 _ATTEMPTS = 100_000
 
 
@@ -45,7 +49,9 @@ class LatticePlan:
 def plan_lattice(problem: SearchProblem) -> LatticePlan | None:
     """None if the method has no chance, or if LLL would run too long without a checkpoint."""
     rows, counts = problem.rows, problem.counts
-    if not 2 <= len(rows) <= _MAX_TABLE_ROWS or rows.shape[1] > _MAX_COLUMNS:
+    roomy = np.count_nonzero(counts >= _ROOMY_COUNT) > rows.shape[1]
+    most = _MAX_CELLS // rows.shape[1] if roomy else _MAX_BINARY_ROWS
+    if not 2 <= len(rows) <= most or rows.shape[1] > _MAX_COLUMNS:
         return None
     if (centre := find_centre(rows, counts, problem.target)) is None:
         return None
@@ -108,7 +114,10 @@ def _in_box(
         return None
     low, high, point = (-base).astype(float), (counts - base).astype(float), np.zeros(len(base))
     block, nodes = _EFFORTS[min(effort, len(_EFFORTS) - 1)]
-    radius = float(np.where(counts == 1, 1.0, 1.2).sum())
+    radius = float(np.where(counts == 1, _RADII[effort // 3 % len(_RADII)], 1.2).sum())
+    if (counts == 1).all() and effort % 3 < 2:
+        # Every corner of the cube is at the same distance from its middle.
+        mean, variance, radius = np.full(len(base), 0.5), np.full(len(base), 0.25), len(base) + 1e-3
     lattice = basis.astype(float), len(basis), len(base), 1 / variance, mean + low
     arguments = *lattice, low, high, radius, block, int(nodes), point
     hits = []
@@ -148,8 +157,7 @@ def _solve_equations(
     for line, j in enumerate(wrapped, n + 1):
         matrix[line, n + 1 + j] = modulus * heavy
     checkpoint()
-    reduced = fmpz_mat(matrix.tolist()).lll(delta=0.75)
-    lines = np.array([int(entry) for entry in reduced.entries()], object).reshape(matrix.shape)
+    lines = from_flint(fmpz_mat(matrix.tolist()).lll(delta=0.75))
     lines = lines[(lines[:, n + 1 :] == 0).all(axis=1)]
     copies, marks = lines[:, :n] // weights, lines[:, n] // marker
     if not len(solving := np.flatnonzero(np.abs(marks) == 1)):

@@ -9,7 +9,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from densess.algebra.integers import exact
+from densess.algebra.integers import exact, scaled
 from densess.flow.tasks import checkpoint
 from densess.stages.search.bitset import (
     MAX_BITS,
@@ -21,8 +21,8 @@ from densess.stages.search.bitset import (
 from densess.stages.search.problem import SearchProblem
 
 _MAX_WORDS = 1 << 25
-_MAX_COUNT = 1 << 16
-_CHOICES = 1 << 20
+_MAX_COUNT = 1 << 24
+_CHOICES = 1 << 16
 _SECONDS_PER_ROW = 1e-4
 
 
@@ -47,12 +47,17 @@ def solutions_after(problem: SearchProblem, previous: np.ndarray | None, limit: 
     if not bitset.holds(layers.pop(), bitset.goal):
         return np.zeros((0, len(problem.rows)), np.int64)
     points, trail = exact([bitset.goal_point]), []
+    parts = scaled(problem.rows, problem.counts).astype(object)
+    least, most = (
+        bitset.origin_point + end(parts, 0).sum(axis=0) for end in (np.minimum, np.maximum)
+    )
     for row in rows[::-1].tolist():
-        checkpoint()
-        least = 0 if previous is None else int(previous[row])
-        move, count = problem.rows[row], int(problem.counts[row])
+        least, most = least - np.minimum(parts[row], 0), most - np.maximum(parts[row], 0)
+        move, count = _clipped(problem.rows[row]), int(problem.counts[row])
+        low, high = _copies(points, move, count, _clipped(least), _clipped(most))
+        low[0] = low[0] if previous is None else previous[row]
         parents, copies, points = _extended(
-            bitset, layers.pop(), points, move, count, least, limit + 1
+            bitset, layers.pop(), points, move, low, high, limit + 1
         )
         trail.append((row, parents, copies))
     takes, at = np.zeros((len(points), len(problem.rows)), np.int64), np.arange(len(points))
@@ -61,21 +66,39 @@ def solutions_after(problem: SearchProblem, previous: np.ndarray | None, limit: 
     return takes[:limit] if previous is None else takes[1:]
 
 
+def _clipped(values: np.ndarray) -> np.ndarray:
+    """Beyond the box, the size of a number does not matter."""
+    return exact(np.clip(values, -2 * MAX_BITS, 2 * MAX_BITS))
+
+
+def _copies(
+    points: np.ndarray, move: np.ndarray, count: int, least: np.ndarray, most: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The range of copies that leaves each point between `least` and `most`."""
+    low, high = np.zeros(len(points), np.int64), np.full(len(points), count)
+    for j in np.flatnonzero(move):
+        near, far = (most[j], least[j]) if move[j] > 0 else (least[j], most[j])
+        low = np.maximum(low, -((near - points[:, j]) // move[j]))
+        high = np.minimum(high, (points[:, j] - far) // move[j])
+    return low, high
+
+
 def _extended(
     bitset: Bitset,
     earlier: np.ndarray,
     points: np.ndarray,
     move: np.ndarray,
-    count: int,
-    least: int,
+    low: np.ndarray,
+    high: np.ndarray,
     limit: int,
 ) -> list[np.ndarray]:
-    """The first ways to go on from `points`, of which the first takes at least `least` copies."""
-    found, choices = [], len(points) * (count + 1)
-    move = exact(np.clip(move, -2 * MAX_BITS, 2 * MAX_BITS))
-    for first in range(least, choices, _CHOICES):
+    """The first ways to go on from `points`: the point, the copies and the point that is left."""
+    found, ends = [], np.cumsum(high - low + 1)
+    for first in range(0, ends[-1], _CHOICES):
         checkpoint()
-        parents, copies = np.divmod(np.arange(first, min(first + _CHOICES, choices)), count + 1)
+        choices = np.arange(first, min(first + _CHOICES, ends[-1]))
+        parents = np.searchsorted(ends, choices, "right")
+        copies = choices - (ends - high - 1)[parents]
         left = points[parents] - copies[:, None] * move
         kept = np.flatnonzero(bitset.contains(earlier, left))[:limit]
         found.append((parents[kept], copies[kept], left[kept]))

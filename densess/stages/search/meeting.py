@@ -23,6 +23,7 @@ from densess.stages.search.windows import Windows
 MAX_LIST = 1 << 22
 MAX_LIST_WORDS = 1 << 24
 _CAPACITY = 1 << 21
+_BATCH_CELLS = 1 << 17
 _CLASS_SUMS = 1 << 14
 _PIECE_SECONDS = 0.2
 _SECONDS_PER_SUM = 4e-9
@@ -65,9 +66,16 @@ def plan_sweep(layout: Quarters | Few) -> Sweep | None:
 
 
 def sweep_piece(
-    problem: SearchProblem, sweep: Sweep, piece: int, skip: int, limit: int
-) -> np.ndarray:
-    """The solutions in one piece, in a fixed order: at most `limit`, after the first `skip`."""
+    problem: SearchProblem,
+    sweep: Sweep,
+    piece: int,
+    keep: Callable[[np.ndarray], bool],
+    skip: int = 0,
+) -> int | None:
+    """Pass the piece's solutions to `keep`, in batches, while it agrees.
+
+    Returns None at the end of the piece, and otherwise the `skip` that goes on from there.
+    """
     windows = Windows(problem)
     layout: Quarters | Few = (
         Quarters(windows)
@@ -78,19 +86,19 @@ def sweep_piece(
     lists, added = layout.lists(dials.readings)
     lists[0][:, : len(dials.start)] -= dials.start
     width = np.concatenate([dials.width, np.array(added, np.uint64)])
-    found, seen = [np.zeros((0, len(problem.rows)), np.int64)], 0
+    seen, stopped = 0, False
 
     def receive(entries: np.ndarray) -> bool:
-        nonlocal seen
-        takes = windows.completed(layout.decode(entries))
-        found.append(takes[max(skip - seen, 0) : skip + limit - seen].copy())
-        seen += len(takes)
-        return seen < skip + limit
+        nonlocal seen, stopped
+        unseen, seen = entries[max(skip - seen, 0) :], seen + len(entries)
+        if len(unseen) and len(takes := windows.completed(layout.decode(unseen))):
+            stopped = not keep(takes)
+        return not stopped
 
     first, last = ((n << sweep.class_bits) // sweep.pieces for n in (piece, piece + 1))
-    batch = max(min(32 + skip + limit, (1 << 18) // (len(problem.rows) + 1)), 1)
+    batch = min(64 + skip, _BATCH_CELLS // (len(problem.rows) + 16) + 1)
     meet(lists, width, sweep.class_bits, range(first, last), batch, receive)
-    return np.concatenate(found)
+    return seen if stopped else None
 
 
 def meet(

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from densess.flow.tasks import checkpoint
 from densess.model.values import record
-from densess.stages.search.few import Few, fewest_moves
+from densess.stages.search.few import Few, fewest_moves, possible_moves
 from densess.stages.search.meeting import Sweep, plan_sweep
 from densess.stages.search.problem import SearchProblem
 from densess.stages.search.quarters import Quarters, selection_bits
@@ -43,12 +43,10 @@ def plan_sweeps(problem: SearchProblem) -> list[SweepPlan]:
 def _plan_few(windows: Windows) -> SweepPlan:
     full, most = fewest_moves(windows)
     sweeps, complete = [], most is not None
-    for moves in range((_UNBOUNDED_MOVES if most is None else most) + 1):
+    for moves in possible_moves(windows, full, _UNBOUNDED_MOVES if most is None else most):
         checkpoint()
-        layout = Few(windows, full, moves)
-        if layout.possible():
-            if (sweep := plan_sweep(layout)) is None:
-                complete = False
-                break
-            sweeps.append(sweep)
+        if (sweep := plan_sweep(Few(windows, full, moves))) is None:
+            complete = False
+            break
+        sweeps.append(sweep)
     return SweepPlan("few rows", tuple(sweeps), complete)

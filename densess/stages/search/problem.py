@@ -66,13 +66,12 @@ def shrink(block: Block, target: Vector, listing: bool = False) -> SearchProblem
         members = np.empty(len(counts), np.int64)
         members[groups] = np.arange(len(groups))
         rows = rows[members]
-    bound = (magnitude(rows) + 1) * (magnitude(counts) + 1) * len(rows) + max(map(abs, target))
+    bound = _weight(rows, counts) + max(map(abs, target))
     rows, counts = widened(rows, bound), widened(counts, bound)
     forced = np.zeros_like(counts)
     if not listing:
         counts = counts * (rows != 0).any(axis=1)
     for _ in range(_TIGHTENING_ROUNDS):
-        checkpoint()
         if (limits := _limits(rows, counts, target)) is None:
             return None
         low, high = limits
@@ -83,6 +82,13 @@ def shrink(block: Block, target: Vector, listing: bool = False) -> SearchProblem
     spare = block.places[free] < 0 if listing else np.ones(len(free), bool)
     kept = exact(rows[free]), exact(counts[free])
     return SearchProblem(*kept, target, spare, block, groups, exact(forced), free)
+
+
+def _weight(rows: np.ndarray, counts: np.ndarray) -> int:
+    """A bound on every sum. Slack rows are small with large counts, so take each row by itself."""
+    if object in (rows.dtype, counts.dtype):
+        return (magnitude(rows) + 1) * (magnitude(counts) + 1) * len(rows)
+    return int(1.01 * (counts.astype(float) @ (np.abs(rows.astype(float)) + 1)).max())
 
 
 def _summable(counts: np.ndarray) -> np.ndarray:
@@ -106,12 +112,17 @@ def _limits(
     rows: np.ndarray, counts: np.ndarray, target: Vector
 ) -> tuple[np.ndarray, np.ndarray] | None:
     """The least and the most copies of each row."""
-    goal = np.array(target, rows.dtype)
-    above, below = goal - counts @ np.minimum(rows, 0), counts @ np.maximum(rows, 0) - goal
-    if min(*above, *below) < 0:
-        return None
-    sizes, full = np.maximum(np.abs(rows), 1), counts[:, None]
-    most = np.where(rows == 0, full, np.where(rows > 0, above, below) // sizes).min(axis=1)
-    spared = np.where(rows == 0, full, np.where(rows > 0, below, above) // sizes).min(axis=1)
-    low, high = np.maximum(counts - spared, 0), np.minimum(counts, most)
+    low, high = np.zeros_like(counts), counts
+    for column, goal in zip(rows.T, target, strict=True):
+        checkpoint()
+        parts = column * counts
+        least = np.minimum(parts, 0).sum()
+        above, below = goal - least, parts.sum() - least - goal
+        if min(above, below) < 0:
+            return None
+        if magnitude(parts) > min(above, below):
+            sizes, gaps = np.maximum(np.abs(column), 1), np.array([above, below], rows.dtype)
+            added, removed = (gaps[side.astype(int)] // sizes for side in (column < 0, column > 0))
+            high = np.where(column == 0, high, np.minimum(high, added))
+            low = np.where(column == 0, low, np.maximum(low, counts - removed))
     return None if (low > high).any() else (low, high)

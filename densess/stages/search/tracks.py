@@ -3,6 +3,8 @@
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 
+import numpy as np
+
 from densess.flow.steps import Flow, run_race
 from densess.flow.tasks import Task, task
 from densess.model.values import Blob
@@ -19,15 +21,15 @@ class Track(ABC):
 
     def __init__(self, name: str, seconds: float, complete: bool) -> None:
         self.name, self.left, self.complete = name, seconds, complete
-        self.started = self.done = False
-        self._credit = 0.0
+        self.done = False
+        self._credit = self.used = 0.0
 
     def _afford(self, seconds: float) -> bool:
         if seconds > self._credit:
             return False
         self._credit -= seconds
         self.left -= seconds
-        self.started = True
+        self.used += seconds
         return True
 
     def run(self, budget: float) -> Flow[Picks | None]:
@@ -73,6 +75,11 @@ def sweeping(problem: Blob[SearchProblem], plan: SweepPlan) -> Track:
 
 @task
 def search_piece(problem: Blob[SearchProblem], sweep: Sweep, piece: int) -> Picks | None:
-    loaded = problem.load()
-    takes = sweep_piece(loaded, sweep, piece, 0, 1)
-    return loaded.picks(takes[0]) if len(takes) else None
+    loaded, found = problem.load(), []
+
+    def keep(takes: np.ndarray) -> bool:
+        found.append(loaded.picks(takes[0]))
+        return False
+
+    sweep_piece(loaded, sweep, piece, keep)
+    return found[0] if found else None

@@ -9,13 +9,16 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from densess.algebra.integers import exact, magnitude, product, widened
+from densess.algebra.integers import exact, magnitude, product, total, widened
 from densess.stages.search.problem import SearchProblem
 
 
 @dataclass
 class Window:
-    """One column's condition. `units` and `stepper` are the rows that were taken out for it."""
+    """One column's condition. `units` and `stepper` are the rows that were taken out for it.
+
+    If it `wraps`, the other rows cannot need more steps, or fewer, than there are.
+    """
 
     top: int
     width: int = 0
@@ -23,6 +26,7 @@ class Window:
     steps: int = 0
     units: list[int] = field(default_factory=list)
     stepper: int | None = None
+    wraps: bool = False
 
     @property
     def span(self) -> int:
@@ -55,6 +59,13 @@ class Windows:
             if counts[i] >= 4 or sizes[i] == sizes.max():
                 window.stepper, window.step, window.steps = i, int(sizes[i]), int(counts[i])
                 window.top -= min(int(column[i]), 0) * window.steps
+                rest = counts.copy()
+                rest[[i, *window.units]] = 0
+                least, most = total(
+                    np.stack([column * (column < 0), column * (column > 0)], 1), rest
+                )
+                free = window.step - window.width
+                window.wraps = window.top - window.span - free < least and most < window.top + free
         return window
 
     def completed(self, takes: np.ndarray) -> np.ndarray:

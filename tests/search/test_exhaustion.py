@@ -1,0 +1,76 @@
+"""The checker's replay must find every solution that exists, by each of its methods."""
+
+from random import Random
+
+import numpy as np
+import pytest
+
+from densess.algebra.integers import exact
+from densess.proofs.exhaustion import TooLarge, exhausted, matching
+from densess.proofs.exhaustion.branching import Branching
+from densess.proofs.exhaustion.grid import Grid
+from densess.proofs.exhaustion.instance import simplified
+from densess.proofs.exhaustion.selections import all_selections, few_selections
+from tests.search.systems import random_system, sum_of
+
+
+def nothing():
+    pass
+
+
+@pytest.mark.parametrize(
+    ("method", "seconds"),
+    [(all_selections, 1), (few_selections, 0.001), (Grid, 0.003), (Branching, 0.07)],
+)
+def test_each_method_agrees_with_brute_force(method, seconds):
+    verdicts = []
+    for seed in range(SEEDS := 400):
+        block, target, solutions = random_system(seed)
+        if (instance := simplified(block.rows, block.counts, target, nothing)) is None:
+            assert not solutions, seed
+        elif (replay := method(instance)).seconds < seconds:
+            assert replay.solvable(nothing) == bool(solutions), seed
+            verdicts.append(bool(solutions))
+    assert len(verdicts) > SEEDS // 8
+    assert 5 < sum(verdicts) < len(verdicts) - 5
+
+
+def planted_with_windows(seed, n, columns, bound, width):
+    """Unit rows give each column a window, and a planted selection is at one of its edges."""
+    random = Random(seed)
+    rows = [[random.randint(-bound, bound) for _ in range(columns)] for _ in range(n)]
+    sums = sum_of(rows, [random.randint(0, 1) for _ in rows], columns)
+    target = [s + random.choice([0, width]) for s in sums]
+    return (
+        exact(rows + np.eye(columns, dtype=int).tolist()),
+        exact([1] * n + [width] * columns),
+        target,
+    )
+
+
+SHAPES = [(1, 2**40, 0), (1, 2**200, 2**160), (3, 10**5, 9), (10, 100, 12), (2, 2**63, 1)]
+
+
+@pytest.mark.parametrize("shape", SHAPES)
+def test_sectors_batches_and_halving_lose_no_solution(shape, monkeypatch):
+    monkeypatch.setattr(matching, "_SECTOR", 64)
+    monkeypatch.setattr(matching, "_BATCH", 1500)
+    monkeypatch.setattr(matching, "_CANDIDATES", 256)
+    for seed in range(4):
+        assert not exhausted(*planted_with_windows(seed, 23, *shape))
+
+
+def test_a_search_beyond_reach_is_refused():
+    with pytest.raises(TooLarge):
+        exhausted(*planted_with_windows(0, 120, 1, 2**200, 0))
+
+
+def test_polling_can_end_a_long_replay():
+    polls = iter(range(100))
+
+    def poll():
+        if next(polls) == 99:
+            raise TimeoutError
+
+    with pytest.raises(TimeoutError):
+        exhausted(*planted_with_windows(0, 60, 1, 2**200, 0), poll)
