@@ -7,6 +7,7 @@ from functools import reduce
 
 import numpy as np
 
+from densess.algebra.integers import Vector, exact
 from densess.algebra.lattice import Lattice
 from densess.flow.steps import Flow, run_all
 from densess.flow.tasks import Task, task
@@ -32,3 +33,8 @@ def coset_index(counted: Lattice) -> int | None:
     """
     *front, last = counted.generators[-1]
     return None if any(front) else last
+
+
+def count_residue(counted: Lattice, member: Vector) -> int:
+    """How many nonzero rows a sum equal to `member` has, modulo a finite `coset_index`."""
+    return -int(counted.remainder(exact([*member, 0]))[-1]) % counted.generators[-1][-1]

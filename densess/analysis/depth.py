@@ -51,7 +51,7 @@ def depth(system: System, extent: Extent, frame: FloatFrame, tilt: Tilt) -> Flow
         gauge = float(normal @ offset) / max(sum(widths), 1e-200)
         if gauge - last < _CLOSE * abs(1 - gauge):
             break
-        normal, last = inverse_times(sum(moments), offset), gauge
+        normal, last = inverse_times(np.sum(moments, axis=0), offset), gauge
     best = replace(tilt, theta=normal, settled=True)
     normals = [*candidates(best, frame), *candidates(tilt, frame), *_axes(extent)]
     found = yield from run_all("zonotope", [Task(supports, p, normals) for p in system.parts])

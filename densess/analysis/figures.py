@@ -41,6 +41,7 @@ LABELS = {
     "log10_density": "density ρ = n / τ",
     "chain": "almost common lattices",
     "coset_index": "index of a lattice with all rows in one coset",
+    "coset_reachable": "share of its residues that is reachable",
     "nondegeneracy_low": "fewest rows outside a subspace",
     "nondegeneracy_high": "fewest rows outside a subspace",
     "subspace": "subspace that holds most rows",

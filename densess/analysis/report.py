@@ -1,13 +1,16 @@
 """The flow behind `analyze`. It runs the solver's own stages, and in this process only."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from fractions import Fraction
+from typing import Any
 
 from densess.algebra.integers import Vector
 from densess.algebra.lattice import Lattice
 from densess.analysis import theorem
 from densess.analysis.chain import chain
-from densess.analysis.cosets import coset_index, counted_lattice
+from densess.analysis.cosets import coset_index, count_residue, counted_lattice
 from densess.analysis.degeneracy import degeneracy
 from densess.analysis.depth import depth
 from densess.analysis.figures import Figure, Figures, at_least, at_most, estimate
@@ -51,7 +54,10 @@ def examine(table: Table, target: Vector | None, seed: int) -> Flow[Findings]:
     yield Fallback(found)
     most = yield from run_one("hnf", Task(multiplicity, system.parts, extent.copies))
     found = found.plus(theorem.density(extent, lattice, most))
-    found = found.plus({"coset_index": Figure(coset_index((yield from counted_lattice(system))))})
+    counted = yield from counted_lattice(system)
+    found = found.plus({"coset_index": Figure(index := coset_index(counted))})
+    if index and index > extent.copies + 1:
+        found = found.plus({"coset_reachable": at_most((extent.copies + 1) / index)})
     yield Fallback(found)
     split = yield from spread(system, survey, seed)
     links = (yield from chain(system, split, seed)) if split else ()
@@ -65,7 +71,7 @@ def examine(table: Table, target: Vector | None, seed: int) -> Flow[Findings]:
     found = found.plus(_residues(lattice, found))
     if target is not None:
         yield Fallback(found)
-        found = found.plus((yield from _target(system, survey, found)))
+        found = found.plus((yield from _target(system, survey, counted, found)))
     return replace(found, complete=True)
 
 
@@ -78,6 +84,7 @@ def _residues(lattice: Lattice, found: Findings) -> Figures:
         return dict.fromkeys(names, estimate(None))
     values = (reached.lattice.generators, len(reached.kept), reached.share)
     held = reached.root.sums is not None or reached.share is None
+    marks: tuple[Callable[[Any], Figure], ...]
     if found.spread.complete or (held and reached.share == 1):
         marks = (Figure, Figure, Figure if held else at_most)
     else:
@@ -85,9 +92,11 @@ def _residues(lattice: Lattice, found: Findings) -> Figures:
     return {name: mark(value) for name, mark, value in zip(names, marks, values, strict=True)}
 
 
-def _target(system: System, survey: hnf.Survey, found: Findings) -> Flow[Figures]:
+def _target(system: System, survey: hnf.Survey, counted: Lattice, found: Findings) -> Flow[Figures]:
     lattice, target, reached = survey.lattice, system.target, found.reach
     figures, possible = Figures(), target in lattice
+    if possible and coset_index(counted) and count_residue(counted, target) > survey.extent.copies:
+        possible, figures["residue_reachable"] = False, Figure(False)
     if possible and reached and found.spread and found.spread.complete:
         possible = (yield from reached.refute(target)) is None
         figures["residue_reachable"] = estimate(True) if possible else Figure(False)
@@ -97,7 +106,7 @@ def _target(system: System, survey: hnf.Survey, found: Findings) -> Flow[Figures
     tilt = yield from fit(system, survey, frame)
     bound = yield from depth(system, survey.extent, frame, tilt)
     sharp = lattice.rank == 1 or 2 * bound == 1
-    figures["depth"] = (Figure if sharp else at_most)(float(max(bound, -1e300)))
+    figures["depth"] = (Figure if sharp else at_most)(float(max(bound, Fraction(-1e300))))
     if bound < 0 or not possible:
         return figures | {"log10_solutions": Figure(None)}
     # Where rows are forced, the Gaussian overrates the count. The entropy is a ceiling for it.

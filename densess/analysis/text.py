@@ -9,15 +9,19 @@ from densess.analysis.figures import LABELS, Figure, Figures, Link
 FORMAT = 1
 
 _MOST_ENTRIES = 64
-_ABSENT = {
-    "chain": "none seen",
+_NONE = {
     "coset_index": "infinite",
+    "subspace": "none",
+    "reachable": "a finite part of infinitely many",
+    "depth": "outside the rows' span",
+    "log10_solutions": "0",
+}
+_UNSURE = {
+    "chain": "none seen",
     "subspace": "none seen",
     "gamma": "not known: too many residues",
     "kept": "not known: too many residues",
-    "reachable": "not known, or Z/Γ is infinite",
-    "depth": "outside the rows' span",
-    "log10_solutions": "0",
+    "reachable": "not known: too many residues, or infinitely many",
     "theorem_holds": "undecided",
 }
 
@@ -44,8 +48,10 @@ def to_text(figures: Figures, complete: bool) -> str:
 
 def _spelled(name: str, figure: Figure) -> str:
     value = figure.value
+    if value is None and figure.kind == "exact" and name in _NONE:
+        return _NONE[name]
     if value is None or (name == "chain" and not value):
-        return _ABSENT[name]
+        return _UNSURE[name]
     if name == "chain":
         return "\n".join(map(_link, value))
     if isinstance(value, tuple):

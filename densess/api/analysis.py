@@ -25,9 +25,9 @@ if TYPE_CHECKING:
 class Analysis:
     """The structure of a table, from `analyze`. Print it, or read the figures by name.
 
-    `report.rank` is a value, and `report.figures["rank"]` has that `value` with its `kind`: "exact",
-    "bound" or "estimate". A figure that does not apply, or that time did not allow, is missing from
-    `figures` and None as an attribute; `complete` is false in the second case.
+    `report.rank` is a value, and `report.figures["rank"]` has that `value` with its `kind`:
+    "exact", "bound" or "estimate". A figure that does not apply, or that time did not allow, is
+    missing from `figures` and None as an attribute; `complete` is false in the second case.
     """
 
     def __init__(

@@ -7,7 +7,7 @@ import click
 from densess.cli.messages import printable
 from densess.cli.options import reading_options
 from densess.cli.pictures import picture_options, view_from
-from densess.errors import NoRegion
+from densess.errors import InputError, NoRegion
 
 if TYPE_CHECKING:
     from densess.model.region import Obstruction, RegionProof
@@ -93,7 +93,13 @@ def _progression(proof: "RegionProof", context: dict[str, Any]) -> list[str]:
 
 
 def verify_region(document: dict[str, Any], table: "Table") -> "Verdict":
+    """A malformed region is rejected. One in a newer format is an InputError."""
     from densess.proofs.region import check_region
-    from densess.proofs.region_layout import region_from_json
+    from densess.proofs.region_layout import check_format, region_from_json
+    from densess.proofs.verdict import Verdict
 
-    return check_region(table, region_from_json(document))
+    check_format(document)
+    try:
+        return check_region(table, region_from_json(document))
+    except InputError as error:
+        return Verdict(False, str(error))

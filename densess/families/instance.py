@@ -1,4 +1,4 @@
-"""Generated instances. A family yields its rows in parts, so a file of any length can be written."""
+"""Generated instances. A family yields its rows in parts, so that files can have any length."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass

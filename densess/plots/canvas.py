@@ -39,9 +39,10 @@ class View:
         return np.pad(shown.astype(float) * units, ((0, 0), (0, 2 - len(units))))
 
     def label(self, axes: Axes, prefix: str = "") -> None:
-        for j, setter in zip(self.columns, (axes.set_xlabel, axes.set_ylabel), strict=False):
+        for j, axis in zip(self.columns, (axes.xaxis, axes.yaxis), strict=False):
             name = self.names[j] if self.names else f"column {j + 1}"
-            setter(prefix + "".join(filter(str.isprintable, name))[:60], parse_math=False)
+            shown = "".join(filter(str.isprintable, name))[:60]
+            axis.set_label_text(prefix + shown, parse_math=False)
 
 
 def chosen_columns(columns: Any, width: int) -> tuple[int, ...]:

@@ -39,7 +39,7 @@ def analysis_picture(
         draw_zonotope(axes[0], rows, view, margin, target)
     else:
         draw_zonotope(axes[0], scaled(rows, counts), view, margin, target, sums=False)
-    _draw_rows(axes[1], rows, view, findings.spread and findings.spread.group.sub)
+    _draw_rows(axes[1], rows, view, findings.spread.group.sub if findings.spread else None)
     if reach and listed:
         _draw_residues(axes[2], reach, target)
     return figure
@@ -76,7 +76,7 @@ def _draw_residues(axes: Axes, reach: Reach, target: Vector | None) -> None:
     line = int(float(space.order) ** 0.5) + 1
     shape = space.moduli[:-3:-1] if len(space.moduli) > 1 else (line, -(-space.order // line))
     bins, ends = [min(side, _PIXELS) for side in shape], [(-0.5, side - 0.5) for side in shape]
-    hit, _, _ = np.histogram2d(*cells(reached.codes()).T, bins, ends)
+    hit, _ = np.histogramdd(cells(reached.codes()), bins, ends)
     shades = LinearSegmentedColormap.from_list("residues", [PALE, BLUE])
     extent = (*ends[0], *ends[1])
     axes.imshow(hit.T > 0, shades, aspect="auto", vmin=0, vmax=1, origin="lower", extent=extent)

@@ -23,14 +23,18 @@ def region_to_json(proof: RegionProof) -> dict[str, Any]:
     return {"format": FORMAT, "kind": "region", **asdict(proof)}
 
 
-def region_from_json(data: Any) -> RegionProof:
-    """A proof made of tuples of integers, with the right shapes and within the limits."""
+def check_format(data: Any) -> None:
     if not isinstance(data, dict) or data.get("kind") != "region":
         raise InputError("this is not a region")
     version = _integer(data.get("format"), "format")
     if version > FORMAT:
         raise InputError(f"the region has a format newer than {FORMAT}; upgrade densess to read it")
     _demand(version == FORMAT, "its format is unknown")
+
+
+def region_from_json(data: Any) -> RegionProof:
+    """A proof made of tuples of integers, with the right shapes and within the limits."""
+    check_format(data)
     margin = data.get("margin")
     _demand(type(margin) in (int, float), "margin is not a number")
     _demand(0 <= data["margin"] <= 0.5, "margin is not between 0 and 1/2")

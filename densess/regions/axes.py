@@ -1,42 +1,45 @@
 """A short basis of the rows' lattice, and coordinates in it."""
 
-from collections.abc import Sequence
 from functools import lru_cache
 from typing import TypeAlias
 
 import numpy as np
-from flint import fmpz_mat
+from flint import fmpq_mat
 
+from densess.algebra.hermite import int_rows
 from densess.algebra.integers import Vector, exact, magnitude, product, widened
-from densess.algebra.lattice import Lattice, int_rows
+from densess.algebra.lattice import Lattice
 from densess.algebra.reduction import reducing_matrix
 
 Matrix: TypeAlias = tuple[Vector, ...]
 
 
-def inverse(square: Sequence[Sequence[int]]) -> tuple[np.ndarray, int] | None:
-    """(numerators as Python integers, positive denominator), or None if there is no inverse."""
-    try:
-        numerators, denominator = fmpz_mat(list(map(list, square))).inv().numer_denom()
-    except ZeroDivisionError:
-        return None
+def regular_inverse(square: np.ndarray) -> tuple[np.ndarray, int]:
+    """(numerators as Python integers, least positive denominator)."""
+    numerators, denominator = fmpq_mat(square.tolist()).inv().numer_denom()
     return np.array(int_rows(numerators), object), int(denominator)
 
 
-def unimodular_inverse(square: np.ndarray) -> np.ndarray:
-    return exact(int_rows(fmpz_mat(square.tolist()).inv().numer_denom()[0]))
+def inverse(square: np.ndarray) -> tuple[np.ndarray, int] | None:
+    """None if the matrix is singular."""
+    try:
+        return regular_inverse(square)
+    except ZeroDivisionError:
+        return None
 
 
 def short_basis(lattice: Lattice, members: np.ndarray) -> Matrix:
     """A basis in which rows like `members` have small, nearly uncorrelated coordinates."""
-    change = unimodular_inverse(reducing_matrix(lattice.coordinates(members)))
+    skew = lattice.coordinates(members).astype(object)
+    # The reduction also keeps its own matrix small, which matters only beside small rows.
+    change, _ = regular_inverse(reducing_matrix(skew << magnitude(skew).bit_length()))
     return tuple(map(tuple, product(change, lattice.basis).tolist()))
 
 
 @lru_cache(maxsize=8)
 def _through_hermite(basis: Matrix) -> tuple[Lattice, np.ndarray]:
     lattice = Lattice(basis)
-    return lattice, unimodular_inverse(lattice.coordinates(exact(basis)))
+    return lattice, exact(regular_inverse(lattice.coordinates(exact(basis)))[0])
 
 
 def lattice_of(basis: Matrix) -> Lattice:

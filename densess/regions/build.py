@@ -97,7 +97,7 @@ def assemble(
     sums: list[np.ndarray],
 ) -> RegionProof | None:
     """`whole` is the sum of all rows, and `sums` holds each part's group sums."""
-    if (dual := inverse(sum(part.astype(object) for part in sums).tolist())) is None:
+    if (dual := inverse(np.array(sums, object).sum(axis=0))) is None:
         return None
     steps = groups.axis_steps(basis)
     box = groups.fit_progression(steps, coordinates(basis, exact([whole]))[0].tolist(), *dual)

@@ -12,11 +12,10 @@ import numpy as np
 from flint import fmpz_mat
 
 from densess.algebra.integers import Vector, exact, product, total
-from densess.algebra.lattice import int_rows
 from densess.algebra.reduction import floats
 from densess.flow.tasks import checkpoint, task
 from densess.model.values import Blob
-from densess.regions.axes import Matrix, coordinates, inverse, lattice_of, whitened
+from densess.regions.axes import Matrix, coordinates, inverse, lattice_of, regular_inverse, whitened
 from densess.regions.pool import Pool
 from densess.system.system import Part
 
@@ -48,15 +47,15 @@ def choose_forms(pool: Blob[Pool], used: np.ndarray) -> Matrix | None:
     rows = free.block.rows[free.rare | (np.arange(len(free.rare)) < _JUDGES)]
     if not len(rows):
         return None
-    dual, best, volume = inverse(rows[_far_apart(rows)].tolist()), None, 0
+    dual, best, volume = inverse(rows[_far_apart(rows)]), None, 0
     for _ in range(_ROUNDS):
         if dual is None:
             break
         checkpoint()
         spare = int(np.abs(dual[0]).max(axis=1).min()).bit_length() - _FORM_BITS
         forms = tuple(map(tuple, (dual[0].T >> max(spare, 0)).tolist()))
-        sums = group_sums(rows, forms).tolist()
-        if (size := abs(int(fmpz_mat(sums).det()))) > volume:
+        sums = group_sums(rows, forms)
+        if (size := abs(int(fmpz_mat(sums.tolist()).det()))) > volume:
             best, volume = forms, size
         dual = inverse(sums)
     return best
@@ -90,7 +89,7 @@ def margin_for(patch: np.ndarray, dual: np.ndarray, scale: int) -> float:
 def axis_steps(basis: Matrix) -> np.ndarray:
     """In coordinates, the shortest lattice vectors that each change one pivot column, upwards."""
     square = exact(basis)[:, list(lattice_of(basis).pivots)]
-    lines = int_rows(fmpz_mat(square.tolist()).inv().numer_denom()[0])
+    lines, _ = regular_inverse(square)
     return np.array([[entry // math.gcd(*line) for entry in line] for line in lines], object)
 
 

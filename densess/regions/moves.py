@@ -10,9 +10,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from densess.algebra.integers import Vector, balanced, exact, minus, total
+from densess.algebra.integers import Vector, exact, minus, total
 from densess.algebra.lattice import Lattice
-from densess.analysis.cosets import coset_index
+from densess.analysis.cosets import coset_index, count_residue
 from densess.flow.steps import Flow, Note, run_all
 from densess.flow.tasks import Task, task
 from densess.model.region import Move
@@ -56,8 +56,8 @@ def _search(rows: np.ndarray, wanted: Vector, rng: np.random.Generator) -> np.nd
     counted = np.column_stack([rows, np.ones(len(rows), np.int64)])
     if len(rows) and (index := coset_index(lattice := Lattice(counted)) or 0) > 1:
         # Rows in one coset fix how many more are added than dropped. The search needs to be told.
-        surplus = balanced(-lattice.remainder(exact([*wanted, 0]))[-1:], index)
-        rows, wanted = counted, (*wanted, int(surplus[0]))
+        surplus = (count_residue(lattice, wanted) + index // 2) % index - index // 2
+        rows, wanted = counted, (*wanted, surplus)
     take = find_subset(np.concatenate([rows, -rows]), wanted, int(rng.integers(1 << 31)))
     return None if take is None else take[: len(rows)].astype(np.int64) - take[len(rows) :]
 

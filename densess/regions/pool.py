@@ -55,8 +55,10 @@ def join_pools(
     rare = np.concatenate([pool.rare for pool in loaded])
     order = generator(seed).permutation(len(rare))
     block = joined([pool.block for pool in loaded]).select(order)
-    basis = short_basis(lattice, block.rows)
-    pool = Pool(Block(coordinates(basis, block.rows), None, block.places), rare[order])
+    rare, rank = rare[order], lattice.rank
+    few = np.concatenate([block.rows[: 8 * rank + 80], block.rows[rare][: 2 * rank + 20]])
+    basis = short_basis(lattice, few)
+    pool = Pool(Block(coordinates(basis, block.rows), None, block.places), rare)
     return basis, len(block), Blob(pool)
 
 

@@ -9,8 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from densess.errors import InternalError
-from densess.regions.axes import inverse
+from densess.regions.axes import regular_inverse
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,9 +31,7 @@ def locate(generators: np.ndarray, point: np.ndarray) -> Inside | np.ndarray:
     basis, rng = list(range(count, count + rank)), random.Random(0)
     costs = np.array([rng.getrandbits(40) - (1 << 39) for _ in vectors], object)
     while True:
-        if (found := inverse(vectors[basis].tolist())) is None:
-            raise InternalError("the simplex method lost its basis")
-        dual, scale = found
+        dual, scale = regular_inverse(vectors[basis])
         reduced = costs * scale - vectors @ (dual @ costs[basis])
         signs = np.where(reduced > 0, -1, 1)
         signs[basis] = signs[count:] = 0
