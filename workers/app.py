@@ -39,8 +39,10 @@ class PromptConsumer(Consumer):
                 return conn
 
     def register_with_event_loop(self, hub: Any) -> None:
-        """Replace a dead pool process promptly, where Celery may take five seconds."""
         super().register_with_event_loop(hub)
+        # Otherwise kombu pickles undelivered messages to a file when it cannot put them back.
+        self.task_consumer.channel.do_restore = False
+        # Otherwise a dead pool process may go unnoticed for five seconds.
         hub.call_repeatedly(RETRY_SECONDS, self.pool.maintain_pool)
 
     def on_close(self) -> None:
@@ -60,6 +62,7 @@ def make_app(url: str, worker: str, run: Callable[[str, str, str, str], None]) -
     """`run` gets the arguments of each message: protocol, job, task key and ticket."""
     for name in [name for name in os.environ if name.startswith("CELERY_")]:
         del os.environ[name]  # These would override the settings below.
+    logging.getLogger("celery.worker.request").addFilter(_is_news)
     app = Celery("densess", fixups=[])
     queue = keys.QUEUE.format(worker)
     app.conf.update(
@@ -86,6 +89,11 @@ def make_app(url: str, worker: str, run: Callable[[str, str, str, str], None]) -
     )
     app.task(name=TASK_NAME, shared=False)(run)
     return app
+
+
+def _is_news(record: logging.LogRecord) -> bool:
+    """The pool logs a dead process in one line. A traceback from the main process adds nothing."""
+    return "WorkerLostError" not in record.getMessage()
 
 
 def _broker(given: dict[str, Any]) -> dict[str, Any]:

@@ -1,0 +1,124 @@
+"""The latency of a warm cluster, its speed-up with workers, and a projection to many.
+
+python -m benchmarks.cluster [--workers 1 2 8] [--jobs 2]
+
+Speed-ups mean something only on a quiet machine with a core for each worker.
+"""
+
+import argparse
+import statistics
+import sys
+import tempfile
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import psutil
+
+from benchmarks.projection import Costs, projection
+from densess.api.arguments import question_from
+from densess.families import generate
+from densess.model.question import Goal
+from densess.model.table import cut
+from scheduler import Client
+from scheduler.embedded.cluster import Cluster
+from scheduler.intake import accept
+from scheduler.monitor import Monitor
+from scheduler.submission import Submission
+
+
+def _planted(rows: int, bits: int, targets: int, goal: Goal) -> Submission:
+    random = np.random.default_rng(0)
+    numbers = random.integers(0, 2**bits, (rows, 1))
+    sums = (sum(numbers[random.random(rows) < 0.5, 0].tolist()) for _ in range(targets))
+    return Submission("answer", cut(numbers), tuple(question_from(1, t) for t in sums), goal, None)
+
+
+JOBS: dict[str, Callable[[], Submission]] = {
+    "all solutions of 62 rows": lambda: _planted(62, 60, 1, Goal("solutions")),
+    "200 targets on 1,000 rows": lambda: _planted(1000, 60, 200, Goal()),
+}
+
+
+@contextmanager
+def _cluster(workers: int, *options: str) -> Iterator[Cluster]:
+    with tempfile.TemporaryDirectory() as name, Cluster(logs=Path(name)) as cluster:
+        cluster.embed(Path(name) / "redis")
+        cluster.staff(workers, options=options)
+        yield cluster
+
+
+def _latency(cluster: Cluster) -> None:
+    client, monitor = Client(cluster.url), Monitor(cluster.url)
+    print("| 1,000 rows, submit to result | tasks | median ms | slowest of 20, ms |")
+    print("|---|---:|---:|---:|")
+    for family in ("uniform", "hidden-lattice", "invoices"):
+        times, tasks = [], []
+        for seed in range(22):
+            made, start = generate(family, seed, rows=1000), time.perf_counter()
+            job = client.submit(made.rows, made.target)
+            if job.result().status != "yes":
+                sys.exit(f"{family}, seed {seed}: not solved")
+            times.append(1000 * (time.perf_counter() - start))
+            tasks.append(len(monitor.timeline(job.id)))
+        middle, slowest = statistics.median(times[2:]), max(times[2:])
+        print(f"| {family} | {statistics.median(tasks):.0f} | {middle:.0f} | {slowest:.0f} |")
+
+
+def _costs(cluster: Cluster) -> Costs:
+    """From a job of many tasks that do almost nothing, and from one of few."""
+    client, monitor = Client(cluster.url), Monitor(cluster.url)
+    made = generate("uniform", rows=20_000)
+    services = [psutil.Process(cluster.members[name].pid) for name in ("scheduler", "redis")]
+    job = client.submit(made.rows, made.target, chunk_rows=50)
+    before = [sum(service.cpu_times()[:2]) for service in services]
+    job.result()
+    used = [sum(s.cpu_times()[:2]) - b for s, b in zip(services, before, strict=True)]
+    count = len(monitor.timeline(job.id))
+    job = client.submit(made.rows, made.target)
+    job.result()
+    tasks = monitor.timeline(job.id)
+    waiting = tasks[-1]["end"] - job.status()["submitted"] - job.status()["seconds"]
+    return Costs(used[0] / count, used[1] / count, waiting / len({t["batch"] for t in tasks}))
+
+
+def _scaling(name: str, counts: list[int]) -> list[dict[str, Any]]:
+    """Prints a row for each number of workers, and returns the tasks of the first run."""
+    asked = JOBS[name]()
+    first: tuple[float, list[Any], list[dict[str, Any]]] | None = None
+    for workers in counts:
+        # Without a cache, each task reports the bytes that it would fetch on a new worker.
+        with _cluster(workers, "--cache-mb", "0") as cluster:
+            start = time.perf_counter()
+            job = Client(cluster.url).job(accept(cluster.url, asked, name, print))
+            answers = [
+                (r.status, r.certificate, np.asarray(r.take).tolist()) for r in job.results()
+            ]
+            seconds = time.perf_counter() - start
+            first = first or (seconds, answers, Monitor(cluster.url).timeline(job.id))
+        if answers != first[1] or any(status == "unknown" for status, *_ in answers):
+            sys.exit(f"{name}: {workers} workers gave another answer, or none")
+        print(
+            f"| {name} | {workers} | {seconds:.1f} | {first[0] / seconds:.2f} | yes |", flush=True
+        )
+    return first[2] if first else []
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
+    parser.add_argument("--workers", type=int, nargs="+", default=[1, 2])
+    parser.add_argument("--jobs", type=int, default=1, help=f"the first so many of {list(JOBS)}")
+    given = parser.parse_args()
+    with _cluster(2) as cluster:
+        _latency(cluster)
+        costs = _costs(cluster)
+    print("\n| job | workers | seconds | speed-up | same answer |\n|---|---:|---:|---:|---|")
+    timelines = {name: _scaling(name, given.workers) for name in list(JOBS)[: given.jobs]}
+    print(f"\n{projection(timelines, costs)}")
+
+
+if __name__ == "__main__":
+    main()
