@@ -19,10 +19,10 @@ _SPARE_ROWS = 24
 
 def telling_rows(rows: np.ndarray) -> np.ndarray:
     """A few rows from all over, which usually generate what all do. Rare columns are included."""
-    step = -(-len(rows) // (rows.shape[1] + _SPARE_ROWS))
-    if step <= 1:
+    wanted = rows.shape[1] + _SPARE_ROWS
+    if len(rows) <= wanted:
         return rows
-    few = rows[::step]
+    few = rows[np.arange(wanted) * len(rows) // wanted]
     rare = np.flatnonzero(np.count_nonzero(few, axis=0) < 2)
     return np.concatenate([few, rows[np.unique((rows[:, rare] != 0).argmax(axis=0))]])
 

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from densess.algebra.integers import Vector, exact
+from densess.algebra.integers import SAFE, Vector, exact, magnitude
 from densess.flow.tasks import checkpoint
 from densess.model.values import record
-from densess.stages.witness import leeway
-from densess.stages.witness.greedy import shrunk, shrunk_by_swaps
+from densess.stages.witness import leeway, swaps
+from densess.stages.witness.greedy import shrunk
 from densess.stages.witness.ladder import rung
 from densess.stages.witness.moves import Moves, distinct, reframed
 from densess.stages.witness.plan import Plan, best_ladder, best_tree, widths_of
@@ -57,8 +57,10 @@ def descend(
         moves = moves.after(np.flatnonzero(shaken))
     outsize = (12.0, 1e4, 100.0, 4.0, math.inf)[attempt % 5]
     moves = shrunk(moves, outsize)
-    if not moves.solved and len(moves) and moves.vectors.dtype != object:
-        moves = shrunk_by_swaps(moves, rng)
+    if not moves.solved and len(moves) and magnitude(moves.vectors) < SAFE:
+        moves = swaps.within_labels(moves, rng)
+        if attempt % 2:
+            moves = swaps.within_clusters(moves, rng)
     if ways:
         moves = leeway.coarsened(moves, ways, grains)
     plan, framed = None, None if moves.solved else reframed(moves, loose or bool(ways))

@@ -1,17 +1,12 @@
 """Shrinks the residual by single moves, from the largest scale to the smallest."""
 
-import math
-
 import numpy as np
 
 from densess.flow.tasks import checkpoint
 from densess.kernels import kernel
-from densess.stages.witness.keys import Opposites, hashed
 from densess.stages.witness.moves import Moves
 
 _SCALES = 60
-_LABEL_SHARE = 0.35
-_PAIRINGS = 3
 _SWEEP_CELLS = 1 << 26
 
 
@@ -48,22 +43,4 @@ def shrunk(moves: Moves, outsize: float = 12.0) -> Moves:
             moves = moves.only(wanted)
         elif not stale:
             break
-    return moves
-
-
-def shrunk_by_swaps(moves: Moves, rng: np.random.Generator) -> Moves:
-    """The same with pairs that cancel in the label columns, where any single move does harm."""
-    some = moves.vectors[:: max(1, len(moves) // 1024)]
-    labels = np.flatnonzero((some != 0).mean(axis=0) < _LABEL_SHARE)
-    if not 1 < len(labels) < len(moves.residual):
-        return moves
-    for _ in range(_PAIRINGS):
-        order = rng.permutation(len(moves))
-        hashes = hashed(moves.vectors.take(labels, axis=1).T)
-        keys = (np.sign(hashes) * (np.abs(hashes) >> 24))[order]
-        left, right = Opposites(keys).matched(0)
-        swaps = moves.afresh().tied(order[keys == 0], order[left], order[right])
-        if not (made := shrunk(swaps, math.inf).made).any():
-            break
-        moves = moves.after(np.flatnonzero(made))
     return moves
