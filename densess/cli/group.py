@@ -108,3 +108,5 @@ def main() -> None:
       0 a proved yes or no   2 bad input   4 verify rejects      130 interrupted
       1 internal error       3 unknown     5 Redis unreachable
     """
+    # Tasks have threads of their own, and starting NumPy's takes a third of a small solve.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")

@@ -6,7 +6,7 @@ from itertools import islice
 
 import numpy as np
 
-from densess.tables.grid import Cells
+from densess.tables.grid import Cells, texts_at
 from densess.tables.numbers import COMMA, MARKS, POINT, TWO_WAYS, Typed, parse_number, without_noise
 from densess.tables.scaling import Scaled, aligned, integer_array
 
@@ -37,6 +37,16 @@ def find_mark(cells: Cells) -> tuple[str | None, tuple[int, str] | None]:
         return (POINT if sum(votes) >= 0 else COMMA), None
     doubtful = [(row, c) for row, c in doubtful if parse_number(c) != parse_number(c, COMMA)]
     return None, max(doubtful, key=lambda item: "." not in item[1], default=None)
+
+
+def currencies(cells: Cells) -> list[str]:
+    """The currency signs in a column whose first cells have one."""
+    first = texts_at(cells, np.arange(min(len(cells), _VOTERS)))
+    if isinstance(cells, np.ndarray) or not CURRENCY.search(" ".join(first)):
+        return []
+    if isinstance(cells, Sequence):
+        return sorted(set(CURRENCY.findall(" ".join(cells))))
+    return sorted(cells.cast(str).str.extract(CURRENCY.pattern, 0).drop_nulls().unique())
 
 
 def read_numbers(cells: Cells, mark: str, exact_digits: bool = False) -> Scaled:

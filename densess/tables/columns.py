@@ -47,6 +47,8 @@ def summed_columns(grid: Grid, reading: Reading) -> list[int]:
         busy = {find_column(grid, name) for name in reading.named}
         free = [j for j in range(len(grid.columns)) if j not in busy]
         chosen = [j for j in free if grid.numeric[j]]
+        if grid.header and not grid.header[0].strip() and len(chosen) > (reading.width or 1):
+            chosen = [j for j in chosen if j]  # pandas and R save their row numbers there.
         # Between semicolons, the two totals may yet prove to be one with a decimal comma.
         lacking = len(chosen) < len(free) == reading.width and grid.delimiter != ";"
         if lacking or not chosen:
@@ -56,10 +58,10 @@ def summed_columns(grid: Grid, reading: Reading) -> list[int]:
                 + (f"{found}, for {reading.width} totals" if chosen else "no column of numbers")
                 + f"; the columns are {listing(grid.names)} (see --columns and --delimiter)"
             )
-    if len(chosen) > MAX_SUMMED_COLUMNS:
+    if (count := len(chosen) + len(reading.quotas)) > MAX_SUMMED_COLUMNS:
         raise InputError(
-            f"{grid.name}: {len(chosen):,} columns to add up is over the limit of "
-            f"{MAX_SUMMED_COLUMNS:,}"
+            f"{grid.name}: {count:,} columns to add up{' and quotas' * bool(reading.quotas)} is "
+            f"over the limit of {MAX_SUMMED_COLUMNS:,}"
         )
     if len(set(chosen)) < len(chosen):
         twice = next(j for j in chosen if chosen.count(j) > 1)

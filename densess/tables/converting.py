@@ -34,8 +34,9 @@ def part_from(grid: Grid, reading: Reading) -> Part:
     stored = grid.matrix is not None
     total = [] if stored else total_row(grid, [read[j] for j in summed], reading)
     faulty = [np.fromiter(grid.ragged, np.int64), *(c.bad for c in (*read.values(), *counts))]
-    skipped = np.unique(np.concatenate(faulty))
+    skipped = np.concatenate(faulty)
     if len(skipped := skipped[skipped < len(grid) - len(total)]):
+        skipped = np.unique(skipped)
         fault = describe_fault(grid, int(skipped[0]), read, marks, counted)
         report_bad_rows(grid, skipped, fault, reading)
     skipped = np.append(skipped, np.array(total, np.int64))

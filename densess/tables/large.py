@@ -4,24 +4,23 @@ Polars takes a stray quote for the start of a quoted cell, and rounds decimals t
 is given. Passes over the bytes rule out both.
 """
 
-import mmap
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 
 import numpy as np
 import polars as pl
 
+from densess.tables.dialect import split_rows
 from densess.tables.grid import Grid
-from densess.tables.header import Layout, Row, empty_rows_note, folded
+from densess.tables.header import Layout, Row, empty_rows_note, folded, used_width
 from densess.tables.numbers import COMMA, NOISY_PLACES, TWO_WAYS
 from densess.tables.reading import Reading
+from densess.tables.scans import decimals_fit, long_rows, quotes_are_regular
 from densess.tables.source import Source
 
 _PLAIN = re.compile(r"(?:-?[0-9]{1,18}(?:\.([0-9]+))?)?")
-_BLOCK = 1 << 18
-_QUOTE = ord('"')
 
 
 def read_large(
@@ -34,7 +33,7 @@ def read_large(
 ) -> Grid | None:
     """None if the file is too irregular. `sample` is its first rows of data."""
     separator = delimiter or "\x1f"
-    if not sample or not _quotes_are_regular(source.content, separator):
+    if not sample or not quotes_are_regular(source.content, separator):
         return None
     if delimiter == " " and any(source.content.find(gap) >= 0 for gap in (b"  ", b"\n ", b"\t")):
         return None
@@ -42,13 +41,14 @@ def read_large(
     if width < layout.width:
         return None
 
-    def parse(types: Sequence[pl.DataType]) -> pl.DataFrame | None:
+    def parse(types: Sequence[pl.DataType], cut: bool = False) -> pl.DataFrame | None:
         scan = pl.scan_csv(
             source.path or bytes(source.content),
             has_header=False,
             separator=separator,
             skip_lines=first_line - 1,
             schema={str(j): kind for j, kind in enumerate(types)},
+            truncate_ragged_lines=cut,
             glob=False,
         )
         decimals = pl.col([str(j) for j, kind in enumerate(types) if kind.is_decimal()])
@@ -63,30 +63,42 @@ def read_large(
     types = texts if verbatim else _plain_types(sample, width, layout, reading)
     places = {j: kind.scale for j, kind in enumerate(types) if isinstance(kind, pl.Decimal)}
     with ThreadPoolExecutor(1) as pool:
-        fits = pool.submit(lambda: not places or _decimals_fit(source.content, *{*places.values()}))
+        fits = pool.submit(lambda: not places or decimals_fit(source.content, *{*places.values()}))
         frame = parse(types)
     if types != texts and (frame is None or not fits.result()):
         frame, places = parse(texts), {}
+    ragged = {}
     if frame is None or not all(_blank(cells).all() for cells in frame[:, layout.width :]):
-        return None
-    return replace(_grid(source.name, frame[:, : layout.width], layout, first_line), places=places)
+        if (frame := parse(texts, cut=True)) is None:
+            return None
+        places = {}
+        for row, text in long_rows(source.content, first_line, separator, layout.width):
+            cells = next(split_rows(source.name, text.decode(), delimiter))[1]
+            if used_width(cells) > layout.width:
+                ragged[row] = used_width(cells)
+    grid = _grid(source.name, frame[:, : layout.width], layout, first_line, ragged)
+    return replace(grid, places=places)
 
 
-def _grid(name: str, frame: pl.DataFrame, layout: Layout, first_line: int) -> Grid:
+def _grid(
+    name: str, frame: pl.DataFrame, layout: Layout, first_line: int, ragged: dict[int, int]
+) -> Grid:
     kept, notes = None, layout.notes
     # The columns of numbers usually show at no cost that no row is empty.
     if all(_blank(cells).any() for cells in sorted(frame, key=lambda c: c.dtype == pl.String)):
-        kept = pl.select(~pl.all_horizontal(map(_blank, frame))).to_series().arg_true()
-        notes = notes + empty_rows_note(kept[-1] + 1 - len(kept))
+        filled = pl.select(~pl.all_horizontal(map(_blank, frame))).to_series().to_numpy()
+        kept = np.union1d(np.flatnonzero(filled), list(ragged)) if ragged else filled.nonzero()[0]
+        ragged = dict(zip(kept.searchsorted([*ragged]).tolist(), ragged.values(), strict=True))
+        notes = notes + empty_rows_note(int(kept.max(initial=-1)) + 1 - len(kept))
 
     def place(row: int) -> str:
-        row = row if kept is None else kept[row]
+        row = row if kept is None else int(kept[row])
         texts = [cells for cells in frame[:row] if cells.dtype == pl.String]
         breaks = sum(int(cells.str.count_matches("\n", literal=True).sum()) for cells in texts)
         return f"line {first_line + row + breaks}"
 
     columns = (frame if kept is None else frame[kept]).get_columns()
-    return Grid(name, layout.header, list(columns), layout.numeric, place, notes)
+    return Grid(name, layout.header, list(columns), layout.numeric, place, notes, ragged=ragged)
 
 
 def _blank(cells: pl.Series) -> pl.Series:
@@ -115,44 +127,3 @@ def _plain_types(
     return [
         pl.String() if n is None else pl.Decimal(38, scale) if n else pl.Int64() for n in places
     ]
-
-
-def _blocks(content: bytes | mmap.mmap, overlap: int) -> Iterator[np.ndarray]:
-    """Views that fit the cache. Every run of `overlap` + 1 bytes lies whole in one of them."""
-    everything = np.frombuffer(content, np.uint8)
-    for at in range(0, len(everything) - overlap, _BLOCK):
-        yield everything[at : at + _BLOCK + overlap]
-
-
-def _decimals_fit(content: bytes | mmap.mmap, scale: int) -> bool:
-    """Whether no point has more than `scale` digits after it, and no number has an exponent."""
-    for block in _blocks(content, scale + 1):
-        digit, point = block - ord("0") < 10, block == ord(".")
-        run = point[: -scale - 1].copy()
-        for step in range(1, scale + 2):
-            run &= digit[step : step + len(run)]
-        if run.any():
-            return False
-        if block.max() >= ord("E"):
-            exponent = (digit | point)[:-2] & (block[1:-1] | 32 == ord("e"))
-            if (exponent & (block[2:] - ord("+") < 15)).any():  # a sign or a digit follows
-                return False
-    return True
-
-
-def _quotes_are_regular(content: bytes | mmap.mmap, separator: str) -> bool:
-    """Whether quotes pair up, each opening at the start of a cell and closing at its end."""
-    if content.find(b'"') < 0:
-        return True
-    everything = np.frombuffer(content, np.uint8)
-    edge = np.zeros(256, bool)
-    edge[[ord(separator), _QUOTE, 10, 13]] = True
-    seen = 0
-    for number, block in enumerate(_blocks(content, 0)):
-        quotes = np.flatnonzero(block == _QUOTE) + number * _BLOCK
-        opening, closing = quotes[seen % 2 :: 2], quotes[1 - seen % 2 :: 2]
-        beside = np.concatenate([opening - 1, closing + 1])
-        if not edge[everything.take(beside, mode="clip")].all():
-            return False
-        seen += len(quotes)
-    return seen % 2 == 0

@@ -1,7 +1,7 @@
 """Limits on input files, far above what people bring. docs/files.md lists them."""
 
 MAX_FILE_COLUMNS = 16_384
-MAX_SUMMED_COLUMNS = 1024
+MAX_SUMMED_COLUMNS = 256
 MAX_DIGITS = 10_000
 MAX_DECIMALS = 400
 MAX_LINE_BYTES = 16 << 20

@@ -22,7 +22,7 @@ NOISY_PLACES = 9
 """The fewest decimal places at which a last digit may be a float's rounding error."""
 
 _CODES = "USD EUR GBP CHF JPY CNY CAD AUD NZD INR SEK NOK DKK PLN CZK HUF BRL MXN ZAR SGD HKD RUB"
-_CURRENCY = re.compile(
+CURRENCY = re.compile(
     r"[A-Z]{0,2}\$|[£¤¥฿\u20a0-\u20c0￥]|kr\.?|zł|Kč|Ft|S?Fr\.|Rs\.?|" + _CODES.replace(" ", "|")
 )
 _TIDY = str.maketrans(
@@ -105,7 +105,7 @@ def _sign(before: str, after: str) -> int:
     """The sign that the text around the digits gives, or 0 if it is more than sign and currency."""
     if before.startswith('="') and after.endswith('"'):
         before, after = before[2:], after[:-1]
-    rest, currencies = _CURRENCY.subn("", f"{before.removeprefix(chr(39))}0{after}")
+    rest, currencies = CURRENCY.subn("", f"{before.removeprefix(chr(39))}0{after}")
     left, _, right = "".join(rest.split()).partition("0")
     return _SIGNS.get((left, right), 0) if currencies <= 1 else 0
 

@@ -1,8 +1,9 @@
 """Reads a long column as numbers with Polars, leaving the grammar to `densess.tables.numbers`.
 
-With every digit replaced by 1, a column has few distinct *shapes*. Parsing a shape gives the sign
-and the places of all its cells. Cells whose digits matter to the grammar (an exponent, a leading
-zero before a group, a float's noise) or that int64 cannot hold are handed back.
+Plain decimals just lose their mark. The other cells have few distinct *shapes* once every digit is
+replaced by 1, and parsing a shape gives the sign and the places of all its cells. Cells whose
+digits matter to the grammar (an exponent, a leading zero before a group, a float's noise) or that
+int64 cannot hold are handed back.
 """
 
 from concurrent.futures import ThreadPoolExecutor
@@ -90,14 +91,18 @@ def parse_series(
     series = _series(cells)
     texts, typed = texts_of(series), series.dtype.is_float()
     mark = POINT if typed else mark
-    digits, places = np.zeros(len(texts), np.int64), np.zeros(len(texts), np.int64)
+    cell = pl.first()
+    plain = texts.to_frame().select(
+        fits=cell.str.contains(f"^-?[0-9]+(?:[{mark}][0-9]{{1,{NOISY_PLACES - 1}}})?$"),
+        digits=cell.str.replace(mark, "", literal=True).cast(pl.Int64, strict=False),
+        places=cell.str.len_bytes() - 1 - cell.str.find(mark, literal=True),
+    )
+    digits = plain["digits"].fill_null(0).to_numpy(writable=True)
+    places = plain["places"].fill_null(0).to_numpy().astype(np.int64)
     bad = np.zeros(len(texts), bool)
-    whole = texts.cast(pl.Int64, strict=False)
-    digits[:] = whole.fill_null(0).to_numpy()
-    rows = whole.is_null().arg_true().to_numpy()
+    rows = (~plain["fits"] | plain["digits"].is_null()).arg_true().to_numpy()
     rest = texts if len(rows) == len(texts) else texts.gather(rows)
 
-    cell = pl.first()
     frame = rest.to_frame().select(
         shape=cell.str.replace_many(list("023456789"), ["1"] * 9),
         digits=cell.str.replace_all("[^0-9]+", "").cast(pl.Int64, strict=False),

@@ -1,0 +1,29 @@
+import random
+
+from densess.errors import DensessError
+from densess.tables import cells, delimited, scans
+from densess.tables.dialect import sample_rows
+
+
+def test_fuzz_polars_and_the_csv_module_agree(read, monkeypatch):
+    def outcome(content, large):
+        monkeypatch.setattr(delimited, "_worth_polars", lambda source: large)
+        monkeypatch.setattr(cells, "_FEW", 0 if large else 10**6)
+        try:
+            data = read(content, columns=("a", "b"), skip_bad_rows=True)
+        except DensessError as error:
+            return str(error)
+        return data.rows.tolist(), data.decimals, data.skipped.tolist(), data.warnings
+
+    monkeypatch.setattr(scans, "_BLOCK", 16)
+    monkeypatch.setattr(delimited, "sample_rows", lambda *a, **k: sample_rows(*a, **k)[:3])
+    rng = random.Random(2)
+    odd = ["", " ", "x", "1.239", "1e-3", "1E2", " 4", "4 ", "+4", "1.", ".5", '"7"', '""', "-0.0"]
+    odd += ['"1,000.5"', '"x\ny"', '"x,""y"""', '5"', "1,2", ",", "\n", "9" * 19, "#1"]
+    for _ in range(300):
+        rows = [["t", f"{rng.randint(-99, 99) / 10}", str(rng.randint(0, 9))] for _ in range(8)]
+        for _ in range(rng.randint(1, 3)):
+            rng.choice(rows[2:])[rng.randrange(3)] = rng.choice(odd)
+        ending = rng.choice(["\n", "\r\n"])
+        content = ending.join(["t,a,b", *map(",".join, rows)]) + rng.choice(["", ending])
+        assert outcome(content, True) == outcome(content, False), content
