@@ -44,19 +44,14 @@ def test_a_hole_that_is_named_is_one():
     assert sum(rows[:-1]) < hole < rows[-1]
 
 
-@pytest.mark.parametrize(
-    ("rows", "words"),
-    [
-        ([], "no row is nonzero"),
-        ([[0, 0]], "no row is nonzero"),
-        ([3, 4, 5], "too few"),
-        ([[1, 0], [0, 1]], "too few"),
-        ([1, 2, 4, 8], "too few"),
-        ([1], "too few"),
-    ],
-)
-def test_tiny_tables(rows, words):
-    assert words in reason_for(rows)
+@pytest.mark.parametrize("rows", [[3, 4, 5], [[1, 0], [0, 1]], [1, 2, 4, 8], [1]])
+def test_tiny_tables(rows):
+    assert "too few" in reason_for(rows)
+
+
+@pytest.mark.parametrize("rows", [[], [[0, 0]]])
+def test_tables_of_nothing(rows):
+    assert "no row is nonzero" in reason_for(rows)
 
 
 def test_the_limits_are_named():
