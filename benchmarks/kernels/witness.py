@@ -1,4 +1,4 @@
-"""The kernels of the zonotope and witness stages beside the same work in NumPy, in CPU seconds."""
+"""The kernels from `hnf` to `witness` beside the same work in NumPy, in CPU seconds."""
 
 import time
 from collections.abc import Callable
@@ -6,9 +6,12 @@ from timeit import repeat
 
 import numpy as np
 
+from densess.algebra.integers import total
 from densess.kernels import kernel
 from densess.stages.witness.keys import Sorted, closest
 from densess.stages.zonotope.moments import moments_of, scratch
+from densess.system.block import Block
+from densess.system.extent import extent_of
 from tests.kernels import plain
 
 ROWS = 1 << 18
@@ -33,7 +36,16 @@ def main() -> None:
         lists = (moves.copy(), norms, order, len(moves), 2, 200)
         kernel("patch", "flip_greedily")(*lists, residual.copy(), made)
 
+    marks = rng.random(ROWS) < 0.3
     works = {
+        "`extent`, 2^18 rows of 2": (
+            lambda: extent_of(Block(rows, None, 0)),
+            lambda: plain.extent(rows),
+        ),
+        "`marked_sums`, 2^18 rows of 2": (
+            lambda: total(rows, marks),
+            lambda: total(rows, marks.view(np.int8)),
+        ),
         "`moments`, 2^18 rows of 2": (
             lambda: moments_of(rows, None, theta),
             lambda: plain.moments(rows, 1.0, theta),

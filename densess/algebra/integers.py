@@ -8,6 +8,8 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
+from densess.kernels import kernel
+
 Vector: TypeAlias = tuple[int, ...]
 
 SAFE = 1 << 62
@@ -15,6 +17,7 @@ SAFE = 1 << 62
 
 _EXACT_FLOATS = 1 << 53
 _FLOATS_PAY = 24
+_KERNEL_PAYS = 1024
 
 
 def magnitude(array: np.ndarray) -> int:
@@ -56,7 +59,12 @@ def scaled(rows: np.ndarray, factors: np.ndarray) -> np.ndarray:
 def total(rows: np.ndarray, weights: np.ndarray | None = None) -> Vector:
     """The sum of the rows, each taken `weights` times or once."""
     if weights is None:
-        weights = np.ones(len(rows), np.int64)
+        weights = np.ones(len(rows), bool)
+    if weights.dtype == bool and rows.dtype == np.int64 and _KERNEL_PAYS < len(rows) < 1 << 31:
+        halves = np.zeros((2, rows.shape[1]), np.int64)
+        rows, marks = np.ascontiguousarray(rows), np.ascontiguousarray(weights)
+        kernel("columns", "marked_sums")(rows, marks, *rows.shape, halves)
+        return from_halves(*halves)
     weights = exact(weights)
     weight_bound = magnitude(weights) * len(rows)
     if rows.dtype == object or weights.dtype == object or weight_bound >= 1 << 50:
@@ -66,6 +74,11 @@ def total(rows: np.ndarray, weights: np.ndarray | None = None) -> Vector:
     bits = 61 - weight_bound.bit_length()
     high, low = total(rows >> bits, weights), weights @ (rows & ((1 << bits) - 1))
     return tuple((h << bits) + rest for h, rest in zip(high, low.tolist(), strict=True))
+
+
+def from_halves(high: np.ndarray, low: np.ndarray) -> Vector:
+    """Sums whose values' high and low 32 bits were added up apart."""
+    return tuple((h << 32) + rest for h, rest in zip(high.tolist(), low.tolist(), strict=True))
 
 
 def remainder(array: np.ndarray, modulus: int) -> np.ndarray:

@@ -13,6 +13,7 @@ from queue import Empty, SimpleQueue
 from threading import Lock, Thread
 from typing import Any, Generic, TypeAlias, TypeVar
 
+from densess.flow.blas import single_threaded
 from densess.flow.driver import Driver, Progress
 from densess.flow.steps import Batch, Emit, Flow, Race
 from densess.flow.tasks import Stopped, stop_when
@@ -50,8 +51,9 @@ class LocalRun(Generic[T]):
         while True:
             self._deadline = time.monotonic() + self._left
             try:
-                Thread(target=self._drive, name="densess", daemon=True).start()
-                emitted = self._wait(self._deadline + GRACE_SECONDS)
+                with single_threaded():
+                    Thread(target=self._drive, name="densess", daemon=True).start()
+                    emitted = self._wait(self._deadline + GRACE_SECONDS)
                 self._left = self._deadline - time.monotonic()
             finally:
                 self._deadline = -math.inf

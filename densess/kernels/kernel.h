@@ -19,6 +19,13 @@
 #define VECTORISED
 #endif
 
+/* Promises that no round of the next loop reads what another writes. */
+#ifdef __clang__
+#define INDEPENDENT _Pragma("clang loop vectorize(assume_safety)")
+#else
+#define INDEPENDENT _Pragma("GCC ivdep")
+#endif
+
 typedef int64_t i64;
 typedef uint64_t u64;
 typedef int32_t i32;

@@ -5,14 +5,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from densess.algebra.integers import Vector, plus, total
+from densess.algebra.integers import Vector, from_halves, minus, plus, total
 from densess.flow.steps import Flow, run_all
 from densess.flow.tasks import Task, task
+from densess.kernels import kernel
 from densess.model.values import record
 from densess.system.block import Block
 from densess.system.system import Part, System
 
-_FOLD = 64
+_FOLD = 16
+"""As in columns.c."""
 
 
 @record
@@ -34,26 +36,23 @@ class Extent:
 
 def extent_of(block: Block) -> Extent:
     rows, counts = block.rows, block.counts
-    low, high = _extremes(rows)
-    sums = total(rows, counts)
-    greatest = sums if min(low) >= 0 else total(np.maximum(rows, 0), counts)
-    least = tuple(s - g for s, g in zip(sums, greatest, strict=True))
-    largest = tuple(max(-a, b) for a, b in zip(low, high, strict=True))
+    if rows.dtype == object:
+        low, high = rows.min(axis=0, initial=0), rows.max(axis=0, initial=0)
+    else:
+        lanes = np.zeros((6, _FOLD, rows.shape[1]), np.int64)
+        kernel("columns", "extent")(np.ascontiguousarray(rows), *rows.shape, lanes)
+        low, high, halves = lanes[0].min(axis=0), lanes[1].max(axis=0), lanes[2:].sum(axis=1)
+    if rows.dtype == object or counts is not None:
+        sums, greatest = total(rows, counts), total(np.maximum(rows, 0), counts)
+    else:
+        sums, greatest = from_halves(*halves[:2]), from_halves(*halves[2:])
+    largest = tuple(max(-a, b) for a, b in zip(low.tolist(), high.tolist(), strict=True))
+    bounds = minus(sums, greatest), greatest, largest
     if counts is None or not len(rows):
-        return Extent(len(rows), len(rows), 1, float(len(rows)), least, greatest, largest)
+        return Extent(len(rows), len(rows), 1, float(len(rows)), *bounds)
     choices = np.log2(np.minimum(counts, 1 << 62).astype(float) + 1).sum()
     (copies,) = total(counts[:, None])
-    return Extent(len(rows), copies, int(counts.max()), float(choices), least, greatest, largest)
-
-
-def _extremes(rows: np.ndarray) -> tuple[list[int], list[int]]:
-    """NumPy reduces narrow arrays slowly, so fold many rows into one first."""
-    width, whole = rows.shape[1], len(rows) // _FOLD * _FOLD
-    if whole:
-        wide = rows[:whole].reshape(-1, _FOLD * width)
-        ends = [end.reshape(_FOLD, width) for end in (wide.min(axis=0), wide.max(axis=0))]
-        rows = np.concatenate([*ends, rows[whole:]])
-    return rows.min(axis=0, initial=0).tolist(), rows.max(axis=0, initial=0).tolist()
+    return Extent(len(rows), copies, int(counts.max()), float(choices), *bounds)
 
 
 def merged(extents: Sequence[Extent]) -> Extent:

@@ -1,4 +1,4 @@
-"""The kernels of the zonotope and witness stages, in NumPy."""
+"""The kernels from `hnf` to `witness`, in NumPy."""
 
 import numpy as np
 
@@ -46,3 +46,9 @@ def flip_greedily(moves, residual):
         residual = residual - moves[best]
         moves[best] *= -1
     return residual
+
+
+def extent(rows):
+    """Least and greatest sums, and largest entries, where int64 holds them."""
+    columns = np.ascontiguousarray(rows.T)
+    return np.minimum(columns, 0).sum(1), np.maximum(columns, 0).sum(1), abs(columns).max(1)
