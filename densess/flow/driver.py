@@ -49,7 +49,7 @@ class Driver(Generic[T]):
 
     def value(self) -> T:
         """What the flow returned, or else its last fallback. A `Result` gets the stages."""
-        value: Any = self._value
+        value: Any = self._value() if callable(self._value) else self._value
         if isinstance(value, Result):
             running = [self.stages[name] for name in STAGES if name in self.stages]
             stages = [Stage(s.name, s.seconds, s.tasks_done, s.found) for s in running]

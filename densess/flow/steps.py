@@ -46,7 +46,10 @@ class Note:
 
 @dataclass(frozen=True)
 class Fallback:
-    """The value of the flow if time ends before the next fallback."""
+    """The value of the flow if time ends before the next fallback.
+
+    A function stands for its value, and is called only then.
+    """
 
     value: Any
 

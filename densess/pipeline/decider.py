@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from densess.algebra.integers import Vector
 from densess.flow.steps import Flow, Note, Step, dropping
 from densess.model.certificates import Face, Hyperplane
+from densess.pipeline.routes.clusters import ByClusters
 from densess.pipeline.routes.counting import ByCount
 from densess.pipeline.routes.direct import BySearch, ByWitness
 from densess.pipeline.routes.folding import ByFolding
@@ -175,7 +176,7 @@ class Decider:
             )
             routes.insert(len(routes) * many, ByOutliers(ground, found))
         if not self._lineage.counted:
-            routes.append(ByCount(ground))
+            routes += [ByCount(ground), ByClusters(ground)]
         routes.append(ByGiants(ground))
         extent = ground.survey.extent
         small = extent.rows <= _SEARCH_FIRST_ROWS * (2 if extent.copies > 8 * extent.rows else 1)

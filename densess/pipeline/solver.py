@@ -1,6 +1,7 @@
 """One question to one checked result."""
 
 from collections.abc import Sequence
+from functools import partial
 from itertools import count
 
 import numpy as np
@@ -37,6 +38,7 @@ def settle(
     width = question.size and question.size[1] - question.size[0]
     shared = memory.setdefault((seed, width, question.tolerance, question.modulus), {})
     decider = Decider(system, seed, shared)
+    yield Fallback(partial(unknown, question, decider))
     for effort in count() if rounds is None else range(rounds):
         outcome = yield from decider.advance(effort)
         if outcome is not None:
@@ -48,7 +50,6 @@ def settle(
             return result
         if decider.spent:
             break
-        yield Fallback(unknown(question, decider))
     return unknown(question, decider, gave_up=True)
 
 

@@ -103,4 +103,21 @@ class Except:
         return block.select(np.isin(block.places, self.places, invert=True))
 
 
-View: TypeAlias = Ones | Image | Tightened | Members | Sized | Except
+@record
+@dataclass(frozen=True)
+class Grouped:
+    """One more column for each centre, which marks the table's rows that are nearest to it."""
+
+    centres: tuple[Vector, ...]
+
+    def groups(self, rows: np.ndarray) -> np.ndarray:
+        """Rows and centres are small enough for their differences to fit int64."""
+        return np.argmin([np.abs(rows - centre).max(axis=1) for centre in self.centres], axis=0)
+
+    def apply(self, block: Block) -> Block:
+        groups = np.where(block.places < 0, -1, self.groups(block.rows))
+        marks = (groups[:, None] == np.arange(len(self.centres))).astype(np.int64)
+        return Block(np.hstack([block.rows, marks]), block.counts, block.origin)
+
+
+View: TypeAlias = Grouped | Ones | Image | Tightened | Members | Sized | Except

@@ -54,6 +54,10 @@ SHAPES = {
     "nearly equal and huge": (lambda r: 2**200 + uniform(r, 2000, 10**6, 1).astype(object), 0.3),
     "one coset": (lambda r: uniform(r, 5000, 1000, 2) * 1009 + [5, 77], 0.3),
     "few kinds": (lambda r: uniform(r, 5, 10**6, 2)[r.integers(0, 5, 20_000)], 0.3),
+    "clusters": (
+        lambda r: uniform(r, 4, 10**6, 3)[r.integers(0, 4, 9000)] + uniform(r, 9000, 10, 3),
+        0.1,
+    ),
     "few outliers": (lambda r: mostly_multiples(r, 5000, 101, 12), 0.4),
     "many outliers, vast group": (lambda r: mostly_multiples(r, 9000, 10**6 + 3, 600), 0.4),
     "few off a plane": (lambda r: nearly_flat(r, 5000, 25, 10**9), 0.4),

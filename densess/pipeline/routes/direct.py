@@ -24,7 +24,7 @@ class ByWitness:
 
     @property
     def tried(self) -> list[str]:
-        return ["rounding and patching"] * bool(self._witness.attempts)
+        return ["rounding and patching"]
 
     @property
     def cost(self) -> float | None:
