@@ -1,5 +1,6 @@
 """Finds the subcommands, and turns the ways in which they can end into an exit status."""
 
+import io
 import os
 import sys
 from functools import cache
@@ -108,5 +109,7 @@ def main() -> None:
       0 a proved yes or no   2 bad input   4 verify rejects      130 interrupted
       1 internal error       3 unknown     5 Redis unreachable
     """
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
     # Tasks have threads of their own, and starting NumPy's takes a third of a small solve.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")

@@ -5,10 +5,11 @@ from typing import Any, TypeVar
 
 import click
 
+from densess.tables import FORMATS
+
 F = TypeVar("F", bound=Callable[..., Any])
 
 _FILE = click.Path(readable=False, allow_dash=True)
-_FORMATS = ["csv", "list", "xlsx", "parquet", "npy", "json", "jsonl", "market-split"]
 
 
 def _together(*decorators: Callable[[Any], Any]) -> Callable[[F], F]:
@@ -24,6 +25,13 @@ def _value(name: str, metavar: str, text: str, **more: Any) -> Callable[[Any], A
     return click.option(name, metavar=metavar, help=text, **more)
 
 
+def _destination(name: str, metavar: str, text: str) -> Callable[[Any], Any]:
+    def dash(ctx: click.Context, parameter: click.Parameter, path: str | None) -> str | None:
+        return "-" if path == "/dev/stdout" else path
+
+    return _value(name, metavar, text, type=_FILE, callback=dash)
+
+
 def _flag(name: str, text: str) -> Callable[[Any], Any]:
     return click.option(name, is_flag=True, help=text)
 
@@ -37,7 +45,7 @@ _column_options = _together(
 
 _form_options = _together(
     _value("--sheet", "NAME", "Sheet of a workbook, by name or from 1."),
-    click.option("--format", type=click.Choice(_FORMATS), help="[default: detected]"),
+    click.option("--format", type=click.Choice(FORMATS), help="[default: detected]"),
     _value("--delimiter", "CHAR", "One character, or tab, space or none. [default: detected]"),
     _value("--decimal", "point|comma", "The decimal mark. [default: detected]"),
     _value("--encoding", "NAME", "Such as cp1251. [default: detected]"),
@@ -65,8 +73,8 @@ _question_options = _together(
 
 output_options = _together(
     click.option("--json", "as_json", is_flag=True, help="Print the result as JSON."),
-    _value("--output", "RESULT.json", "Save the result, for `densess verify`.", type=_FILE),
-    _value("--selection", "ROWS.csv", "Save the chosen rows: CSV, xlsx or Parquet.", type=_FILE),
+    _destination("--output", "RESULT.json", "Save the result, for `densess verify`."),
+    _destination("--selection", "ROWS.csv", "Save the chosen rows: CSV, xlsx or Parquet."),
 )
 """What `densess.cli.report.report` reads."""
 

@@ -7,7 +7,16 @@ from itertools import islice
 import numpy as np
 
 from densess.tables.grid import Cells, texts_at
-from densess.tables.numbers import COMMA, MARKS, POINT, TWO_WAYS, Typed, parse_number, without_noise
+from densess.tables.numbers import (
+    COMMA,
+    CURRENCY,
+    MARKS,
+    POINT,
+    TWO_WAYS,
+    Typed,
+    parse_number,
+    without_noise,
+)
 from densess.tables.scaling import Scaled, aligned, integer_array
 
 _FEW = 20_000

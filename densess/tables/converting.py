@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from densess.errors import InputError
-from densess.tables.cells import find_mark, read_numbers
+from densess.tables.cells import currencies, find_mark, read_numbers
 from densess.tables.columns import find_column, listing, summed_columns
 from densess.tables.faults import describe_fault, report_bad_rows, total_row
 from densess.tables.grid import Grid, matching
@@ -44,6 +44,11 @@ def part_from(grid: Grid, reading: Reading) -> Part:
     def kept(values: np.ndarray) -> np.ndarray:
         return np.delete(values, skipped) if len(skipped) else values
 
+    for j in () if matrix is not None else summed:
+        if len(signs := currencies(grid.columns[j])) > 1:
+            grid.warnings.append(f"{grid.name}: the column {names[j]!r} mixes {listing(signs)}")
+    if not len(grid):
+        grid.warnings.append(f"{grid.name}: there are no rows of data")
     if COMMA in marks.values():
         grid.notes.append("decimal comma")
     if denoised := sum(read[j].denoised for j in summed):

@@ -52,7 +52,7 @@ def describe_fault(
     """The file, line, column and content of what is wrong with a row."""
     where = f"{grid.name}, {grid.place(row)}"
     if row in grid.ragged:
-        return f"{where}: {grid.ragged[row]} cells in a table of {len(grid.columns)} columns"
+        return f"{where}: {grid.ragged[row]} cells, where the table has {len(grid.columns)}"
     unread = [j for j, column in read.items() if row in column.bad]
     j = (unread or counted)[0]
     text = texts_at(grid.columns[j], np.array([row]))[0]

@@ -12,8 +12,8 @@ from typing import TypeAlias
 
 from densess.errors import InputError
 from densess.tables.grid import Grid
-from densess.tables.limits import MAX_FILE_COLUMNS
-from densess.tables.numbers import is_number
+from densess.tables.limits import MAX_FILE_COLUMNS, check_cells
+from densess.tables.numbers import POINT, complaint, is_number
 from densess.tables.reading import Reading
 
 Row: TypeAlias = tuple[int, Sequence[str]]
@@ -126,6 +126,8 @@ def _find_header(
                     raise _unclear(name, rows[at])
                 break
             header = at
+    if header is not None and all(map(_BROKEN_NUMBER.fullmatch, top[header])):
+        raise _unclear(name, rows[header])
     return header, (0 if header is None else header + 1)
 
 
@@ -158,10 +160,10 @@ def _header_follows(rows: Sequence[Row], at: int, numeric: list[int], usual: int
 
 def _unclear(name: str, row: Row) -> InputError:
     line, cells = row
-    odd = next(cell for cell in reversed(cells) if cell.strip() and not is_number(cell))
+    odd = next((cell for cell in cells if cell.strip() and not is_number(cell)), "")
     return InputError(
-        f"{name}, line {line}: {odd[:40]!r} is not a number, and the line could be a header or a "
-        f"row with a bad cell; pass --header-line {line} or --no-header"
+        f"{name}, line {line}: {complaint(odd, POINT)}, and the line could be a header or a row "
+        f"with a bad cell; pass --header-line {line} or --no-header"
     )
 
 
@@ -174,6 +176,7 @@ def grid_from_rows(name: str, rows: Sequence[Row], reading: Reading, notes: list
     full = [row for row in rows if any(map(str.strip, row[1]))]
     layout = find_layout(name, full[: SAMPLE_ROWS + (reading.header_line or 0)], reading)
     body, width = full[layout.start :], layout.width
+    check_cells(name, len(body), width)
     ragged = {
         at: used_width(cells)
         for at, (_, cells) in enumerate(body)

@@ -5,8 +5,7 @@ from typing import Any
 
 from densess.errors import InputError
 from densess.model.values import record
-
-FORMATS = ("csv", "list", "xlsx", "parquet", "npy", "json", "jsonl", "market-split")
+from densess.tables import FORMATS
 
 _DELIMITERS = {"tab": "\t", "\\t": "\t", "space": " ", "none": "", "comma": ",", "semicolon": ";"}
 _MARKS = {"point": ".", "dot": ".", ".": ".", "comma": ",", ",": ","}

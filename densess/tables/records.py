@@ -10,7 +10,7 @@ from densess.errors import InputError
 from densess.tables.columns import listing
 from densess.tables.grid import Grid
 from densess.tables.header import SAMPLE_ROWS, folded, grid_from_rows, numeric_columns
-from densess.tables.limits import MAX_FILE_COLUMNS, MAX_NESTING
+from densess.tables.limits import MAX_FILE_COLUMNS, MAX_NESTING, check_cells
 from densess.tables.numbers import Typed
 from densess.tables.reading import Reading
 from densess.tables.source import Source
@@ -133,6 +133,7 @@ def _grid(
     keys = list(dict.fromkeys(key for record in records for key in record))
     if len(keys) > MAX_FILE_COLUMNS:
         raise InputError(f"{name}: {len(keys):,} keys is over the limit of {MAX_FILE_COLUMNS:,}")
+    check_cells(name, len(records), len(keys))
     spellings: dict[str, list[str]] = {}
     for key in keys:
         others = spellings.get(folded(key), [])

@@ -12,7 +12,7 @@ from densess.errors import InputError
 from densess.tables.columns import listing
 from densess.tables.grid import Grid, Moment, float_text
 from densess.tables.header import folded, grid_from_rows
-from densess.tables.limits import MAX_SHEET_CELLS, unpacked_limit
+from densess.tables.limits import check_cells, unpacked_limit
 from densess.tables.numbers import NOISY_PLACES, is_number
 from densess.tables.reading import Reading
 from densess.tables.source import Source
@@ -38,8 +38,9 @@ def read_workbook(source: Source, reading: Reading) -> Grid:
         raise
     except BaseException as error:  # A panic in the library is not an Exception.
         raise InputError(f"{source.name}: cannot read it as a workbook: {error}") from None
-    used = (j for j, cells in enumerate(zip(*values, strict=True)) if set(cells) != {""})
-    margin = next(used, 0)
+    values = [row if row.count("") < len(row) else [] for row in values]
+    columns = zip(*filter(None, values), strict=True)
+    margin = next((j for j, cells in enumerate(columns) if set(cells) != {""}), 0)
     rows = [(line, [*map(_text, row[margin:])]) for line, row in enumerate(values, 1)]
     return grid_from_rows(source.name, rows, reading, [f"sheet {title!r}", *source.notes])
 
@@ -75,8 +76,7 @@ def _check_span(name: str, sheet: bytes) -> None:
     cells = _FILLED_CELL.findall(sheet)
     letters = max({letters for letters, _ in cells}, key=lambda x: (len(x), x), default=b"")
     width = sum((letter - 64) * 26**at for at, letter in enumerate(reversed(letters)))
-    if width * max((int(row) for _, row in cells), default=0) > MAX_SHEET_CELLS:
-        raise InputError(f"{name}: a sheet spans more than the limit of {MAX_SHEET_CELLS:,} cells")
+    check_cells(name, max((int(row) for _, row in cells), default=0), width)
 
 
 def _choose_sheet(name: str, book: CalamineWorkbook, wanted: str | None) -> str:

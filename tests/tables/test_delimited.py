@@ -90,6 +90,7 @@ def test_every_form_gives_the_same_table(read, form, columns):
         ("2023,2024\n1,5\n", {"header_line": 1}, [[1, 5]], (0, 0)),
         ("a,b,c\n1,2,3\n", {"columns": ("3", "1")}, [[3, 1]], (0, 0)),
         ("a,note\n1,x\n2\n", {}, [[1], [2]], (0,)),
+        (",a\n0,5\n1,6\n", {"width": 1}, [[5], [6]], (0,)),
         ("a,b\n", {}, [], (0, 0)),
         ("a\n0.30000000000000004\n", {"exact_digits": True}, [[30000000000000004]], (17,)),
         (f"a\n{2**63}\n-0.5\n", {}, [[10 * 2**63], [-5]], (1,)),
@@ -121,7 +122,7 @@ def test_layouts(read, content, options, rows, decimals):
         ("a,b\n1,2\n\n3,\n", {}, "line 4, column 'b': the cell is empty"),
         ('t,b\n"x\ny",2\nz,\n', {}, "line 4, column 'b'"),
         ("a,b\n1,2\n3\n", {}, "line 3, column 'b'"),
-        ("a,b\n1,2\n3,4,5\n6,7\n", {}, "line 3: 3 cells in a table of 2"),
+        ("a,b\n1,2\n3,4,5\n6,7\n", {}, "line 3: 3 cells, where the table has 2"),
         ("1,2\n3\n4,5\n", {}, "line 2"),
         ("a,b\n1,2,3\n4,5,6\n", {}, "line 2: 3 cells"),
         ("1,x\n3,4\n5,6\n", {}, "line 1: 'x' is not a number.*--no-header"),
@@ -135,6 +136,7 @@ def test_layouts(read, content, options, rows, decimals):
         ("a;b\n1.5;1\n2.5;1\n3,5;1\n", {}, "line 4.*does not fit the decimal point"),
         ("Betrag\n1,5\n2,25\n", {"width": 2}, "one number or several"),
         ("a,b\n1,x\n", {"width": 2}, "line 2, column 'b': 'x' is not a number"),
+        ("9" * 20_000, {}, "line 1.*over the limit"),
         ("3,05\n4,50\n", {}, "one number or several"),
         ('t,b\n"x,1\ny,2\n', {}, "line 2: a quote is never closed"),
         ('t,b\n"x,1\ny,2\n"z,3\n', {}, "line 2: a quote"),
@@ -186,6 +188,11 @@ def test_a_total_is_pointed_out_and_dropped_only_on_request(read):
     assert "line 4: the last row is the total" in data.warnings[0]
     assert read(content, skip_total_row=True).rows.tolist() == [[15], [20]]
     assert len(read(content.replace("3.5", "3.6"), skip_total_row=True).rows) == 3
+
+
+def test_mixed_currencies_are_pointed_out(read):
+    assert "mixes $, €" in read("a\n$1\n€5\n").warnings[0]
+    assert not read("a\n$1\n$5\n").warnings
 
 
 def test_categories_keep_their_text(read):
