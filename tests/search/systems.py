@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from functools import cache
 from random import Random
 
 import numpy as np
@@ -53,6 +54,7 @@ def every_take(counts):
     return itertools.product(*(range(count + 1) for count in counts))
 
 
+@cache
 def random_system(seed):
     """A block, a target, and the takes of the table's rows that the slack rows can complete."""
     random = Random(seed)

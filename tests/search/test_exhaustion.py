@@ -66,11 +66,11 @@ def test_a_search_beyond_reach_is_refused():
 
 
 def test_polling_can_end_a_long_replay():
-    polls = iter(range(100))
+    polls = iter(range(30))
 
     def poll():
-        if next(polls) == 99:
+        if next(polls) == 29:
             raise TimeoutError
 
     with pytest.raises(TimeoutError):
-        exhausted(*planted_with_windows(0, 60, 1, 2**200, 0), poll)
+        exhausted(*planted_with_windows(0, 50, 1, 2**200, 0), poll)

@@ -16,7 +16,7 @@ import numpy as np
 from densess.errors import InternalError
 from densess.proofs.exhaustion.instance import Instance
 
-_MAX_ROWS = 13
+_MAX_ROWS = 15
 _MAX_COLUMNS = 64
 _MAX_NODES = 500_000
 

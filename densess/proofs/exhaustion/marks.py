@@ -34,7 +34,8 @@ def marks_for(items: np.ndarray, allowed: list[Allowed], terms: int) -> list[Mar
     """Marks for sums of at most `terms` items. The first is spread well around the circle."""
     blend, marks, narrow = Mark(np.zeros(len(items), np.uint64), 0, 0), [], []
     for j, (column, sums) in enumerate(zip(items.T, allowed, strict=True)):
-        factor, length = pow(_GOLDEN, j + 3, 2**107 - 1) | 1, sums.high - sums.low
+        factor = pow(_GOLDEN, 99 + j + sums.stride.bit_length(), (2**107 - 1) * sums.stride + 2) | 1
+        length = sums.high - sums.low
         largest = int(np.abs(column).max(initial=0))
         if not length:
             small = largest * terms < 2**48
@@ -48,7 +49,8 @@ def marks_for(items: np.ndarray, allowed: list[Allowed], terms: int) -> list[Mar
             turn = min(typical * math.isqrt(min(terms, len(items))) // 2, length * _FAR) + 1
             narrow.append(_mark(column, sums.low, length, turn, terms))
         if sums.play + 1 < sums.stride:
-            marks.append(_mark(column, sums.low, sums.play, sums.stride, terms))
+            zoom = sums.stride // ((sums.play + 1) * _FAR) | 1
+            marks.append(_mark(column, sums.low, sums.play, sums.stride, terms, zoom))
             if sums.play:
                 narrow.append(marks[-1])
             else:
@@ -61,9 +63,9 @@ def marks_for(items: np.ndarray, allowed: list[Allowed], terms: int) -> list[Mar
 
 
 def _mark(column: np.ndarray, low: int, length: int, m: int, terms: int, factor: int = 1) -> Mark:
-    """For a sum in [low, low + length] modulo m. `factor` scrambles a sum with length 0."""
+    """For a sum in [low, low + length] modulo m. Entries are multiplied by `factor` first."""
     if m == CIRCLE and column.dtype != object:
-        return Mark(column.astype(np.uint64) * np.uint64(factor % m), low * factor, length)
+        return Mark(column.astype(np.uint64) * np.uint64(factor % m), low * factor, length * factor)
     values = (column.astype(object) * (factor * CIRCLE) // m % CIRCLE).astype(np.uint64)
     start = low * factor * CIRCLE // m - terms
     return Mark(values, start, (low + length) * factor * CIRCLE // m - start)

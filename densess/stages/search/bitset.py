@@ -47,7 +47,7 @@ class Bitset:
         powers = 1 << np.arange(digits.sum()) - np.repeat(np.cumsum(digits) - digits, digits)
         self.units = np.minimum(powers, counts[self.sources] - powers + 1)
         moves = scaled(problem.rows[self.sources], self.units)
-        fitting = (np.abs(moves) < np.array(sides)).all(axis=1)
+        fitting = np.flatnonzero((np.abs(moves) < np.array(sides)).all(axis=1))
         self.sources, self.units = self.sources[fitting], self.units[fitting]
         moves = exact(moves[fitting])
         pads = [magnitude(column) for column in moves.T]
@@ -74,9 +74,11 @@ class Bitset:
 
     def contains(self, reached: np.ndarray, points: np.ndarray) -> np.ndarray:
         """For each point, measured from the box's corner, whether it is reached."""
-        inside = ((points >= 0) & (points < np.array(self._sides))).all(axis=1)
-        places = (points * inside[:, None]) @ np.array(self.strides)
-        return inside & (reached[places >> 6] >> (places & 63).astype(np.uint64) & 1 == 1)
+        inside = (points >= 0) & (points < np.array(self._sides))
+        places = (points * inside) @ np.array(self.strides)
+        return inside.all(axis=1) & (
+            reached[places >> 6] >> (places & 63).astype(np.uint64) & 1 == 1
+        )
 
     def steps_before(self, rows: np.ndarray) -> list[int]:
         """The first step of each of these rows, which are not spare, and the number of steps."""

@@ -43,6 +43,7 @@ class Centre:
         return np.where(counts == 1, binary, np.log2(1 + 12 * self.variance) / 2)
 
 
+@np.errstate(all="ignore")
 def find_centre(rows: np.ndarray, counts: np.ndarray, target: Vector) -> Centre | None:
     """None if the numbers are beyond floats."""
     if magnitude(counts) >> 300:
@@ -56,7 +57,7 @@ def find_centre(rows: np.ndarray, counts: np.ndarray, target: Vector) -> Centre 
     x = top / 2
     for _ in range(_NEWTON_STEPS):
         checkpoint()
-        below, above = x + _MARGIN, np.maximum(top - x, -_MARGIN / 2) + _MARGIN
+        below, above = (np.maximum(gap + _MARGIN, _MARGIN / 1000) for gap in (x, top - x))
         ease = 1 / (below**-2 + above**-2)
         drift = ease * (1 / below - 1 / above)
         step = drift + _least_change(points, ease, goal - (x + drift) @ points)
@@ -64,7 +65,7 @@ def find_centre(rows: np.ndarray, counts: np.ndarray, target: Vector) -> Centre 
         x = x + step / max(1.0, reach / 0.9)
         if not reach > 0.02:
             break
-    if not np.isfinite(x).all():
+    if not (np.abs(x - top / 2) < top + 1).all():
         return None
     mean = np.clip(x, 0, top)
     rest = top - mean

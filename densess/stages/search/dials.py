@@ -97,7 +97,10 @@ class Conditions:
         random = Random(0x5EED)
         readings, start, width = np.zeros(len(self._items), np.uint64), 0, 0
         for arc in self._exact:
-            column, factor = exact(self._items[:, arc.column]), random.getrandbits(88) | 1
+            column, factor = (
+                exact(self._items[:, arc.column]),
+                random.getrandbits(88 + arc.period.bit_length()) | 1,
+            )
             if not arc.period and magnitude(column) * self._terms < TURN // 2:
                 # A common power of two would waste the low bits of the hash.
                 common = max(int(np.gcd.reduce(column)), 1)
@@ -112,12 +115,15 @@ class Conditions:
         return readings, start, width
 
     def _dial(self, arc: Arc, factor: int = 1) -> tuple[np.ndarray, int, int]:
-        column, period, low = self._items[:, arc.column], arc.period, arc.low * factor
+        column, period = self._items[:, arc.column], arc.period
         if period == TURN and factor == 1 and column.dtype != object:
-            return column.astype(np.uint64), low, arc.width
+            return column.astype(np.uint64), arc.low, arc.width
+        if arc.width:
+            # Stretch an arc that is too short to read.
+            factor = period // (arc.width * _WIDTHS_PER_TURN) | 1
         readings = (column.astype(object) * factor % period * TURN // period).astype(np.uint64)
-        width = arc.width * TURN // period + 1 + self._terms
-        return readings, low * TURN // period - self._terms, width
+        width = arc.width * factor * TURN // period + 1 + self._terms
+        return readings, arc.low * factor * TURN // period - self._terms, width
 
 
 def _spread(column: np.ndarray, size: int, variances: np.ndarray) -> int:

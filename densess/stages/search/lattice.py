@@ -59,7 +59,7 @@ def plan_lattice(problem: SearchProblem) -> LatticePlan | None:
     if len(free) == MAX_ROWS < len(rows):
         return None
     bits = sum(min(shift, _bits_needed(counts[free])) for shift in centre.shifts)
-    seconds = 1e-3 + 1e-8 * len(free) ** 2.5 * (bits + 60)
+    seconds = 1e-3 + 4e-9 * len(free) ** 2.5 * (bits + 60)
     if seconds > _MAX_REDUCTION_SECONDS:
         return None
     return LatticePlan(len(free), seconds + 1e-6 * rows.size)
@@ -90,13 +90,13 @@ def try_lattice(problem: Blob[SearchProblem], seed: int, number: int) -> Picks |
         mean, variance = centre.mean, centre.variance
     else:
         mean, variance = centre.mean[free], centre.variance[free]
-    if (found := _in_box(rows[free], counts[free], target, mean, variance, number)) is None:
+    if (found := _solve_free(rows[free], counts[free], target, mean, variance, number)) is None:
         return None
     take[free] = found
     return loaded.picks(take) if loaded.solved_by(take) else None
 
 
-def _in_box(
+def _solve_free(
     rows: np.ndarray,
     counts: np.ndarray,
     target: Vector,
@@ -112,22 +112,37 @@ def _in_box(
     basis = basis[np.abs(basis).max(axis=1) < 2**45]
     if not len(basis) or magnitude(base) >> 300:
         return None
-    low, high, point = (-base).astype(float), (counts - base).astype(float), np.zeros(len(base))
+    low, high = (-base).astype(float), (counts - base).astype(float)
     block, nodes = _EFFORTS[min(effort, len(_EFFORTS) - 1)]
     radius = float(np.where(counts == 1, _RADII[effort // 3 % len(_RADII)], 1.2).sum())
     if (counts == 1).all() and effort % 3 < 2:
         # Every corner of the cube is at the same distance from its middle.
         mean, variance, radius = np.full(len(base), 0.5), np.full(len(base), 0.25), len(base) + 1e-3
-    lattice = basis.astype(float), len(basis), len(base), 1 / variance, mean + low
-    arguments = *lattice, low, high, radius, block, int(nodes), point
-    hits = []
+    box = mean + low, low, high, radius
+    point = point_in_box(basis.astype(float), 1 / variance, *box, block, int(nodes))
+    return None if point is None else base + np.array([int(value) for value in point], object)
+
+
+def point_in_box(
+    basis: np.ndarray,
+    weights: np.ndarray,
+    centre: np.ndarray,
+    low: np.ndarray,
+    high: np.ndarray,
+    radius: float,
+    block: int,
+    nodes: int,
+) -> np.ndarray | None:
+    """The kernel `closest`, whose arguments these are."""
+    point, hits = np.zeros(len(centre)), []
 
     def receive(hit: int) -> bool:
         hits.append(hit)
         return True
 
+    arguments = basis, *basis.shape, weights, centre, low, high, radius, block, nodes, point
     call_reporting(lambda report: kernel("closest", "closest")(*arguments, report), receive)
-    return base + np.array([int(value) for value in point], object) if any(hits) else None
+    return point if any(hits) else None
 
 
 def _bits_needed(counts: np.ndarray) -> int:
@@ -144,7 +159,8 @@ def _solve_equations(
     n, d = rows.shape
     weights = np.array([int(w) for w in 8 * np.sqrt(variance.max() / variance)], object)
     near = np.array([round(value) for value in mean.tolist()], object)
-    equations = np.vstack([rows.astype(object), [minus(total(rows, exact(near)), target)]])
+    gap = minus(total(rows, exact(near)), target)
+    equations = np.vstack([rows.astype(object), np.array(gap, object)])
     modulus = (1 << _bits_needed(counts)) + 1
     wrapped = [j for j in range(d) if magnitude(rows[:, j]) > modulus]
     equations[:, wrapped] %= modulus
@@ -157,7 +173,7 @@ def _solve_equations(
     for line, j in enumerate(wrapped, n + 1):
         matrix[line, n + 1 + j] = modulus * heavy
     checkpoint()
-    lines = from_flint(fmpz_mat(matrix.tolist()).lll(delta=0.75))
+    lines = from_flint(fmpz_mat(matrix.tolist()).lll(False, 0.75))
     lines = lines[(lines[:, n + 1 :] == 0).all(axis=1)]
     copies, marks = lines[:, :n] // weights, lines[:, n] // marker
     if not len(solving := np.flatnonzero(np.abs(marks) == 1)):

@@ -1,10 +1,12 @@
 """Lays out every selection as one entry from each of four lists of about equal length.
 
 A row with a large count is written in mixed radix, so that its digits can go to different lists.
-The top digit may overshoot the count, and such selections are dropped when they are decoded.
+A digit's last value is lowered so that the digits add up to exactly the count. A number of copies
+may then have two spellings, and decoding keeps only one.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,53 +15,63 @@ from densess.stages.search.windows import Windows
 
 
 def selection_bits(counts: np.ndarray) -> float:
-    """log2 of the number of selections."""
+    """log₂ of the number of selections."""
     return float(np.log2(np.minimum(counts, 2**62).astype(float) + 1).sum())
 
 
+class _Digit(NamedTuple):
+    """Stands for 0, `unit`, 2·`unit`, … and lastly `last` copies of `row`: `radix` values."""
+
+    row: int
+    radix: int
+    unit: int
+    last: int
+    quarter: int
+
+
 class Quarters:
-    """Item i is `units[i]` copies of row `sources[i]`, and is used 0 to `radices[i]` − 1 times."""
+    """The items are each digit's unit, and then each digit's last value."""
 
     def __init__(self, windows: Windows) -> None:
         self._counts, self.columns = windows.counts, windows.columns
-        self._members: list[list[int]] = [[], [], [], []]
-        self._sources: list[int] = []
-        self._units: list[int] = []
-        self._radices: list[int] = []
+        self._digits: list[_Digit] = []
         self.sizes = [1, 1, 1, 1]
         fair = 2 ** (selection_bits(windows.counts) / 4)
         for row in np.argsort(-windows.counts, kind="stable").tolist():
-            values, unit = int(windows.counts[row]) + 1, 1
+            values = int(windows.counts[row]) + 1
             while values > 1:
                 shortest = min((0, 2, 1, 3), key=self.sizes.__getitem__)
                 room = max(math.ceil(fair / self.sizes[shortest]), 4)
-                radix = values if values <= 2 * room else room
-                self._members[shortest].append(len(self._units))
-                self._sources.append(row)
-                self._units.append(unit)
-                self._radices.append(radix)
+                unit = 1 if values <= 2 * room else -(-values // room)
+                radix = -(-values // unit)
+                self._digits.append(_Digit(row, radix, unit, values - unit, shortest))
                 self.sizes[shortest] *= radix
-                values, unit = -(-values // radix), unit * radix
-        self.items = scaled(windows.rows[self._sources], exact(self._units))
-        self.variances = (np.array(self._radices, float) ** 2 - 1) / 12
-        self.terms = sum(self._radices)
+                values = unit
+        rows, radices = [d.row for d in self._digits], [d.radix for d in self._digits]
+        copies = [d.unit for d in self._digits] + [d.last for d in self._digits]
+        self.items = scaled(windows.rows[rows + rows], exact(copies))
+        self.variances = np.array([(radix**2 - 1) / 12 for radix in radices] + [0.0] * len(rows))
+        self.terms = sum(radices)
 
     def lists(self, readings: np.ndarray) -> tuple[list[np.ndarray], list[int]]:
         """The readings of each entry, and the widths of the dials that this layout adds: none."""
-        lists = []
-        for members in self._members:
-            sums = np.zeros((1, readings.shape[1]), np.uint64)
-            for item in members:
-                multiples = np.arange(self._radices[item], dtype=np.uint64)[:, None, None]
-                sums = (multiples * readings[item] + sums).reshape(-1, sums.shape[1])
-            lists.append(sums)
+        lists = [np.zeros((1, readings.shape[1]), np.uint64) for _ in range(4)]
+        for digit, unit, last in zip(self._digits, *np.split(readings, 2), strict=True):
+            values = np.arange(digit.radix, dtype=np.uint64)[:, None] * unit
+            values[-1] = last
+            lists[digit.quarter] = (values[:, None] + lists[digit.quarter]).reshape(-1, len(unit))
         return lists, []
 
     def decode(self, entries: np.ndarray) -> np.ndarray:
-        """The copies of each row, for each line of four positions that is a selection."""
-        takes = np.zeros((len(entries), len(self._counts)), self._counts.dtype)
-        for position, members in zip(entries.T, self._members, strict=True):
-            for item in members:
-                position, digit = np.divmod(position, self._radices[item])
-                takes[:, self._sources[item]] += digit.astype(takes.dtype) * self._units[item]
-        return takes[(takes <= self._counts).all(axis=1)]
+        """The copies of each row, for each line of four positions that is the kept spelling."""
+        takes = np.zeros((len(self._counts), len(entries)), self._counts.dtype)
+        kept, strides = np.ones(len(entries), bool), self.sizes.copy()
+        for row, radix, unit, last, number in reversed(self._digits):
+            strides[number] //= radix
+            value = (entries[:, number] // strides[number] % radix).astype(takes.dtype)
+            if unit == 1:
+                takes[row] = value
+            else:
+                takes[row] += np.minimum(value * unit, last)
+                kept &= takes[row] >= value * unit
+        return takes.T[kept]

@@ -17,7 +17,7 @@ from densess.algebra.integers import Vector
 from densess.flow.tasks import checkpoint
 from densess.stages.search.problem import SearchProblem
 
-MAX_ROWS = 12
+MAX_ROWS = 14
 _MAX_COLUMNS = 64
 
 

@@ -27,8 +27,9 @@ class Slicing(Track):
 
     def _spend(self) -> Flow[Picks | None]:
         while self._path is not None and self._visited < _MOST_NODES:
-            nodes = _NODES_PER_PIECE if self._visited else _FIRST_NODES
-            if not self._afford(self._setup + nodes * _SECONDS_PER_NODE):
+            breadth = 1 + 10 * self._setup
+            nodes = int(_NODES_PER_PIECE / math.sqrt(breadth)) if self._visited else _FIRST_NODES
+            if not self._afford(self._setup + nodes * _SECONDS_PER_NODE * breadth):
                 return None
             piece = Task(search_slices, self._problem, self._path, nodes)
             picks, self._path = yield from run_one("search", piece)

@@ -17,7 +17,7 @@ _WAVE = 256
 
 
 class Track(ABC):
-    """`left` is the work that remains. A `complete` track that is `done` has missed nothing."""
+    """`left` is the work that remains. A `complete` track that is `done` missed nothing."""
 
     def __init__(self, name: str, seconds: float, complete: bool) -> None:
         self.name, self.left, self.complete = name, seconds, complete

@@ -1,0 +1,86 @@
+"""The search kernels beside the same work in NumPy. Times are CPU seconds."""
+
+import time
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from flint import fmpz_mat
+
+from densess.kernels import kernel
+from densess.stages.search.lattice import point_in_box
+from densess.stages.search.meeting import meet
+from densess.stages.search.slices import from_flint
+from tests.search.references import matching_entries, points_near, shifted_or
+
+Pair = tuple[Callable[[], Any], Callable[[], Any]]
+
+
+def meeting(random: np.random.Generator) -> Pair:
+    lists = list(random.integers(0, 2**64, (4, 1 << 11, 1), np.uint64))
+    width = np.array([2**26], np.uint64)
+
+    def ours() -> Any:
+        found: list[list[int]] = []
+
+        def receive(entries: np.ndarray) -> bool:
+            found.extend(entries.tolist())
+            return True
+
+        meet(lists, width, 8, range(256), 64, receive)
+        return sorted(found)
+
+    return ours, lambda: sorted(matching_entries(lists, width).tolist())
+
+
+def shifting(random: np.random.Generator) -> Pair:
+    words = 1 << 17
+    start, mask = np.zeros(words, np.uint64), ~np.zeros(words, np.uint64)
+    start[0], shifts = 1, 2 * random.integers(1, 10**5, 400)
+
+    def ours() -> Any:
+        reached = start.copy()
+        kernel("shift_or", "shift_or")(reached, start.copy(), mask, words, shifts, len(shifts))
+        return reached.tobytes()
+
+    return ours, lambda: shifted_or(start, mask, shifts).tobytes()
+
+
+def enumerating(random: np.random.Generator) -> Pair:
+    """Find the corner of a cube that is in a lattice, from one LLL-reduced basis."""
+    n, columns = 42, 5
+    equations, corner = random.integers(0, 100, (n, columns)), random.integers(0, 2, n)
+    matrix = np.hstack([np.eye(n, dtype=np.int64), 10**6 * equations])
+    basis = from_flint(fmpz_mat(matrix.tolist()).lll())[: n - columns, :n].astype(float)
+    low = basis.sum(axis=0) - corner
+
+    def ours() -> Any:
+        point = point_in_box(basis, np.ones(n), low + 0.5, low, low + 1, n / 4 + 1e-3, 10, 10**8)
+        return point is not None
+
+    return ours, lambda: len(points_near(basis, low + 0.5, n / 4 + 1e-3)) > 0
+
+
+def main() -> None:
+    random = np.random.default_rng(0)
+    pairs = {
+        "`meet`, four lists of 2,048": meeting(random),
+        "`shift_or`, 400 steps on 2^23 bits": shifting(random),
+        "`closest`, a market split of 5×42": enumerating(random),
+    }
+    print("| kernel | C | NumPy | ratio |\n|---|--:|--:|--:|")
+    for name, works in pairs.items():
+        seconds, values = [], []
+        for work in works:
+            work()
+            start = time.process_time()
+            values.append(work())
+            seconds.append(time.process_time() - start)
+        if values[0] != values[1]:
+            raise SystemExit(f"{name}: the kernel and NumPy disagree")
+        c, plain = seconds
+        print(f"| {name} | {1000 * c:.1f} ms | {1000 * plain:.1f} ms | {plain / c:.1f} × |")
+
+
+if __name__ == "__main__":
+    main()
