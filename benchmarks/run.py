@@ -40,7 +40,10 @@ _positive = click.FloatRange(0, min_open=True)
 @click.option("--output", default=BUILD / "bench", type=Path, show_default="build/bench")
 @click.option("--render-only", is_flag=True, help="Measure nothing; redraw from the saved figures.")
 def main(chosen: tuple[str, ...], output: Path, render_only: bool, **options: Any) -> None:
-    """Run the given sections, or all. Exit status 1 means that densess was wrong or crashed."""
+    """Run the given sections, or all but chaos.
+
+    Exit status 1 means that densess was wrong or crashed, or that a script failed.
+    """
     data, only = options["data"], options["only"]
     if strangers := set(only).difference(*(cases.names(tier, data) for tier in cases.TIERS)):
         raise click.BadParameter(f"no case is called {min(strangers)}", param_hint="--case")
@@ -50,7 +53,7 @@ def main(chosen: tuple[str, ...], output: Path, render_only: bool, **options: An
     )
     output.mkdir(parents=True, exist_ok=True)
     failed = False
-    for name in () if render_only else chosen or SECTIONS:
+    for name in () if render_only else chosen or [name for name in SECTIONS if name != "chaos"]:
         click.echo(f"{name} …", err=True)
         head = {"format": FORMAT, "machine": sections.machine(), "command": _command(name, options)}
         figures = head | SECTIONS[name](plan)

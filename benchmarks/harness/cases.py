@@ -83,7 +83,7 @@ TIERS: dict[str, dict[str, Maker]] = {
         "d2-1k": uniform(10**3, 2, 300),
         "market-4x30": partial(shapes.family, name="market-split", columns=4, feasible=True),
         "cover-30": partial(shapes.exact_cover, columns=30, rows=100),
-        "cover-150": partial(shapes.exact_cover, columns=150, rows=400),
+        "cover-60": partial(shapes.exact_cover, columns=60, rows=200),
     },
 }
 

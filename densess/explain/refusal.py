@@ -6,6 +6,7 @@ rows, as it does after a face or under a column's modulus, the sentence gives no
 """
 
 from collections.abc import Sequence
+from itertools import groupby
 
 from densess.explain.forms import ROW_COUNT, Column, Form, listed
 from densess.explain.units import column_decimals, column_name, in_units
@@ -23,6 +24,7 @@ from densess.model.certificates import (
 from densess.model.question import Question
 
 _MOST_PARTS = 3
+_NO_FAULT = "fail"
 
 
 def explain(question: Question, certificate: Certificate) -> str:
@@ -144,17 +146,24 @@ def _image(columns: Sequence[Column], certificate: Residue | Projection, rest: b
 
 
 def _split(columns: Sequence[Column], split: Split, rest: bool) -> str:
-    rows = "of the other rows" if rest else "of rows"
-    simple = not rest and all(column.name != ROW_COUNT for column in columns)
-    nested = any(isinstance(branch.inner, Face | Fold | Split) for branch in split.branches)
-    if not simple or nested or len(split.branches) > _MOST_PARTS:
-        ranges = len(split.branches)
-        detail = f": each of {ranges} ranges of that number is ruled out" * (ranges > 1)
-        return f"no number {rows} can meet the target{detail}"
     parts = []
-    for branch in split.branches:
-        low, high = in_units(branch.low), in_units(branch.high)
-        why = _why([*columns, Column(ROW_COUNT, 0, branch.low, branch.high)], branch.inner, rest)
-        span = low if low == high else f"{low} to {high}"
-        parts.append(f"if it is {span}, {why}")
-    return f"no number {rows} can meet the target: {'; '.join(parts)}"
+    for fault, run in groupby(split.branches, lambda branch: _fault(columns, branch.inner)):
+        branches = list(run)
+        low, high = in_units(branches[0].low), in_units(branches[-1].high)
+        parts.append(f"{low if low == high else f'{low} to {high}'} would {fault}")
+    text = f"no number of {'the other rows' if rest else 'rows'} can meet the target"
+    if len(parts) > _MOST_PARTS + 1 or any(part.endswith(_NO_FAULT) for part in parts):
+        return f"{text}, as a separate proof for each range of that number shows"
+    return f"{text}: {listed(parts)}"
+
+
+def _fault(columns: Sequence[Column], certificate: Certificate) -> str:
+    """What is wrong with a branch's numbers of rows. Its last column counts them."""
+    match certificate:
+        case Hyperplane(normal) if normal[-1]:
+            return "be too few" if normal[-1] < 0 else "be too many"
+        case Congruence(weights, modulus) | Residue([weights], [modulus]) if modulus:
+            form = Form(columns, weights[:-1], modulus)
+            if form.terms and not form.wrapped:
+                return f"give {form} the wrong remainder modulo {form.period}"
+    return _NO_FAULT

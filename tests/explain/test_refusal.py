@@ -21,6 +21,8 @@ from densess.model.question import Question
 from tests.proofs.instances import dot, guess, no, small, standard
 
 ASKED = Question((1250, 3), (0, 0), (0, 0), names=("amount", "tax"))
+FEW, MANY = Hyperplane((1, 0, -5)), Hyperplane((-1, 0, 5))
+BY_SIZE = Split((Branch(0, 4, FEW), Branch(5, 5, FEW), Branch(6, 9, MANY)))
 
 
 @pytest.mark.parametrize(
@@ -45,7 +47,13 @@ ASKED = Question((1250, 3), (0, 0), (0, 0), names=("amount", "tax"))
         ({}, Residue(((1, 0),), (100,), (50,)), "has amount equal to 50 modulo 100, and no"),
         ({}, Face((0, 1), 0, Congruence((1, 0), 4)), "needs tax at its largest possible value"),
         ({}, Projection(((1, -1),), (0,), 0, Exhaustion("")), "has amount − tax equal to 1247"),
-        ({}, Split((Branch(0, 9, Hyperplane((1, 0, -5))),)), "if it is 0 to 9, no selection"),
+        ({}, BY_SIZE, "0 to 5 would be too few and 6 to 9 would be too many"),
+        (
+            {},
+            Split((Branch(0, 9, Congruence((1, 0, -1), 97)),)),
+            "amount the wrong remainder modulo 97",
+        ),
+        ({}, Split((Branch(0, 9, Exhaustion("")),)), "a separate proof for each range"),
         ({}, Exhaustion(""), "a complete search finds no selection"),
     ],
 )
