@@ -35,6 +35,13 @@ def test_a_no_names_a_reachable_target():
     assert "divisible by 2" in result.reason and str(result.nearby[0]) in result.reason
 
 
+@pytest.mark.parametrize("seed", range(10))
+def test_for_a_few_amounts_the_reachable_target_is_the_closest(seed):
+    amounts = np.random.default_rng(seed).integers(10**4, 10**7, 12)
+    target = int(amounts[:5].sum()) + 2
+    assert densess.solve(amounts, target).nearby == (target - 2,)
+
+
 def test_the_seed_alone_decides_the_selection(monkeypatch):
     case = generate("uniform", rows=20_000)
     takes = []
