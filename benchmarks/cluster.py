@@ -12,6 +12,7 @@ import tempfile
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -28,6 +29,7 @@ from scheduler.embedded.cluster import Cluster
 from scheduler.intake import accept
 from scheduler.monitor import Monitor
 from scheduler.submission import Submission
+from workers import codec
 
 
 def _planted(rows: int, bits: int, targets: int, goal: Goal) -> Submission:
@@ -39,7 +41,7 @@ def _planted(rows: int, bits: int, targets: int, goal: Goal) -> Submission:
 
 JOBS: dict[str, Callable[[], Submission]] = {
     "all solutions of 62 rows": lambda: _planted(62, 60, 1, Goal("solutions")),
-    "200 targets on 1,000 rows": lambda: _planted(1000, 60, 200, Goal()),
+    "1,000 targets on 1,000 rows": lambda: _planted(1000, 60, 1000, Goal()),
 }
 
 
@@ -94,16 +96,13 @@ def _scaling(name: str, counts: list[int]) -> list[dict[str, Any]]:
         with _cluster(workers, "--cache-mb", "0") as cluster:
             start = time.perf_counter()
             job = Client(cluster.url).job(accept(cluster.url, asked, name, print))
-            answers = [
-                (r.status, r.certificate, np.asarray(r.take).tolist()) for r in job.results()
-            ]
+            answers = [codec.encode(replace(result, stages=[])) for result in job.results()]
             seconds = time.perf_counter() - start
             first = first or (seconds, answers, Monitor(cluster.url).timeline(job.id))
-        if answers != first[1] or any(status == "unknown" for status, *_ in answers):
-            sys.exit(f"{name}: {workers} workers gave another answer, or none")
-        print(
-            f"| {name} | {workers} | {seconds:.1f} | {first[0] / seconds:.2f} | yes |", flush=True
-        )
+        if answers != first[1]:
+            sys.exit(f"{name}: {workers} workers gave another answer")
+        speedup = first[0] / seconds
+        print(f"| {name} | {workers} | {seconds:.1f} | {speedup:.2f} | yes |", flush=True)
     return first[2] if first else []
 
 

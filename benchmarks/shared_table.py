@@ -42,14 +42,16 @@ def _run(cluster: Cluster, peaks: dict[str, int], *arguments: str) -> float:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
     parser.add_argument("--rows", type=int, default=10**8)
-    parser.add_argument("--family", default="uniform")
+    parser.add_argument("--share", default="0.5", help="of the rows that make the target")
     parser.add_argument("--workers", type=int, default=2)
     given = parser.parse_args()
     peaks: dict[str, int] = defaultdict(int)
     with tempfile.TemporaryDirectory() as name, Cluster(logs=Path(name)) as cluster:
         table, result = f"{name}/rows.npy", f"{name}/result.json"
-        generate = "generate", given.family, "--rows", str(given.rows), "--output", table
-        target = subprocess.check_output([*DENSESS, *generate], text=True).strip()
+        generate = "generate", "uniform", "--rows", str(given.rows), "--share", given.share
+        target = subprocess.check_output(
+            [*DENSESS, *generate, "--output", table], text=True
+        ).strip()
         cluster.embed(Path(name) / "redis")
         cluster.staff(given.workers, options=["--shared-root", name])
         options = "--shared", "--wait", "--time-limit", "600", "--redis", cluster.url
@@ -58,8 +60,8 @@ def main() -> None:
         )
         checking = _run(cluster, peaks, "verify", table, result)
     print(
-        f"{given.rows:,} rows ({given.family}) in 2 columns on {given.workers} workers: "
-        f"submit took {solving:.1f} s and verify {checking:.1f} s.\n"
+        f"{given.rows:,} rows in 2 columns, {given.share} of them taken, on "
+        f"{given.workers} workers: submit took {solving:.1f} s and verify {checking:.1f} s.\n"
     )
     print("| process (or its largest child) | peak of its own memory, MB |\n|---|---:|")
     for process, peak in peaks.items():

@@ -9,6 +9,8 @@ from scheduler.placement import Seat
 from workers.settings import PROTOCOL
 
 _OVERRUN_SECONDS = 0.5
+_GAP_SECONDS = 3.0
+"""A longer wait between two reviews means that Redis, or this scheduler, has been away."""
 
 log = logging.getLogger("densess")
 
@@ -22,7 +24,7 @@ class Crew:
         self._usable: list[Record] = []
         self._misses: Counter[str] = Counter()
         self._known: set[str] = set()
-        self._since: float | None = None
+        self._reviewed = self._since = 0.0
 
     @property
     def slots(self) -> int:
@@ -40,12 +42,14 @@ class Crew:
 
     def review(self, census: Census) -> list[Record]:
         """Act on silent workers and unclaimed messages. Returns the leases that have ended."""
-        since = self._since = self._since or census.now
+        if census.now - self._reviewed > _GAP_SECONDS:
+            self._since = census.now
+        self._reviewed = census.now
         self._usable = []
         for name, worker in census.workers.items():
             silence, patience = census.now - worker["seen"], worker["lease_seconds"] / 3
             # After an outage every heartbeat is overdue, so workers get a moment to return.
-            if silence > worker["lease_seconds"] and census.now - since > patience:
+            if silence > worker["lease_seconds"] and census.now - self._since > patience:
                 log.warning("worker %s has been silent for %.0f s; removing it", name, silence)
                 self._ledger.bury(name)
             elif worker["protocol"] != PROTOCOL:
@@ -70,7 +74,7 @@ class Crew:
         """Leases whose living task has passed its time limit unawares, with the time it has run."""
         for lease in census.leases.values():
             if "start" in lease and lease["budget"] is not None:
-                start = max(lease["start"], self._since or census.now)
+                start = max(lease["start"], self._since)
                 seen = census.workers[lease["worker"]]["seen"]
                 if seen - start > lease["budget"] + _OVERRUN_SECONDS:
                     yield lease, start, seen

@@ -1,7 +1,8 @@
 """Which of several schedulers leads.
 
-A thread renews the term, so that a long replay does not lose it. A term that has lapsed is never
-resumed: its holder starts a new one and rebuilds its memory like anyone else.
+A thread sends the heartbeats, so that a long replay does not cost the term. A term ends when
+another scheduler finds its holder silent. It is never resumed: its holder would start a new one,
+and rebuild its memory like anyone else.
 """
 
 import json
@@ -52,5 +53,5 @@ class Leadership:
     def _beat(self) -> None:
         fresh = f"{self.id} {secrets.token_hex(4)}"
         with suppress(RedisError):
-            current = _LEAD(self._redis, json.dumps(self._record), self.term, fresh).decode()
+            current = _LEAD(self._redis, json.dumps(self._record), fresh).decode()
             self.term = current if current.startswith(f"{self.id} ") else ""

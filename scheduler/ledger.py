@@ -16,7 +16,7 @@ from scheduler.plan import Plan, Stored
 from scheduler.progress import Stages
 from scheduler.submission import decode_stored, summary
 from workers import codec, keys
-from workers.blobs import Writer, keep_part
+from workers.blobs import Writer, keep_part, storable
 from workers.scripts import Script
 
 Record: TypeAlias = dict[str, Any]
@@ -109,7 +109,7 @@ class Ledger:
 
     def answer(self, job: str, number: int, value: Any, settled: Stages) -> None:
         texts = json.dumps(summary(number, value)), json.dumps(settled)
-        _ANSWER(self._pipeline, self._term, job, number, codec.encode(value), *texts)
+        _ANSWER(self._pipeline, self._term, job, number, storable(codec.encode(value)), *texts)
 
     def update(self, job: str, state: str = "", **fields: Any) -> None:
         """A `state` ends the job."""

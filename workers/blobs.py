@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any, ClassVar
 from weakref import WeakKeyDictionary
 
-from densess.errors import InternalError
+from densess.errors import InputError, InternalError
 from densess.model.values import Blob
 from workers import codec, keys
 from workers.cache import Cache
@@ -18,8 +18,19 @@ from workers.connection import patiently
 from workers.scripts import Script
 
 PART_BYTES = 16 << 20
+VALUE_BYTES = 500 << 20
 
 keep_part = Script("workers", "keep")
+
+
+def storable(data: bytes) -> bytes:
+    """Redis drops a connection that sends more, and it would be sent again without end."""
+    if len(data) > VALUE_BYTES:
+        raise InputError(
+            f"a task or an answer of {len(data) >> 20} MiB is more than Redis holds in one value; "
+            "use `densess solve` for this table"
+        )
+    return data
 
 
 class StoredBlob(codec.Reference, kind="stored"):
@@ -37,11 +48,11 @@ class Writer:
         self._kept: WeakKeyDictionary[Blob[Any], StoredBlob] = WeakKeyDictionary()
 
     def encode(self, value: Any) -> bytes:
-        return codec.encode(value, self._keep)
+        return storable(codec.encode(value, self._keep))
 
     def _keep(self, blob: Blob[Any]) -> StoredBlob:
         if blob not in self._kept:
-            data = self.encode(blob.load())
+            data = codec.encode(blob.load(), self._keep)
             name, starts = codec.digest(data), range(0, len(data), PART_BYTES)
             for number, at in enumerate(starts):
                 self._put(f"{name}:{number}", memoryview(data)[at : at + PART_BYTES])

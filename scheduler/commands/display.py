@@ -1,6 +1,7 @@
 """Shows jobs on a terminal, or in plain lines where there is none."""
 
 import json
+import math
 import sys
 import time
 from collections.abc import Callable, Iterator, Sequence
@@ -15,6 +16,7 @@ from scheduler.monitor import Monitor, Record
 from workers.connection import RedisUnavailable
 
 _PROBLEM_SECONDS = 2.0
+_LINE_SECONDS = 2.0
 
 
 def print_json(value: Any) -> None:
@@ -67,18 +69,23 @@ def follow(job: Job, monitor: Monitor, stream: TextIO) -> Record:
 
 @contextmanager
 def _lines(stream: TextIO) -> Iterator[Callable[[Record], None]]:
-    shown: dict[str, str] = {}
+    shown: dict[str, tuple[str, float]] = {}
 
-    def line(topic: str, text: str) -> None:
-        if shown.get(topic) != text:
-            shown[topic] = text
+    def line(topic: str, text: str, urgent: bool) -> None:
+        last, when = shown.get(topic, ("", -math.inf))
+        if text != last and (urgent or time.monotonic() > when + _LINE_SECONDS):
+            shown[topic] = text, time.monotonic()
             print(printable(f"{topic} {text}".rstrip()), file=stream, flush=True)
 
     def show(status: Record) -> None:
-        if status["ended"] is None:
-            line(f"job {status['id']}", status["state"])
+        ended, many = status["ended"] is not None, status["questions"] > 1
+        if not ended:
+            count = f", {outcome(status)}" if many else ""
+            line(f"job {status['id']}", status["state"] + count, not many)
         for stage in status["stages"]:
-            line(stage["name"], f"{stage['tasks_done']}/{stage['tasks_total']} {stage['found']}")
+            done, total = stage["tasks_done"], stage["tasks_total"]
+            complete = done == total and not many
+            line(stage["name"], f"{done}/{total} {stage['found']}", ended or complete)
 
     yield show
 

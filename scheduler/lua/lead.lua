@@ -1,6 +1,6 @@
--- A scheduler's heartbeat. It keeps its term, or starts the new one if nobody leads.
+-- A scheduler's heartbeat. It starts the new term unless the holder of the current one is alive.
 -- Returns the term that holds now.
-local scheduler, term, new_term = cjson.decode(ARGV[1]), ARGV[2], ARGV[3]
+local scheduler, new_term = cjson.decode(ARGV[1]), ARGV[2]
 even_when_full()
 local known = get_json(SCHEDULERS, scheduler.id)
 scheduler.seen = now()
@@ -12,8 +12,5 @@ for _, text in ipairs(redis.call('HVALS', SCHEDULERS)) do
     redis.call('HDEL', SCHEDULERS, other.id)
   end
 end
-local current = redis.call('GET', LEADER) or new_term
-if current == term or current == new_term then
-  redis.call('SET', LEADER, current, 'PX', math.floor(scheduler.lease_seconds * 1000))
-end
-return current
+if not leader() then redis.call('SET', LEADER, new_term) end
+return redis.call('GET', LEADER)

@@ -2,7 +2,7 @@ import msgpack
 import numpy as np
 import pytest
 
-from densess.errors import InternalError
+from densess.errors import InputError, InternalError
 from densess.model.certificates import Face, Hyperplane
 from densess.model.result import Result, Status
 from densess.model.values import Blob
@@ -108,6 +108,14 @@ def test_blobs_are_stored_once_by_content_and_checked_when_loaded(monkeypatch):
         parts.popitem()
         with pytest.raises(InternalError, match="missing or damaged"):
             first.load()
+
+
+def test_only_blobs_may_exceed_the_size_of_a_redis_value(monkeypatch):
+    monkeypatch.setattr(blobs, "VALUE_BYTES", 100)
+    writer = blobs.Writer(Hash().__setitem__)
+    assert len(writer.encode(Blob(bytes(200)))) < 100
+    with pytest.raises(InputError, match="more than Redis holds"):
+        writer.encode(bytes(200))
 
 
 def test_the_cache_drops_what_was_used_longest_ago():

@@ -13,5 +13,5 @@ for _, text in ipairs(redis.call('HVALS', LEASES(worker.id))) do
   if lease.pid then table.insert(claimed, lease.ticket) end
   if is_wanted(lease) then table.insert(wanted, lease.ticket) end
 end
-local leader = get_json(SCHEDULERS, string.match(redis.call('GET', LEADER) or '', '^[^ ]*'))
-return {leader and leader.protocol or '', claimed, wanted}
+local scheduler = leader()
+return {scheduler and scheduler.protocol or '', claimed, wanted}

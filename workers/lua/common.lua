@@ -53,6 +53,11 @@ local function remove_worker(worker, outcome, at)
   redis.call('UNLINK', QUEUE(worker))
 end
 
+-- The record of the scheduler whose id begins the current term.
+local function leader()
+  return get_json(SCHEDULERS, string.match(redis.call('GET', LEADER) or '', '^[^ ]*'))
+end
+
 -- Only the leading scheduler may change a job. One that has been replaced gets an error.
 local function as_leader(term)
   if redis.call('GET', LEADER) ~= term then error({err = 'DEPOSED another scheduler leads'}) end
