@@ -29,13 +29,17 @@ _BROKEN_NUMBER = re.compile(
 
 @dataclass
 class Layout:
-    """The data are the rows from index `start` on, `width` cells wide."""
+    """The data are the rows from index `start` on, `width` cells wide.
+
+    `gap` counts the empty lines between the header and the data.
+    """
 
     header: list[str] | None
     start: int
     width: int
     numeric: list[bool]
     notes: list[str]
+    gap: int
 
 
 def folded(name: str) -> str:
@@ -70,7 +74,10 @@ def find_layout(name: str, rows: Sequence[Row], reading: Reading) -> Layout:
         notes.append(f"{titles} title line{'s' * (titles > 1)} skipped")
     width = min(width, widest)
     numeric = numeric_columns(body, width) if body else [True] * width
-    return Layout(header and header[:width], start, width, numeric, notes)
+    gap = 0
+    if header and body:
+        gap = rows[start][0] - rows[start - 1][0] - 1 - "".join(header).count("\n")
+    return Layout(header and header[:width], start, width, numeric, notes, gap)
 
 
 def numeric_columns(body: Sequence[Sequence[str]], width: int) -> list[bool]:
@@ -186,9 +193,8 @@ def grid_from_rows(name: str, rows: Sequence[Row], reading: Reading, notes: list
     columns = list(zip(*even, strict=True)) if even else [()] * width
     lines = [line for line, _ in body]
     if lines:
-        layout.notes += empty_rows_note(
-            sum(lines[0] <= at <= lines[-1] for at, _ in rows) - len(body)
-        )
+        spanned = sum(lines[0] <= line <= lines[-1] for line, _ in rows)
+        layout.notes += empty_rows_note(layout.gap + spanned - len(body))
     return Grid(
         name,
         layout.header,

@@ -83,13 +83,13 @@ def read_large(
 def _grid(
     name: str, frame: pl.DataFrame, layout: Layout, first_line: int, ragged: dict[int, int]
 ) -> Grid:
-    kept, notes = None, layout.notes
+    kept, empty = None, layout.gap
     # The columns of numbers usually show at no cost that no row is empty.
     if all(_blank(cells).any() for cells in sorted(frame, key=lambda c: c.dtype == pl.String)):
         filled = pl.select(~pl.all_horizontal(map(_blank, frame))).to_series().to_numpy()
         kept = np.union1d(np.flatnonzero(filled), list(ragged)) if ragged else filled.nonzero()[0]
         ragged = dict(zip(kept.searchsorted([*ragged]).tolist(), ragged.values(), strict=True))
-        notes = notes + empty_rows_note(int(kept.max(initial=-1)) + 1 - len(kept))
+        empty += int(kept.max(initial=-1)) + 1 - len(kept)
 
     def place(row: int) -> str:
         row = row if kept is None else int(kept[row])
@@ -98,6 +98,7 @@ def _grid(
         return f"line {first_line + row + breaks}"
 
     columns = (frame if kept is None else frame[kept]).get_columns()
+    notes = layout.notes + empty_rows_note(empty)
     return Grid(name, layout.header, list(columns), layout.numeric, place, notes, ragged=ragged)
 
 

@@ -190,6 +190,10 @@ def test_a_total_is_pointed_out_and_dropped_only_on_request(read):
     assert len(read(content.replace("3.5", "3.6"), skip_total_row=True).rows) == 3
 
 
+def test_empty_rows_are_counted(read):
+    assert "2 empty rows skipped" in read("a\n\n1\n\n2\n\n").notes
+
+
 def test_mixed_currencies_are_pointed_out(read):
     assert "mixes $, €" in read("a\n$1\n€5\n").warnings[0]
     assert not read("a\n$1\n$5\n").warnings
