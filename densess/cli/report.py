@@ -41,7 +41,11 @@ def report(
     chosen = [selections(result, context) for result in results]
     text = ""
     if options.get("as_json") or output is not None:
-        text = "".join(dumps(result_to_json(*pair, context, ids)) + "\n" for pair in pairs)
+        documents = (
+            result_to_json(*pair, found, context, ids)
+            for pair, found in zip(pairs, chosen, strict=True)
+        )
+        text = "".join(dumps(document) + "\n" for document in documents)
     try:
         if output not in (None, "-"):
             with replacing(str(output), inputs) as scratch:

@@ -44,9 +44,13 @@ def selections(result: Result, context: dict[str, Any]) -> list[Solution]:
 
 
 def result_to_json(
-    result: Result, question: Question, context: dict[str, Any], ids: Sequence[str] | None = None
+    result: Result,
+    question: Question,
+    chosen: Sequence[Solution],
+    context: dict[str, Any],
+    ids: Sequence[str] | None = None,
 ) -> dict[str, Any]:
-    """`ids` names every data row."""
+    """`chosen` is what `selections` gives, which may be large. `ids` names every data row."""
     decimals, counted = context["decimals"], "count_column" in context["reading"]
 
     def entry(solution: Solution) -> dict[str, Any]:
@@ -59,7 +63,7 @@ def result_to_json(
 
     document = {"format": FORMAT, "kind": "result", "status": str(result.status)}
     document["reason"] = result.reason
-    entries = [entry(solution) for solution in selections(result, context)]
+    entries = [entry(solution) for solution in chosen]
     document |= entries[0] if entries else {}
     if result.solutions is not None:
         document["solutions"] = entries if result.solutions else []

@@ -8,7 +8,7 @@ import pytest
 
 from densess.cli.checking import check_saved
 from densess.documents import fields
-from densess.documents.results import how_to_read, result_from_json, result_to_json
+from densess.documents.results import how_to_read, result_from_json, result_to_json, selections
 from densess.documents.text import dumps, loads, read_documents
 from densess.errors import DensessError
 from densess.tables.data import read_data
@@ -39,7 +39,7 @@ def test_format_1_still_means_the_same():
 def test_long_selections_are_packed(monkeypatch):
     monkeypatch.setattr(fields, "PACKED_ABOVE", 1)
     data, question, result = opened("results-1.json")
-    document = result_to_json(result, question, data.context | {"skipped": [1]})
+    document = result_to_json(result, question, selections(result, {"skipped": [1]}), data.context)
     assert ("rows" in document, document["packed_rows"]) == (False, "oA==")
     assert result_from_json(loads(dumps(document).encode()), data)[1].take.tolist() == [3, 1, 0]
 
