@@ -55,10 +55,10 @@ def generated() -> Iterator[tuple[str, Work]]:
     yield "200 rows, 3 columns of 20 bits", partial(solved, *planted(200, 3, 10**6))
     stock = planted(8, 3, 10**18, 10**9)
     yield "8 kinds, 10^9 copies, 3 columns of 60 bits", partial(solved, *stock, counts=10**9)
-    for columns in (7, 9):
+    for columns in (7, 8, 9):
         case = generate("market-split", columns=columns, feasible=True)
         name = f"generated market split {columns}×{len(case.rows)}"
-        yield name, partial(solved, case.rows, case.target, time_limit=20)
+        yield name, partial(solved, case.rows, case.target, time_limit=15)
 
 
 def market_splits(folder: Path) -> Iterator[tuple[str, Work]]:

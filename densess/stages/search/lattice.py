@@ -27,7 +27,7 @@ _MAX_BINARY_ROWS = 20_000
 _MAX_CELLS = 1 << 20
 _ROOMY_COUNT = 16
 _MAX_COLUMNS = 40
-_MAX_REDUCTION_SECONDS = 0.6
+_MAX_REDUCTION_SECONDS = 0.3
 _SECONDS_PER_NODE = 1.2e-8
 _EFFORTS = ((0, 1e5), (10, 3e5), (14, 1e6), (20, 3e6), (22, 6e6), (24, 1.2e7), (28, 2.4e7))
 """The block size and the nodes of the first attempts. Later ones are like the last."""

@@ -21,9 +21,10 @@ from densess.stages.search.reporting import call_reporting
 from densess.stages.search.windows import Windows
 
 MAX_LIST = 1 << 22
-MAX_LIST_WORDS = 1 << 24
+MAX_LIST_WORDS = 1 << 25
 _CAPACITY = 1 << 21
 _BATCH_CELLS = 1 << 17
+_CACHED_LIST = 1 << 18
 _CLASS_SUMS = 1 << 14
 _PIECE_SECONDS = 0.2
 _SECONDS_PER_SUM = 4e-9
@@ -52,10 +53,13 @@ def plan_sweep(layout: Quarters | Few) -> Sweep | None:
         return None
     conditions = Conditions(layout.columns, layout.items, layout.variances, layout.terms)
     words = sum(layout.sizes) * (len(conditions) + 3 * isinstance(layout, Few))
-    if words > 2 * MAX_LIST_WORDS:
+    if words > MAX_LIST_WORDS:
         return None
     larger, smaller = max(a * b, c * d), min(a * b, c * d)
-    classes = larger / max(_CLASS_SUMS, 8 * min(a, b), 8 * min(c, d))
+    # Each class looks up every entry of a short list in a long one, which may not fit the cache.
+    sums_per_lookup = 64 if max(layout.sizes) > _CACHED_LIST else 8
+    classes = larger / max(_CLASS_SUMS, sums_per_lookup * max(min(a, b), min(c, d)))
+    classes = max(classes, 2 * larger / _CAPACITY)
     classes = max(min(classes, 1 / max(4 * conditions.key_arc, conditions.key_share, 1e-18)), 1)
     crowding = min(conditions.key_share * smaller, 1) * max(smaller / classes / _CAPACITY, 1)
     seconds = (larger + smaller) * (_SECONDS_PER_SUM + _SECONDS_PER_CROWDED_SUM * crowding)
