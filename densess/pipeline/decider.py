@@ -20,7 +20,6 @@ from densess.system.gather import compacted
 from densess.system.system import System
 
 _TINY_CHOICES = 28
-_SEARCH_FIRST_ROWS = 48
 _FEW_OUTLIERS = 64
 _COMPACT_CELLS = 1 << 20
 _MOST_FACES = 30
@@ -170,17 +169,16 @@ class Decider:
             yield Note("sumset", "nothing to do: there are no outliers")
         else:
             yield Note("spread", found.describe())
-            # Many rows off a subspace are usually rare labels, or whole kinds of a repeated row.
-            many = found.count > (
-                _FEW_OUTLIERS if not found.group.order else ground.system.rows // 8
-            )
+            # Very many outliers are usually rare labels, or whole kinds of a repeated row.
+            many = found.count > max(_FEW_OUTLIERS, found.quick * ground.system.rows // 8)
             routes.insert(len(routes) * many, ByOutliers(ground, found))
         if not self._lineage.counted:
             routes += [ByCount(ground), ByClusters(ground)]
         routes.append(ByGiants(ground))
-        extent = ground.survey.extent
-        small = extent.rows <= _SEARCH_FIRST_ROWS * (2 if extent.copies > 8 * extent.rows else 1)
-        return [self.search, *routes] if small and found is None else [*routes, self.search]
+        if not self.search.leads:
+            return [*routes, self.search]
+        routes.insert(int(bool(found and found.quick)), self.search)
+        return routes
 
     def _spawn(
         self, system: System, seed: int, memory: Memory | None = None, *, counted: bool = False

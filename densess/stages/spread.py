@@ -6,7 +6,8 @@ still holds most rows. A bulk of lower rank is the degenerate case. Any lattice 
 poor one only wastes time.
 """
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -17,22 +18,30 @@ from densess.flow.tasks import Task, checkpoint, task
 from densess.model.values import Blob
 from densess.stages.hnf import Survey, size_of
 from densess.system.block import Block, joined
+from densess.system.extent import Extent, extent_of, merged
 from densess.system.sample import Sample, generator, load_samples
 from densess.system.system import Part, System
 
 MOST_OUTLIERS = 250_000
 _BULK_SHARE = 0.6
 _JUDGES = 512
+_QUICK_CHOICES = 32
+_QUICK_ORDER = 1 << 25
+_QUICK_SHIFTED_CELLS = 1 << 34
 
 
 @dataclass(frozen=True, eq=False)
 class Spread:
-    """`group` is Z/Z*. `outliers` holds all `count` of them if `complete`, else some."""
+    """`group` is Z/Z*. `outliers` holds all `count` of them if `complete`, else some.
+
+    `quick` says that their residue sets are small enough to be built at once.
+    """
 
     group: Quotient
     outliers: Blob[Block]
     count: int
     complete: bool
+    quick: bool
 
     def describe(self) -> str:
         bulk = self.group.sub
@@ -80,11 +89,12 @@ def find_bulk(samples: tuple[Blob[Sample], ...], whole: Lattice, seed: int) -> Q
 
 
 @task
-def find_outliers(part: Part, bulk: Lattice, most: int) -> tuple[int, int, Blob[Block]]:
+def find_outliers(part: Part, group: Quotient, most: int) -> tuple[int, Extent, Blob[Block]]:
     block = part.load()
-    outside = np.flatnonzero(~bulk.holds(block.rows))
-    kept = outside[:: -(-len(outside) // most) or 1]
-    return len(outside), len(kept), Blob(block.select(kept))
+    outside = np.flatnonzero(~group.sub.holds(block.rows))
+    kept = block.select(outside[:: -(-len(outside) // most) or 1])
+    images = replace(kept, rows=group.project(kept.rows))
+    return len(outside), extent_of(images), Blob(kept)
 
 
 @task
@@ -98,9 +108,18 @@ def spread(system: System, survey: Survey, seed: int) -> Flow[Spread | None]:
     if group is None:
         return None
     most = max(2048, MOST_OUTLIERS // len(system.parts))
-    tasks = [Task(find_outliers, part, group.sub, most) for part in system.parts]
-    counts, kept, blocks = zip(*(yield from run_all("spread", tasks)), strict=True)
+    tasks = [Task(find_outliers, part, group, most) for part in system.parts]
+    counts, extents, blocks = zip(*(yield from run_all("spread", tasks)), strict=True)
     outliers = blocks[0]
     if len(blocks) > 1:
         outliers = yield from run_one("spread", Task(join_outliers, list(blocks)))
-    return Spread(group, outliers, sum(counts), kept == counts)
+    images = merged(extents)
+    return Spread(group, outliers, sum(counts), images.rows == sum(counts), _quick(group, images))
+
+
+def _quick(group: Quotient, images: Extent) -> bool:
+    """Few choices, a small finite group, which soon fills, or few cells to shift in all."""
+    sides = zip(group.moduli, images.least, images.greatest, strict=True)
+    cells = math.prod(modulus or high - low + 1 for modulus, low, high in sides)
+    small = 0 < group.order <= _QUICK_ORDER or cells * images.rows <= _QUICK_SHIFTED_CELLS
+    return small or images.choices <= _QUICK_CHOICES

@@ -22,6 +22,14 @@ def test_outliers_go_through_spread_kneser_and_sumset(answer):
     assert answer == "yes" or result.certificate.kind == "residue"
 
 
+def test_rows_off_a_plane_go_through_the_same_stages():
+    rng = np.random.default_rng(0)
+    rows = rng.integers(0, 300, (9000, 2))
+    rows[100:, 1] = 0
+    result = densess.solve(rows, rows[::3].sum(axis=0))
+    assert result.status == "yes" and tasks(result)["kneser"] and tasks(result)["sumset"]
+
+
 def test_a_stage_with_nothing_to_do_says_so():
     case = generate("uniform", rows=5000)
     stages = {stage.name: stage for stage in densess.solve(case.rows, case.target).stages}

@@ -8,6 +8,7 @@ from densess.system.block import Picks
 from densess.system.gather import gather
 from densess.system.system import System
 
+_FEW_ROWS = 130
 _MOST_SEARCH_CELLS = 1 << 21
 
 
@@ -32,15 +33,18 @@ class ByWitness:
 
 
 class BySearch:
+    """On few rows it `leads`: it goes first, and is one round ahead in effort."""
+
     def __init__(self, system: System, seed: int) -> None:
         self._system, self._seed = system, seed
         self._search: Search | None = None
+        self.leads = system.rows <= _FEW_ROWS
 
     def advance(self, effort: int) -> Flow[Outcome]:
         if self._search is None:
             rows = yield from gather(self._system, "search")
             self._search = Search(rows, self._system.target, self._seed)
-        found = yield from self._search.advance(budget(effort))
+        found = yield from self._search.advance(budget(effort + self.leads))
         return [found] if isinstance(found, Picks) else found
 
     @property

@@ -12,8 +12,6 @@ from densess.stages.witness.stage import rounded
 from densess.system.block import Picks
 from densess.system.views import Except, Members
 
-_CHEAP_ORDER = 1 << 25
-_CHEAP_OUTLIERS = 128
 _PATIENCE = 3
 
 
@@ -29,8 +27,7 @@ class ByOutliers:
         self._bulk = replace(bulk, rows=bulk.rows - spread.count)
         moduli = tuple(modulus * group.divisor for modulus in group.moduli)
         self._peeling = Peeling(ground, self._bulk, Projecting(ground, group.forms, moduli, 0))
-        cheap = spread.count <= _CHEAP_OUTLIERS or 0 < group.order <= _CHEAP_ORDER
-        self._residues_at: int | None = 0 if cheap else _PATIENCE
+        self._residues_at: int | None = 0 if spread.quick else _PATIENCE
 
     @property
     def spent(self) -> bool:
