@@ -2,6 +2,9 @@
 
 import warnings
 from collections.abc import Callable, Iterable
+from inspect import currentframe
+from itertools import takewhile
+from traceback import walk_stack
 from typing import Any
 
 from densess.api.arguments import question_from, seconds_from, seed_from, table_from
@@ -72,4 +75,7 @@ class Client:
 
 
 def _warn(risk: str) -> None:
-    warnings.warn(risk, RuntimeWarning, stacklevel=4)
+    """Point at the caller of the client, whichever method it called."""
+    frames = (frame.f_globals.get("__name__", "") for frame, _ in walk_stack(currentframe()))
+    ours = list(takewhile(lambda module: module.startswith("scheduler."), frames))
+    warnings.warn(risk, RuntimeWarning, stacklevel=len(ours) + 1)

@@ -4,6 +4,7 @@ Each job has its own hash of blobs, so one command removes them all. A blob is c
 keeps every command short and clear of the limit on the size of a Redis value.
 """
 
+import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -14,7 +15,7 @@ from densess.errors import InputError, InternalError
 from densess.model.values import Blob
 from workers import codec, keys
 from workers.cache import Cache
-from workers.connection import patiently
+from workers.connection import outage_since, patiently
 from workers.scripts import Script
 
 PART_BYTES = 16 << 20
@@ -98,7 +99,8 @@ class Reader:
         return self.cache.get(name, fetch)
 
     def _part(self, field: str) -> bytes:
-        part, lost = patiently(lambda: self._redis.hget(self._key, field) or b"")
-        self.seconds_down += lost
+        asking = time.monotonic()
+        part = patiently(lambda: self._redis.hget(self._key, field) or b"")
+        self.seconds_down += outage_since(asking)
         self.bytes_read += len(part)
         return part

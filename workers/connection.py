@@ -122,14 +122,20 @@ def require(url: str, loading_seconds: float = 60.0) -> None:
                 time.sleep(RETRY_SECONDS)
 
 
-def patiently(action: Callable[[], T]) -> tuple[T, float]:
-    """Repeat an action, which must be safe to repeat, until Redis is back. Also the time lost."""
-    first = attempt = time.monotonic()
+def patiently(action: Callable[[], T]) -> T:
+    """Repeat an action, which must be safe to repeat, until Redis is back."""
+    warned = False
     while True:
         try:
-            return action(), attempt - first
+            return action()
         except RedisError as error:
-            if attempt == first:
+            if not warned:
                 log.warning("waiting for Redis: %s", error)
+            warned = True
             time.sleep(RETRY_SECONDS)
-            attempt = time.monotonic()
+
+
+def outage_since(asking: float) -> float:
+    """The time that a request has taken, if it is so long that Redis was down or frozen."""
+    waited = time.monotonic() - asking
+    return waited if waited > RETRY_SECONDS else 0.0

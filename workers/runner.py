@@ -6,6 +6,7 @@ An outage of Redis only delays these steps. It is left out of the time that the 
 import logging
 import math
 import time
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -16,7 +17,7 @@ from densess.flow.tasks import TASKS, Stopped, stop_when
 from workers import codec
 from workers.blobs import Reader, Writer, keep_part
 from workers.cache import Cache
-from workers.connection import patiently
+from workers.connection import outage_since, patiently
 from workers.leases import Leases, Report
 from workers.settings import PROTOCOL
 
@@ -41,7 +42,7 @@ class Runner:
             log.error(refusal(protocol))
             patiently(lambda: self._leases.finish(ticket, Report("refused")))
             return
-        claimed, _ = patiently(lambda: self._leases.claim(ticket))
+        claimed = patiently(lambda: self._leases.claim(ticket))
         if claimed is None:
             return
         lease, task = claimed
@@ -104,9 +105,8 @@ class _Watch:
 
     def should_stop(self) -> bool:
         if self._wanted and (asking := time.monotonic()) > self._next_question:
-            try:
+            with suppress(RedisError):
                 self._wanted = self._leases.wanted(self._ticket)
-            except RedisError:
-                self._reader.seconds_down += time.monotonic() - asking
+            self._reader.seconds_down += outage_since(asking)
             self._next_question = time.monotonic() + _pause(self.seconds())
         return not self._wanted or self.late()

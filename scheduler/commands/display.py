@@ -111,7 +111,7 @@ def _bars(stream: TextIO) -> Iterator[Callable[[Record], None]]:
 
     def bar(name: str, done: int, total: int, found: str) -> None:
         if name not in rows:
-            rows[name] = bars.add_task(printable(name), found="")
+            rows[name] = bars.add_task(printable(name), total=total, found="")
         bars.update(rows[name], completed=done, total=total, found=printable(found))
 
     def show(status: Record) -> None:

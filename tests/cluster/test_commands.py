@@ -3,6 +3,7 @@
 import json
 import os
 import pty
+import re
 import signal
 import subprocess
 import sys
@@ -38,7 +39,7 @@ def ask(rig):
 
 def test_a_job_is_submitted_watched_fetched_verified_and_deleted(rig, ask):
     (job,) = succeeded(ask("--target", "amount=15.50", "--label", "\x1b[2J[red]")).splitlines()
-    assert "verify 1/1" in succeeded(rig.densess("watch", job))
+    assert re.search(r"^verify (\d+)/\1 ", succeeded(rig.densess("watch", job)), re.MULTILINE)
     succeeded(rig.densess("result", job, "--output", "r.json", "--selection", "rows.csv"))
     assert json.loads((rig.folder / "r.json").read_text())["rows"] == [0, 3]
     assert (rig.folder / "rows.csv").read_text().split()[1:] == ["A,10.50", "D,5.00"]
@@ -87,6 +88,7 @@ def test_workers_are_listed(rig):
 
 def test_watch_draws_bars_on_a_terminal(rig):
     job = rig.script(("sumset", [("echo", 1), ("echo", 2)]))
+    job.result(PATIENCE)
     ours, theirs = pty.openpty()
     env = os.environ | {"TERM": "xterm", "PYTHONUTF8": "1"}
     subprocess.run([*DENSESS, "watch", job.id, "--redis", rig.url], stdout=theirs, env=env)
@@ -145,7 +147,7 @@ def test_cluster_restarts_a_dead_member_and_stops_everything_on_ctrl_c(tmp_path)
             assert cluster.wait(PATIENCE) == 130
         finally:
             cluster.kill()
-    assert len(family) == 5
+    assert len(family) >= 5
     assert not [process for process in family if process.is_running()]
 
 

@@ -45,11 +45,11 @@ def test_a_killed_pool_process_is_replaced_and_its_task_runs_again(start):
 
 
 def test_a_killed_workers_task_starts_elsewhere_within_15_seconds_by_default(start):
-    rig = start(lease=None)
+    rig = start(workers=2, lease=None)
     job, _, gate = held_job(rig, time_limit=8)
-    rig.add_worker("second")
-    rig.wait_until_ready()
-    os.kill(rig.members["worker-1"].pid, signal.SIGKILL)
+    until(lambda: [stage["tasks_done"] for stage in job.status()["stages"]] == [1, 1])
+    (busy,) = [worker["pid"] for worker in rig.monitor.workers() if worker["tasks"]]
+    os.kill(busy, signal.SIGKILL)
     killed = rig.monitor.now()
     gate.wait(2)
     assert finishes(job, gate), "the wait for the lease must not use up the time limit"
@@ -134,6 +134,17 @@ def test_a_task_that_ends_while_redis_is_down_is_kept_and_the_outage_is_free(sta
     assert finishes(job, gate)
     assert len(first.starts()) == 1
     assert all(member.alive for member in rig.members.values())
+
+
+def test_a_frozen_redis_costs_neither_time_nor_a_lease(start):
+    rig = start()
+    job, _, gate = held_job(rig, time_limit=LEASE_SECONDS + 1)
+    os.kill(rig.members["redis"].pid, signal.SIGSTOP)
+    time.sleep(LEASE_SECONDS + 1.5)
+    os.kill(rig.members["redis"].pid, signal.SIGCONT)
+    time.sleep(0.5)
+    assert finishes(job, gate)
+    assert len(gate.starts()) == 1
 
 
 def test_a_task_outlasts_a_restart_of_redis_and_its_worker_takes_new_work(start):

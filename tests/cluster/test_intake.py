@@ -66,6 +66,7 @@ def test_submit_warns_of_a_redis_that_keeps_nothing_or_evicts(start):
         rig.client.submit([1], 1)
     kept, evicted = (str(warning.message) for warning in caught)
     assert "appendonly yes" in kept and "allkeys-lru" in evicted
+    assert caught[0].filename == __file__
 
 
 @pytest.mark.parametrize("program", [None, "redis-server"])
