@@ -22,6 +22,9 @@ from densess.tables.source import Source
 
 _PLAIN = re.compile(r"(?:-?[0-9]{1,18}(?:\.([0-9]+))?)?")
 
+_PRECISION = 18
+"""Polars refuses a decimal of more digits, so int64 holds them without a second check."""
+
 
 def read_large(
     source: Source,
@@ -41,21 +44,23 @@ def read_large(
     if width < layout.width:
         return None
 
+    quote = '"' if source.content.find(b'"') >= 0 else None
+
     def parse(types: Sequence[pl.DataType], cut: bool = False) -> pl.DataFrame | None:
         scan = pl.scan_csv(
             source.path or bytes(source.content),
             has_header=False,
             separator=separator,
+            quote_char=quote,
             skip_lines=first_line - 1,
             schema={str(j): kind for j, kind in enumerate(types)},
             truncate_ragged_lines=cut,
             glob=False,
         )
         decimals = pl.col([str(j) for j, kind in enumerate(types) if kind.is_decimal()])
+        digits = decimals.to_physical().cast(pl.Int64, wrap_numerical=True)
         try:
-            return scan.with_columns(decimals.to_physical().cast(pl.Int64)).collect(
-                engine="streaming"
-            )
+            return scan.with_columns(digits).collect(engine="streaming")
         except (pl.exceptions.PolarsError, OSError):
             return None
 
@@ -126,5 +131,6 @@ def _plain_types(
         places.append(most if usable and len(plain) == len(cells) and not label else None)
     scale = max((most for most in places if most), default=0)
     return [
-        pl.String() if n is None else pl.Decimal(38, scale) if n else pl.Int64() for n in places
+        pl.String() if n is None else pl.Decimal(_PRECISION, scale) if n else pl.Int64()
+        for n in places
     ]

@@ -1,5 +1,7 @@
 import random
 
+import pytest
+
 from densess.errors import DensessError
 from densess.tables import cells, delimited, scans
 from densess.tables.dialect import sample_rows
@@ -27,3 +29,10 @@ def test_fuzz_polars_and_the_csv_module_agree(read, monkeypatch):
         ending = rng.choice(["\n", "\r\n"])
         content = ending.join(["t,a,b", *map(",".join, rows)]) + rng.choice(["", ending])
         assert outcome(content, True) == outcome(content, False), content
+
+
+@pytest.mark.parametrize("cents", [10**18 - 1, -(10**18), 2**63, 2**64 + 1, 2**128 + 1])
+def test_a_late_decimal_past_int64_does_not_wrap(read, cents):
+    text = str(cents)
+    data = read("a\n" + "1.25\n" * 30_000 + f"{text[:-2]}.{text[-2:]}\n")
+    assert data.rows[-2:].tolist() == [[125], [cents]]
