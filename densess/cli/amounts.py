@@ -1,5 +1,6 @@
-"""Reads the values of options: targets, tolerances, moduli, sizes and quotas."""
+"""Reads the values of options: columns, targets, tolerances, moduli, sizes and quotas."""
 
+import csv
 import re
 from collections.abc import Sequence
 
@@ -7,6 +8,13 @@ from densess.errors import InputError
 from densess.tables.numbers import COMMA, POINT, Number, complaint, parse_number
 
 _NAMED = re.compile(r"([^=]+)=([^=]*?)(?:[,;](?=[^=,;0-9][^=,;]*=)|$)")
+
+
+def names_from(values: Sequence[str]) -> tuple[str, ...]:
+    """Names apart by commas. One that holds a comma stands in double quotes, as in a CSV."""
+    lines = (" ".join(value.splitlines()) or " " for value in values)
+    rows = (next(csv.reader([line], skipinitialspace=True)) for line in lines)
+    return tuple(name.strip() for row in rows for name in row)
 
 
 def named_amounts(option: str, values: Sequence[str]) -> list[tuple[str, str]] | None:
@@ -90,7 +98,16 @@ def limit_from(text: str) -> int | None:
     return limit
 
 
-def quota_from(text: str) -> tuple[str, str, int]:
+def quotas_from(texts: Sequence[str]) -> list[tuple[str, str, int]]:
+    quotas, seen = list(map(_quota, texts)), set()
+    for column, value, _ in quotas:
+        if (column, value) in seen:
+            raise InputError(f"--quota: {column}:{value} is given twice")
+        seen.add((column, value))
+    return quotas
+
+
+def _quota(text: str) -> tuple[str, str, int]:
     category, _, count = text.rpartition("=")
     column, colon, value = category.partition(":")
     if not colon or not column.strip():

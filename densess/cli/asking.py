@@ -4,7 +4,14 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
-from densess.cli.amounts import amount, likely_width, listed_amounts, named_amounts, quota_from
+from densess.cli.amounts import (
+    amount,
+    likely_width,
+    listed_amounts,
+    named_amounts,
+    names_from,
+    quotas_from,
+)
 from densess.cli.messages import say
 from densess.errors import InputError
 from densess.tables.columns import listing
@@ -19,12 +26,12 @@ from densess.tables.reading import Reading, delimiter_from, mark_from
 def reading_from(options: Mapping[str, Any]) -> Reading:
     if options.get("no_header") and options.get("header_line"):
         raise InputError("--header-line and --no-header contradict each other")
-    columns, delimiter, decimal = map(options.get, ("columns", "delimiter", "decimal"))
+    delimiter, decimal = options.get("delimiter"), options.get("decimal")
     return Reading(
-        columns=() if columns is None else tuple(name.strip() for name in columns.split(",")),
+        columns=names_from(options.get("columns") or ()),
         count_column=options.get("count_column"),
         id_column=options.get("id_column"),
-        quotas=tuple(quota_from(text)[:2] for text in options.get("quota") or ()),
+        quotas=tuple(quota[:2] for quota in quotas_from(options.get("quota") or ())),
         sheet=options.get("sheet"),
         format=options.get("format"),
         delimiter=None if delimiter is None else delimiter_from(delimiter),
@@ -70,7 +77,7 @@ class Asked:
             self.targets = [self._amounts("--target", given, part, None)]
         zero = Number(0, 0)
         self.tolerance, self.modulus = (
-            self._amounts(f"--{key}", [self._options.get(key) or "0"], part, zero)
+            self._amounts(f"--{key}", self._options.get(key) or ["0"], part, zero)
             for key in ("tolerance", "modulus")
         )
         for option, numbers in (("--tolerance", self.tolerance), ("--modulus", self.modulus)):
@@ -115,6 +122,8 @@ def _mismatch(option: str, count: int, part: Part) -> InputError:
         advice = unused[0] if unused else "write decimals with a point, and no thousands marks"
     elif count == 1 and width == 2 and "no header" in part.notes:
         advice += ", or pass --decimal comma if each line is one number"
+    elif count == 1 and "no header" in part.notes:
+        advice += ", or pass --format list if the file is one list of numbers"
     return InputError(
         f"{option} has {count} number{'s' * (count != 1)}, but there "
         f"{'is 1 column' if width == 1 else f'are {width} columns'} to add up "

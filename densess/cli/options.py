@@ -32,6 +32,11 @@ def _destination(name: str, metavar: str, text: str) -> Callable[[Any], Any]:
     return _value(name, metavar, text, type=_FILE, callback=dash)
 
 
+def _per_column(name: str, metavar: str, text: str) -> Callable[[Any], Any]:
+    """An option that may be repeated, column by column. Click would keep only the last."""
+    return _value(name, metavar, text, multiple=True)
+
+
 def _flag(name: str, text: str) -> Callable[[Any], Any]:
     return click.option(name, is_flag=True, help=text)
 
@@ -39,7 +44,7 @@ def _flag(name: str, text: str) -> Callable[[Any], Any]:
 files_argument = click.argument("files", metavar="FILE...", nargs=-1, required=True, type=_FILE)
 
 _column_options = _together(
-    _value("--columns", "A,B", "Columns to add up, by name or from 1. [default: all numeric]"),
+    _per_column("--columns", "A,B", "Columns to add up, by name or from 1. [default: all numeric]"),
     _value("--count-column", "C", "Column that says how many copies of each row there are."),
 )
 
@@ -57,11 +62,11 @@ _form_options = _together(
 )
 
 _question_options = _together(
-    _value("--target", "X,Y|NAME=X", "Totals to reach. Repeat the named form.", multiple=True),
+    _per_column("--target", "X,Y|NAME=X", "Totals to reach. Repeat the named form."),
     _value("--targets", "FILE", "A table of targets, one a line.", type=_FILE),
     _value("--size", "K|LOW..HIGH", "How many rows to take, copies included."),
-    _value("--tolerance", "X[,Y]", "How far each total may be from its target."),
-    _value("--modulus", "M[,N]", "Compare totals modulo this; 0 leaves a column exact."),
+    _per_column("--tolerance", "X[,Y]", "How far each total may be from its target."),
+    _per_column("--modulus", "M[,N]", "Compare totals modulo this; 0 leaves a column exact."),
     _value("--quota", "COLUMN:VALUE=K", "Take exactly K rows of a category.", multiple=True),
     _flag("--nearest", "Find the closest reachable sum."),
     _value("--solutions", "N|all", "List solutions."),

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from densess.api.arguments import seconds_from
-from densess.cli.amounts import limit_from, quota_from, size_from
+from densess.cli.amounts import limit_from, quotas_from, size_from
 from densess.cli.asking import Asked
 from densess.cli.messages import say
 from densess.cli.originals import EMBEDDED_IDS, check_outputs, read_ids, stamps
@@ -92,7 +92,7 @@ def prepare(options: Mapping[str, Any], shared: bool = False) -> Request:
     """`options` are those of `solve_options`. Faults in them are found before any file is read."""
     files, goal, size = options["files"], _goal(options), size_from(options.get("size"))
     time_limit = seconds_from(options.get("time_limit", 60.0))
-    quotas = [quota_from(text)[2] for text in options.get("quota") or ()]
+    quotas = [count for _, _, count in quotas_from(options.get("quota") or ())]
     inputs = [*files, *filter(None, [options.get("targets")])]
     if inputs.count("-") > 1:
         raise InputError("standard input can stand for only one file")
@@ -103,6 +103,8 @@ def prepare(options: Mapping[str, Any], shared: bool = False) -> Request:
     if not asked.targets:
         raise InputError(f"give --target, with a total for each of {listing(data.names)}")
     announce(data)
+    if len(set(map(os.path.realpath, files))) < len(files):
+        say("warning: a file is given twice, so each of its rows can be taken twice")
     for (column, value), rows in zip(data.reading.quotas, data.marked, strict=True):
         if not rows:
             say(f"warning: --quota: no row has {value!r} in the column {column!r}")
@@ -133,6 +135,6 @@ def _goal(options: Mapping[str, Any]) -> Goal:
             return Goal("solve", seed, unique=True)
         return Goal("solutions", seed, limit_from(listed))
     for other in ("solutions", "tolerance"):
-        if options.get(other) is not None:
+        if options.get(other):
             raise InputError(f"--nearest cannot be combined with --{other}")
     return Goal("nearest", seed)

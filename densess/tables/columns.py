@@ -13,7 +13,8 @@ from densess.tables.reading import Reading
 
 
 def listing(names: Sequence[str], most: int = 40) -> str:
-    shown = ", ".join(name if len(name) <= 60 else name[:57] + "..." for name in names[:most])
+    short = (name if len(name) <= 60 else name[:57] + "..." for name in names[:most])
+    shown = ", ".join(f'"{name}"' if "," in name else name for name in short)
     return shown + (f" and {len(names) - most:,} more" if len(names) > most else "")
 
 
@@ -29,9 +30,11 @@ def find_column(grid: Grid, wanted: str) -> int:
             f"{grid.name}: columns {positions} are both named {wanted!r}; give a position instead"
         )
     if not found:
-        unnamed = "" if grid.header else " (it has no header; positions count from 1)"
+        hint = "" if grid.header else " (it has no header; positions count from 1)"
+        if any(folded(name.partition(",")[0]) == folded(wanted) for name in names):
+            hint = " (in --columns, a name with a comma keeps its double quotes)"
         raise InputError(
-            f"{grid.name}: no column {wanted!r}; the columns are {listing(names)}{unnamed}"
+            f"{grid.name}: no column {wanted!r}; the columns are {listing(names)}{hint}"
         )
     return found[0]
 

@@ -16,6 +16,7 @@ from densess.tables.reading import Reading
 NAMES = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "bars", " ": "spaces"}
 
 _CANDIDATES = "\t;|,"
+_COMMENTS = re.compile(r"\A(?:# .*\n){2,}")
 _PADDED = re.compile(r"^(?!0[0-9]).*,0[0-9]")
 _WHOLE_CELLS = re.compile(r"[-+]?[0-9]+(?:, ?[-+]?[0-9]+)*")
 
@@ -64,6 +65,7 @@ def sample_rows(name: str, head: str, delimiter: str, first: int = 1, more: int 
 
 def find_delimiter(name: str, head: str, reading: Reading) -> str:
     """The delimiter that gives the most regular table, or "" for one cell a line."""
+    head = _COMMENTS.sub("", head) or head
     lines = [line.strip() for line in head.split("\n", SAMPLE_ROWS)[:SAMPLE_ROWS]]
     lines = [line for line in lines if line and not line.startswith("#")]
     scores = {mark: _score(name, head, mark) for mark in _CANDIDATES if mark in head}

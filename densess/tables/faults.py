@@ -41,7 +41,10 @@ def report_bad_rows(grid: Grid, bad: np.ndarray, fault: str, reading: Reading) -
         rows = f"all {len(bad):,} such rows" if len(bad) > 1 else "the row"
         total = bad[0] == len(grid) - 1 and any("--skip-total-row" in w for w in grid.warnings)
         option = "it is a total: --skip-total-row" if total else "--skip-bad-rows"
-        raise InputError(f"{fault} ({option} leaves out {rows})")
+        advice = f"{option} leaves out {rows}"
+        if reading.width == 1 and grid.delimiter and not grid.header and not reading.named:
+            advice += "; --format list reads the file as one list of numbers"
+        raise InputError(f"{fault} ({advice})")
     grid.notes.append(f"{len(bad):,} bad row{'s' * (len(bad) > 1)} skipped")
     grid.warnings.append(f"skipped {len(bad):,} of {len(grid):,} rows; the first is {fault}")
 

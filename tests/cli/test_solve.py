@@ -180,3 +180,46 @@ def test_bad_input_gets_one_line(densess, options, message):
     assert not run.stdout
     assert message in run.stderr
     assert run.stderr.count("\n") == 1
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        "--target 7.5,6 --tolerance amount=0.1 --tolerance tax=1",
+        "--target 7.5,6 --tolerance 0.1 --tolerance 1",
+        "--target 1007.4,105 --modulus amount=1000 --modulus tax=100",
+        "--target 5,7.4 --columns tax --columns amount",
+    ],
+)
+def test_every_repeat_of_an_option_counts(solved, options):
+    assert solved("invoices.csv", options)["rows"] == [0, 2]
+
+
+@pytest.mark.parametrize(
+    "options", ["--tolerance tax=1 --tolerance tax=2", "--quota tax:1=1 --quota tax:1=0"]
+)
+def test_repeats_that_contradict_each_other_are_refused(densess, options):
+    densess(f"solve invoices.csv --target tax=5 {options}", 2)
+
+
+def test_a_column_name_with_a_comma(solved, densess):
+    Path("net.csv").write_text('"Amount, net",tax\n1,2\n3,4\n')
+    refusal = densess("solve net.csv --columns 'Amount, net' --target 3", 2).stderr
+    assert '"Amount, net", tax (in --columns' in refusal
+    assert solved("net.csv", """--columns 'tax, "Amount, net"' --target 4,3""")["rows"] == [1]
+
+
+def test_a_file_given_twice_is_pointed_out(densess):
+    assert "given twice" in densess("solve invoices.csv ./invoices.csv --target tax=32").stderr
+
+
+@pytest.mark.parametrize("text", ["3, 4, 5\n6, 7\n", "3, 4, 5\n6, 7, 8\n"])
+def test_a_wrapped_list_is_refused_with_the_option_that_reads_it(solved, densess, text):
+    Path("list.txt").write_text(text)
+    assert "--format list" in densess("solve list.txt --target 6", 2).stderr
+    assert solved("list.txt", "--target 6 --format list")["rows"] == [3]
+
+
+def test_commas_in_opening_comments_are_no_delimiter(solved):
+    Path("rows.txt").write_text("# Run 4\n# Saved on Monday, by hand\n1 2\n3 4\n")
+    assert solved("rows.txt", "--target 3,4")["rows"] == [1]
