@@ -22,7 +22,9 @@ from densess.explain.units import in_units, totals
 from densess.model.question import Question
 from densess.model.result import Result
 from densess.proofs.checker import Verdict, check
+from densess.tables.columns import listing
 from densess.tables.data import Data
+from densess.tables.header import folded
 from densess.tables.part import Part
 from densess.tables.reading import Reading
 
@@ -52,7 +54,7 @@ def check_saved(files: Sequence[str], saved: str) -> bool:
 
     data = read_with_progress(files, reading, scales)
     announce(data)
-    if stored is not None and (fault := _other_data(stored, data)):
+    if stored is not None and (fault := _other_data(stored, reading, data)):
         _conclude(Verdict(False, fault))
         return False
     ids = None if reading.id_column is None else read_ids(files, reading)
@@ -63,11 +65,23 @@ def check_saved(files: Sequence[str], saved: str) -> bool:
     return all(proved)
 
 
-def _other_data(stored: dict[str, Any], data: Data) -> str | None:
+def _other_data(stored: dict[str, Any], reading: Reading, data: Data) -> str | None:
     for key, what in (("rows", "number of rows"), ("decimals", "decimals"), ("digest", "values")):
         if stored.get(key) != data.context[key]:
             return f"these are not the data that were solved: they differ in their {what}"
+    if not _same_names(stored.get("columns"), reading.columns or data.reading.columns, data):
+        return f"the columns that it names are not those that were read, {listing(data.names)}"
     return None
+
+
+def _same_names(names: Any, labels: Sequence[str], data: Data) -> bool:
+    """Columns that had no header are known by position, and may have been given one since."""
+    if not isinstance(names, list) or len(names) != len(data.names):
+        return False
+    return all(
+        isinstance(name, str) and folded(name) in (folded(found), f"column{label}")
+        for name, found, label in zip(names, data.names, labels, strict=True)
+    )
 
 
 def _check(document: dict[str, Any], data: Data, ids: list[str] | None) -> Verdict:

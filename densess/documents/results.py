@@ -156,6 +156,7 @@ def result_from_json(document: dict[str, Any], data: Data) -> tuple[Question, Re
     if (listed := document.get("solutions")) is not None:
         demand(isinstance(listed, list), "solutions is not a list")
         result.solutions = [_solution(entry, data) for entry in listed]
+        _check_list(document, listed)
     if document.get("sum") is not None:
         result.sum = (*amounts_from_json(document["sum"], data.decimals, "sum"), *quotas)
     if document.get("difference") is not None:
@@ -169,6 +170,14 @@ def result_from_json(document: dict[str, Any], data: Data) -> tuple[Question, Re
     if document.get("certificate") is not None:
         result.certificate = certificate_from_json(document["certificate"])
     return question, result
+
+
+def _check_list(document: dict[str, Any], listed: list[dict[str, Any]]) -> None:
+    """What a document says beside its list of solutions must agree with the list."""
+    demand(len(listed) < 2 or not document.get("unique"), "it lists several solutions as unique")
+    first = listed[0] if listed else {}
+    same = all(document.get(key) == first.get(key) for key in ("rows", "packed_rows", "copies"))
+    demand(same, "the rows are not those of the first solution")
 
 
 def _solution(entry: Any, data: Data) -> Solution:

@@ -85,3 +85,24 @@ def test_one_bad_result_among_many_is_enough(solved, densess):
 def test_unreadable_results_are_bad_input(densess, content, message):
     Path("r.json").write_text(content)
     assert message in densess("verify invoices.csv r.json", 2).stderr
+
+
+@pytest.mark.parametrize("columns", [["tax"], ["amount", "tax"], [], [1], None], ids=str)
+def test_a_result_that_names_other_columns_is_rejected(solved, densess, columns):
+    yes = solved("invoices.csv", "--target amount=7.4")
+    rewrite(yes, data=yes["data"] | {"columns": columns})
+    assert "columns" in densess("verify invoices.csv r.json", 4).stdout
+
+
+def test_claims_beside_a_list_must_agree_with_it(solved, densess):
+    many = solved("invoices.csv", "--target tax=3 --tolerance 1 --solutions all")
+    for change in ({"unique": True}, {"solutions": many["solutions"][1:]}):
+        rewrite(many, **change)
+        densess("verify invoices.csv r.json", 4)
+
+
+def test_data_may_gain_a_header(solved, densess):
+    Path("bare.csv").write_text("1,2\n3,4\n")
+    Path("named.csv").write_text("a,b\n1,2\n3,4\n")
+    solved("bare.csv", "--target 3,4")
+    densess("verify named.csv r.json")
