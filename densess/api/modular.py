@@ -53,7 +53,7 @@ def _rows_in(lattice: Lattice, vectors: Any) -> np.ndarray:
     rows = rows_from(vectors, lattice.dimension)
     if rows.shape[1] != lattice.dimension:
         raise InputError(
-            f"vectors: have {rows.shape[1]} columns, but the lattice has {lattice.dimension}"
+            f"vectors: their dimension is {rows.shape[1]}, but the lattice's is {lattice.dimension}"
         )
     return exact(rows)
 

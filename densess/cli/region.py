@@ -65,7 +65,8 @@ def report_region(
     from densess.tables.atomic import replacing
 
     if isinstance(value, Obstruction):
-        raise NoRegion(summary(value))
+        scaled = any(context.get("decimals") or ()) and "(" in value.reason
+        raise NoRegion(summary(value) + " (in units of each column's last decimal)" * scaled)
     document = region_to_json(value) | {"data": context}
     if options.get("output") is not None:
         with replacing(options["output"], options.get("files") or ()) as scratch:

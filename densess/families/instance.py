@@ -8,11 +8,11 @@ import numpy as np
 
 from densess.algebra.integers import Vector, plus, total
 from densess.errors import InputError
+from densess.tables.limits import MAX_SUMMED_COLUMNS
 
 Answer: TypeAlias = Literal["yes", "no"]
 
 MAX_BOUND = 1 << 62
-MAX_COLUMNS = 1024
 MAX_ROWS = 10**12
 
 _CELLS_PER_PART = 1 << 21
@@ -70,7 +70,7 @@ def planted(rng: np.random.Generator, rows: np.ndarray, share: float | np.ndarra
 
 
 def numbered(columns: int) -> tuple[str, ...]:
-    require("columns", columns, 1, MAX_COLUMNS)
+    require("columns", columns, 1, MAX_SUMMED_COLUMNS)
     return tuple(f"x{j + 1}" for j in range(columns))
 
 

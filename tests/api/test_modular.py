@@ -107,11 +107,11 @@ def test_no_sets_sum_to_zero_and_an_empty_set_to_nothing():
 @pytest.mark.parametrize(
     ("call", "words"),
     [
-        (lambda: modular_subset_sums([[1, 2]], 5), "2 columns"),
+        (lambda: modular_subset_sums([[1, 2]], 5), "dimension is 2"),
         (lambda: modular_subset_sums([1.5], 5), "whole number"),
         (lambda: modular_subset_sums([1], "five"), "lattice"),
         (lambda: modular_subset_sums([2], 4).witness(1), "not in the set"),
-        (lambda: (1, 2) in modular_subset_sums([2], 4), "has 2 numbers"),
+        (lambda: (1, 2) in modular_subset_sums([2], 4), "dimension is 2"),
         (lambda: modular_sumset(3, 4), "list of sets"),
         (lambda: modular_sumset([modular_subset_sums([1], 4)], 3), "own lattice"),
     ],

@@ -80,3 +80,12 @@ def test_analyze_marks_its_figures_and_draws():
     assert "rank of Z" in run("analyze a.csv --plot a.png --plot-columns c,1")
     assert Path("a.png").read_bytes().startswith(b"\x89PNG")
     assert "'z' is not one of" in run("analyze a.csv --plot a.png --plot-columns z", 2)
+
+
+def test_an_obstruction_among_decimals_states_its_units(densess):
+    refusal = densess("region invoices.csv --columns amount", 3).stderr
+    assert "proved hole (in units of each column's last decimal)" in refusal
+
+
+def test_generate_makes_no_table_that_solve_refuses(densess):
+    densess("generate uniform --rows 3 --columns 257 --output wide.csv", 2)

@@ -86,7 +86,9 @@ class ResidueSet:
     def _vector(self, target: Any) -> Vector:
         vector, dimension = integers(target, "target"), self.lattice.dimension
         if vector.ndim > 1 or vector.size != dimension:
-            raise InputError(f"target: has {vector.size} numbers, but the lattice has {dimension}")
+            raise InputError(
+                f"target: its dimension is {vector.size}, but the lattice's is {dimension}"
+            )
         return tuple(vector.reshape(-1).tolist())
 
     def _code(self, vector: Vector) -> int | None:
