@@ -46,8 +46,8 @@ def read_large(
 
     quote = '"' if source.content.find(b'"') >= 0 else None
 
-    def parse(types: Sequence[pl.DataType], cut: bool = False) -> pl.DataFrame | None:
-        scan = pl.scan_csv(
+    def scan(types: Sequence[pl.DataType], cut: bool = False) -> pl.LazyFrame:
+        return pl.scan_csv(
             source.path or bytes(source.content),
             has_header=False,
             separator=separator,
@@ -57,24 +57,19 @@ def read_large(
             truncate_ragged_lines=cut,
             glob=False,
         )
-        decimals = pl.col([str(j) for j, kind in enumerate(types) if kind.is_decimal()])
-        digits = decimals.to_physical().cast(pl.Int64, wrap_numerical=True)
-        try:
-            return scan.with_columns(digits).collect(engine="streaming")
-        except (pl.exceptions.PolarsError, OSError):
-            return None
 
     texts: list[pl.DataType] = [pl.String()] * width
     types = texts if verbatim else _plain_types(sample, width, layout, reading)
     places = {j: kind.scale for j, kind in enumerate(types) if isinstance(kind, pl.Decimal)}
+    digits = pl.col([*map(str, places)]).to_physical().cast(pl.Int64, wrap_numerical=True)
     with ThreadPoolExecutor(1) as pool:
         fits = pool.submit(lambda: not places or decimals_fit(source.content, *{*places.values()}))
-        frame = parse(types)
-    if types != texts and (frame is None or not fits.result()):
-        frame, places = parse(texts), {}
+        frame = _collected(scan(types).with_columns(digits))
+    if types != texts and (frame is None or not (fits.result() or _cells_fit(scan(texts), places))):
+        frame, places = _collected(scan(texts)), {}
     ragged = {}
     if frame is None or not all(_blank(cells).all() for cells in frame[:, layout.width :]):
-        if (frame := parse(texts, cut=True)) is None:
+        if (frame := _collected(scan(texts, cut=True))) is None:
             return None
         places = {}
         for row, text in long_rows(source.content, first_line, separator, layout.width):
@@ -83,6 +78,23 @@ def read_large(
                 ragged[row] = used_width(cells)
     grid = _grid(source.name, frame[:, : layout.width], layout, first_line, ragged)
     return replace(grid, places=places)
+
+
+def _collected(query: pl.LazyFrame) -> pl.DataFrame | None:
+    try:
+        return query.collect(engine="streaming")
+    except (pl.exceptions.PolarsError, OSError):
+        return None
+
+
+def _cells_fit(texts: pl.LazyFrame, places: dict[int, int]) -> bool:
+    """`decimals_fit` for the decimal columns alone: slower, but not misled by the id 3e41."""
+    unfit = (
+        pl.col(str(j)).str.contains(rf"[eE]|\.[0-9]{{{scale + 1}}}").any()
+        for j, scale in places.items()
+    )
+    found = _collected(texts.select(unfit))
+    return found is not None and not any(found.row(0))
 
 
 def _grid(

@@ -25,8 +25,8 @@ def decimals_fit(content: bytes | mmap.mmap, scale: int) -> bool:
             run &= digit[step : step + len(run)]
         if run.any():
             return False
-        if block.max() >= ord("E"):
-            exponent = (digit | point)[:-2] & (block[1:-1] | 32 == ord("e"))
+        if block.max() >= ord("E") and (letter := block[1:-1] | 32 == ord("e")).any():
+            exponent = (digit | point)[:-2] & letter
             if (exponent & (block[2:] - ord("+") < 15)).any():  # a sign or a digit follows
                 return False
     return True

@@ -36,3 +36,12 @@ def test_a_late_decimal_past_int64_does_not_wrap(read, cents):
     text = str(cents)
     data = read("a\n" + "1.25\n" * 30_000 + f"{text[:-2]}.{text[-2:]}\n")
     assert data.rows[-2:].tolist() == [[125], [cents]]
+
+
+@pytest.mark.parametrize(
+    ("last", "values", "places"),
+    [("7.5", [125, 750], 2), ("7.125", [1250, 7125], 3), ("1e-3", [1250, 1], 3)],
+)
+def test_ids_that_look_like_numbers_do_not_hide_a_finer_decimal(read, last, values, places):
+    data = read("id,a\n" + "f3e41.1234,1.25\n" * 10_000 + f"x,{last}\n", columns=("a",))
+    assert (data.rows[-2:, 0].tolist(), data.decimals) == (values, (places,))
