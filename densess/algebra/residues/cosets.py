@@ -72,7 +72,7 @@ class ResidueSet:
         group = self._frame.group
         if not self:
             return group.whole
-        codes = np.array(symmetries(self._members), self._frame.space.dtype)
+        codes: np.ndarray = np.array(symmetries(self._members), self._frame.space.dtype)
         return group.sub + Lattice(self._frame.lift(codes)) if len(codes) else group.sub
 
     def to_msgpack(self) -> bytes:
@@ -105,8 +105,8 @@ def batches(residues: ResidueSet) -> Iterator[np.ndarray]:
         leaders = _sums(frame.lift(slab), exact([residues._offset]))
         step = -(-_BATCH // len(slab))
         for start in range(0, inner.order, step):
-            codes = np.arange(min(step, inner.order - start), dtype=cosets.space.dtype) + start
-            yield lattice.remainder(_sums(leaders, cosets.lift(codes)))
+            codes: np.ndarray = np.arange(min(step, inner.order - start), dtype=cosets.space.dtype)
+            yield lattice.remainder(_sums(leaders, cosets.lift(codes + start)))
 
 
 def _sums(left: np.ndarray, right: np.ndarray) -> np.ndarray:

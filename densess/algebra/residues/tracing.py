@@ -67,7 +67,7 @@ def subset(space: Space, steps: np.ndarray, code: int, rng: Generator | None) ->
     for at, run in zip(reversed(starts), reversed(runs), strict=True):
         if rng is None and not code:
             break
-        rests = np.array([code], space.dtype)
+        rests: np.ndarray = np.array([code], space.dtype)
         for step in run.tolist():
             rests = np.concatenate([rests, space.subtract(rests, step)])
         if not len(fits := np.flatnonzero(next(prefixes).holds(rests))):
