@@ -130,7 +130,7 @@ class Lattice:
         inside = ~values[:, :equations].any(axis=1) if equations else np.ones(len(rows), bool)
         for column, modulus in zip(values.T[equations:], moduli[equations:], strict=True):
             inside &= remainder(column, modulus) == 0
-        return inside
+        return np.asarray(inside)
 
     def contains(self, vectors: Any) -> np.ndarray:
         """Which rows of `vectors` are members."""

@@ -43,7 +43,9 @@ def settle(
         outcome = yield from decider.advance(effort)
         if outcome is not None:
             yield Fallback(Result(Status.UNKNOWN, _UNCHECKED))
-            result = yield from confirmed(table, question, outcome)
+            result = yield from confirmed(
+                table, question, outcome, decider.innermost.search.exhausted
+            )
             if nearby and result.status == Status.NO:
                 tilt = decider.ground.tilt if decider.ground else None
                 return (yield from with_nearby(table, question, result, system, tilt, seed, shared))

@@ -7,7 +7,7 @@ import numpy as np
 from densess.algebra.integers import Vector, exact, plus, total
 from densess.errors import InternalError
 from densess.explain.refusal import explain
-from densess.flow.steps import Flow, Note, run_one
+from densess.flow.steps import Flow, Note, run_all, run_one
 from densess.flow.tasks import Task, checkpoint, task
 from densess.model.certificates import Certificate
 from densess.model.question import Question
@@ -15,8 +15,12 @@ from densess.model.result import Result, Status
 from densess.model.table import Table
 from densess.proofs.checker import check
 from densess.proofs.selections import differences
+from densess.proofs.verdict import Share
 from densess.system.block import Picks
 from densess.system.selection import take_array
+
+_SHARED_SECONDS = 0.3
+_MOST_SHARES = 64
 
 
 @task
@@ -41,9 +45,11 @@ def _describe(take: np.ndarray, table: Table, question: Question, difference: Ve
 
 
 @task
-def confirm_no(table: Table, question: Question, certificate: Certificate) -> Result:
+def confirm_no(
+    table: Table, question: Question, certificate: Certificate, share: int, shares: int
+) -> Result:
     result = Result(Status.NO, explain(question, certificate), certificate=certificate)
-    verdict = check(table, question, result, checkpoint)
+    verdict = check(table, question, result, checkpoint, Share(share, shares))
     if verdict.too_large:
         return Result(Status.UNKNOWN, f"probably no, but too large to check: {verdict.reason}")
     if not verdict:
@@ -64,12 +70,18 @@ def confirm_nearby(table: Table, question: Question, picks: list[Picks]) -> Vect
     return sums if check(table, exactly, Result(Status.YES, "", take), checkpoint) else None
 
 
-def confirmed(table: Table, question: Question, outcome: list[Picks] | Certificate) -> Flow[Result]:
+def confirmed(
+    table: Table, question: Question, outcome: list[Picks] | Certificate, searched: float = 0.0
+) -> Flow[Result]:
+    """`searched` is the cost of the search behind a no. A long one is replayed in shares."""
     if isinstance(outcome, list):
         result = yield from run_one("verify", Task(confirm_yes, table, question, outcome))
         yield Note("verify", "the rows were added up again")
     else:
-        result = yield from run_one("verify", Task(confirm_no, table, question, outcome))
+        shares = min(_MOST_SHARES, 2 * int(searched / _SHARED_SECONDS)) or 1
+        tasks = [Task(confirm_no, table, question, outcome, k, shares) for k in range(shares)]
+        results = yield from run_all("verify", tasks)
+        result = next((r for r in results if r.status != Status.NO), results[0])
         accepted = result.status == Status.NO
         yield Note("verify", f"the {outcome.kind} certificate holds" if accepted else result.reason)
     return result

@@ -17,13 +17,19 @@ from densess.proofs import selections
 from densess.proofs.layout import well_formed
 from densess.proofs.refutations import refute
 from densess.proofs.systems import question_system
-from densess.proofs.verdict import OutOfReach, Poll, Rejected, Verdict, require
+from densess.proofs.verdict import WHOLE, OutOfReach, Poll, Rejected, Share, Verdict, require
 
 __all__ = ["Verdict", "check", "within"]
 
 
-def check(table: Table, question: Question, result: Result, poll: Poll = lambda: None) -> Verdict:
-    """`poll` is called often, and whatever it raises ends the check."""
+def check(
+    table: Table,
+    question: Question,
+    result: Result,
+    poll: Poll = lambda: None,
+    share: Share = WHOLE,
+) -> Verdict:
+    """`poll` is called often, and whatever it raises ends the check. `share` applies to a no."""
     try:
         _well_posed(table, question)
         status = getattr(result, "status", None)
@@ -32,7 +38,9 @@ def check(table: Table, question: Question, result: Result, poll: Poll = lambda:
             "this is not a result: its status is none of yes, no and unknown",
         )
         require(status != "unknown", "the result is unknown, so there is nothing to prove")
-        return (_yes if status == "yes" else _no)(table, question, result, poll)
+        if status == "yes":
+            return _yes(table, question, result, poll)
+        return _no(table, question, result, poll, share)
     except Rejected as failure:
         return Verdict(False, str(failure), too_large=isinstance(failure, OutOfReach))
 
@@ -91,7 +99,7 @@ def _yes(table: Table, question: Question, result: Result, poll: Poll) -> Verdic
     return Verdict(True, "; ".join(findings), sums)
 
 
-def _no(table: Table, question: Question, result: Result, poll: Poll) -> Verdict:
+def _no(table: Table, question: Question, result: Result, poll: Poll, share: Share) -> Verdict:
     solutions = getattr(result, "solutions", None)
     listed = solutions is not None and not (isinstance(solutions, list | tuple) and not solutions)
     require(
@@ -100,17 +108,19 @@ def _no(table: Table, question: Question, result: Result, poll: Poll) -> Verdict
     if (distance := _distance(result)) is not None:
         wider = map(max, question.tolerance, within(question, distance).tolerance)
         question = replace(question, tolerance=tuple(wider))
-    return Verdict(True, f"no selection exists: {_refuted(table, question, result, poll)}")
+    return Verdict(True, f"no selection exists: {_refuted(table, question, result, poll, share)}")
 
 
-def _refuted(table: Table, question: Question, result: Result, poll: Poll) -> str:
+def _refuted(
+    table: Table, question: Question, result: Result, poll: Poll, share: Share = WHOLE
+) -> str:
     given = getattr(result, "certificate", None)
     require(given is not None, "the result has no certificate")
     try:
         certificate = well_formed(given)
     except InputError as error:
         raise Rejected(str(error)) from None
-    searched = refute(question_system(table, question, poll), certificate)
+    searched = refute(question_system(table, question, poll), certificate, share)
     return f"the {certificate.kind} certificate holds" + ", and a search was replayed" * searched
 
 

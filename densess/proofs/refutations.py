@@ -19,12 +19,12 @@ from densess.proofs.arithmetic import clipped_image, dot, modular_image, total
 from densess.proofs.folding import folded_system
 from densess.proofs.replay import reachable
 from densess.proofs.systems import System
-from densess.proofs.verdict import OutOfReach, require
+from densess.proofs.verdict import OutOfReach, Share, require
 
 _SEARCHED_CELLS = 1 << 25
 
 
-def refute(system: System, certificate: Certificate) -> bool:
+def refute(system: System, certificate: Certificate, share: Share) -> bool:
     """Raise Rejected unless the system has no solution. Return whether a search was replayed."""
     match certificate:
         case Congruence():
@@ -36,16 +36,16 @@ def refute(system: System, certificate: Certificate) -> bool:
         case Face():
             _fits(system, [certificate.normal])
             require(any(certificate.normal), "the normal of the face is zero")
-            return refute(systems.face_system(system, certificate), certificate.inner)
+            return refute(systems.face_system(system, certificate), certificate.inner, share)
         case Projection():
             _fits(system, certificate.forms)
-            return refute(systems.projected_system(system, certificate), certificate.inner)
+            return refute(systems.projected_system(system, certificate), certificate.inner, share)
         case Fold():
-            return refute(folded_system(system), certificate.inner)
+            return refute(folded_system(system), certificate.inner, share)
         case Split():
-            return _split(system, certificate)
+            return _split(system, certificate, share)
         case _:
-            _exhaustion(system)
+            _exhaustion(system, share)
     return isinstance(certificate, Exhaustion)
 
 
@@ -84,7 +84,7 @@ def _residue(system: System, residue: Residue) -> None:
     require(not reachable(system.rows, residue), "some rows do reach the target's residue")
 
 
-def _split(system: System, split: Split) -> bool:
+def _split(system: System, split: Split, share: Share) -> bool:
     uncovered = 0
     for branch in split.branches:
         require(branch.low <= uncovered, "the branches of the split leave a gap")
@@ -97,11 +97,13 @@ def _split(system: System, split: Split) -> bool:
     require(uncovered > copies, "the branches of the split stop short of all the rows")
     searched = False
     for branch in split.branches:
-        searched |= refute(systems.branch_system(system, branch.low, branch.high), branch.inner)
+        searched |= refute(
+            systems.branch_system(system, branch.low, branch.high), branch.inner, share
+        )
     return searched
 
 
-def _exhaustion(system: System) -> None:
+def _exhaustion(system: System, share: Share) -> None:
     from densess.proofs.exhaustion import TooLarge, exhausted
 
     parts, cells = [], 0
@@ -111,7 +113,7 @@ def _exhaustion(system: System) -> None:
         parts.append(part)
     rows, counts, _ = systems.joined(parts, len(system.target))
     try:
-        empty = exhausted(rows, counts, system.target, system.rows.poll)
+        empty = exhausted(rows, counts, system.target, system.rows.poll, share)
     except TooLarge:
         raise OutOfReach("the search is too large to replay") from None
     require(empty, "the replayed search found a solution")

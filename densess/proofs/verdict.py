@@ -2,9 +2,19 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TypeAlias
+from typing import NamedTuple, TypeAlias
 
 Poll: TypeAlias = Callable[[], None]
+
+
+class Share(NamedTuple):
+    """One of `among` checks that divide a replayed search. Only together are they a proof."""
+
+    number: int
+    among: int
+
+
+WHOLE = Share(0, 1)
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,7 @@
 """The routes that are one stage each: `witness` and `search`."""
 
 from densess.flow.steps import Flow
+from densess.model.certificates import Exhaustion
 from densess.pipeline.routes.route import Ground, Outcome, budget
 from densess.stages.search import Search
 from densess.stages.witness.stage import Witness
@@ -39,12 +40,16 @@ class BySearch:
         self._system, self._seed = system, seed
         self._search: Search | None = None
         self.leads = system.rows <= _FEW_ROWS
+        self.exhausted = 0.0
+        """The cost of the search, once it has ended without a solution."""
 
     def advance(self, effort: int) -> Flow[Outcome]:
         if self._search is None:
             rows = yield from gather(self._system, "search")
             self._search = Search(rows, self._system.target, self._seed)
         found = yield from self._search.advance(budget(effort + self.leads))
+        if isinstance(found, Exhaustion):
+            self.exhausted = self._search.cost or 0.0
         return [found] if isinstance(found, Picks) else found
 
     @property

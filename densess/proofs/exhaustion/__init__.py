@@ -9,6 +9,7 @@ from densess.proofs.exhaustion.branching import Branching
 from densess.proofs.exhaustion.grid import Grid
 from densess.proofs.exhaustion.instance import simplified
 from densess.proofs.exhaustion.selections import Selections, all_selections, few_selections
+from densess.proofs.verdict import WHOLE, Share
 
 _MAX_SECONDS = 4000.0
 _TRIFLE_SECONDS = 0.003
@@ -23,8 +24,12 @@ def exhausted(
     counts: np.ndarray | None,
     target: Sequence[int],
     poll: Callable[[], None] = lambda: None,
+    share: Share = WHOLE,
 ) -> bool:
-    """Whether no choice of 0 to `counts` copies of each row sums to `target`."""
+    """Whether no choice of 0 to `counts` copies of each row sums to `target`.
+
+    Shares divide the cheapest method if it lists selections. Otherwise the first does everything.
+    """
     instance = simplified(rows, counts, target, poll)
     if instance is None:
         return True
@@ -34,7 +39,12 @@ def exhausted(
         replays.append(method(instance))
         if replays[-1].seconds < _TRIFLE_SECONDS:
             break
-    for replay in sorted(replays, key=lambda replay: replay.seconds):
+    replays.sort(key=lambda replay: replay.seconds)
+    if isinstance(replays[0], Selections) and replays[0].seconds <= _MAX_SECONDS:
+        return not replays[0].solvable(poll, share)
+    if share.number:
+        return True
+    for replay in replays:
         if replay.seconds <= _MAX_SECONDS and (solvable := replay.solvable(poll)) is not None:
             return not solvable
     raise TooLarge(f"a search of {len(instance.rows)} rows is too large to repeat")

@@ -2,7 +2,8 @@
 
 A list has shape (marks, entries), and the arcs start at 0. The circle of the first mark is cut
 into sectors. The sums of the first two lists that fall in one sector are compared with those sums
-of the other two that could complete them, in batches of bounded size.
+of the other two that could complete them, in batches of bounded size. The sectors depend
+on integers alone, so shares on different machines divide the same ones.
 """
 
 from collections.abc import Callable, Iterator
@@ -11,6 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from densess.proofs.exhaustion.marks import CIRCLE
+from densess.proofs.verdict import Share
 
 _SECTOR = 1 << 15
 _BATCH = 1 << 20
@@ -37,7 +39,7 @@ class Sums:
 
 
 def matches(
-    lists: list[np.ndarray], arcs: list[int], poll: Callable[[], None]
+    lists: list[np.ndarray], arcs: list[int], poll: Callable[[], None], share: Share
 ) -> Iterator[list[np.ndarray]]:
     """Batches of positions in the four lists. The second and the fourth should be the longer."""
     orders = [np.argsort(entries[0]) for entries in lists]
@@ -46,7 +48,7 @@ def matches(
     wanted = most // max(_SECTOR, 16 * a.shape[1], 16 * c.shape[1])
     sectors = 1 << max(min(wanted, CIRCLE // (4 * arcs[0] + 1)).bit_length() - 1, 0)
     size = CIRCLE // sectors
-    for start in range(0, CIRCLE, size):
+    for start in range(share.number * size, CIRCLE, share.among * size):
         poll()
         for i, j in _within(b[0], np.uint64(start) - a[0], size - 1, _BATCH):
             lowest = np.uint64((1 - start - size) % CIRCLE) - c[0]

@@ -15,6 +15,7 @@ import numpy as np
 from densess.proofs.exhaustion.instance import Allowed, Instance, without_slack
 from densess.proofs.exhaustion.marks import CIRCLE, marks_for
 from densess.proofs.exhaustion.matching import matches
+from densess.proofs.verdict import WHOLE, Share
 
 _MAX_WORDS = 1 << 27
 _MAX_BITS = 80
@@ -41,7 +42,7 @@ class Trial:
         fits = sum(self.sizes) * marks <= _MAX_WORDS
         return (a * b + c * d) * _SECONDS_PER_SUM if fits else math.inf
 
-    def succeeds(self, poll: Callable[[], None]) -> bool:
+    def succeeds(self, poll: Callable[[], None], share: Share) -> bool:
         entries = self.build()
         marks = marks_for(self.items, self.allowed, sum(map(len, entries)))
         neighbours = list(pairwise(n for n in range(4) if self.ordered and len(entries[n])))
@@ -55,7 +56,7 @@ class Trial:
         for number, (earlier, later) in enumerate(neighbours, len(marks)):
             lists[earlier][number] = ~entries[earlier][-1].astype(np.uint64)
             lists[later][number] = entries[later][0]
-        for found in matches(lists, arcs, poll):
+        for found in matches(lists, arcs, poll, share):
             chosen = np.vstack([terms[:, at] for terms, at in zip(entries, found, strict=True)])
             for column, allowed in zip(self.items.T, self.allowed, strict=True):
                 chosen = chosen[:, allowed.holds(column[chosen].sum(axis=0))]
@@ -71,8 +72,8 @@ class Selections:
         self._trials = trials or []
         self.seconds = math.inf if trials is None else sum(map(Trial.seconds, trials))
 
-    def solvable(self, poll: Callable[[], None]) -> bool:
-        return any(trial.succeeds(poll) for trial in self._trials)
+    def solvable(self, poll: Callable[[], None], share: Share = WHOLE) -> bool:
+        return any(trial.succeeds(poll, share) for trial in self._trials)
 
 
 def all_selections(instance: Instance) -> Selections:

@@ -17,7 +17,7 @@ from densess.stages.search.slicing import Slicing
 from densess.stages.search.tracks import Track, sweeping
 from densess.system.block import Block, Picks
 
-REPLAY_SECONDS = 40.0
+REPLAY_SECONDS = 300.0
 """The longest search that the checker is asked to repeat. It is several times slower."""
 
 _HOPELESS_SECONDS = 3600.0

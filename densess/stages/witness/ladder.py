@@ -1,7 +1,7 @@
 """Ties pairs of moves that nearly cancel into fewer, smaller moves.
 
-A rung on m moves clears nearly log₂ m bits from the leading columns. Each move goes into one pair at
-most, so unlike a level of the tree, a rung adds no risk of using a row twice.
+A rung on m moves clears nearly log₂ m bits from the leading columns. Each move goes into one pair
+at most, so unlike a level of the tree, a rung adds no risk of using a row twice.
 """
 
 import math

@@ -47,7 +47,7 @@ def without_slack(moves: Moves, pool: MovePool, ways: tuple[Leeway, ...]) -> Mov
 
 
 def coarsened(moves: Moves, ways: tuple[Leeway, ...], grains: int) -> Moves:
-    """Round to so many `grains` a leeway. The errors of a few hundred moves add up to about five."""
+    """Round to so many `grains` a leeway. A few hundred moves then err by about five in all."""
     rows = moves.stacked()
     for way in ways:
         half = max(1, (way.high - way.low) // (2 * grains))

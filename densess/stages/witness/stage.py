@@ -150,8 +150,8 @@ class Witness:
         if self._credit < min(plan.expected, _LONGEST_WAIT):
             return None
         self._credit, self._waiting = 0.0, None
-        tries = min(64, math.ceil(2 * plan.expected / plan.seconds))
-        racing = [Task(try_tree, descent, (*seed, k)) for k in range(tries)]
+        racers = min(64, math.ceil(2 * plan.expected / plan.seconds))
+        racing = [Task(try_tree, descent, (*seed, k)) for k in range(racers)]
         picks = yield from run_race("witness", racing)
         return None if picks is None else (yield from self._found(base + picks))
 
