@@ -1,6 +1,7 @@
 """Reading a clean CSV into a table, beside Polars' own reader, and how time and memory grow.
 
-Each measurement runs in a fresh process, after its imports, and the best of three counts.
+Each measurement runs in a fresh process, after its imports, and the best of five counts. The
+readers take turns, so that a change in the machine's speed meets both.
 """
 
 import argparse
@@ -50,10 +51,14 @@ def measure_here(reader: str, path: str) -> dict[str, float]:
     return {"wall": wall, "cpu": cpu, "memory": peak_megabytes() - before}
 
 
-def measure(reader: str, path: Path) -> dict[str, float]:
-    command = [sys.executable, "-m", "benchmarks.reading", "--measure", reader, str(path)]
-    runs = [json.loads(subprocess.check_output(command)) for _ in range(3)]
-    return {key: min(run[key] for run in runs) for key in runs[0]}
+def measure(path: Path, *readers: str) -> list[dict[str, float]]:
+    command = [sys.executable, "-m", "benchmarks.reading", "--measure"]
+    rounds = [
+        [json.loads(subprocess.check_output([*command, reader, str(path)])) for reader in readers]
+        for _ in range(5)
+    ]
+    by_reader = zip(*rounds, strict=True)
+    return [{key: min(run[key] for run in runs) for key in runs[0]} for runs in by_reader]
 
 
 def main() -> None:
@@ -73,9 +78,9 @@ def main() -> None:
         path = Path(folder, "rows.csv")
         for kind in KINDS:
             write(path, kind, options.rows // 10)
-            tenth = measure("densess", path)
+            [tenth] = measure(path, "densess")
             write(path, kind, options.rows)
-            theirs, ours = measure("polars", path), measure("densess", path)
+            theirs, ours = measure(path, "polars", "densess")
             print(
                 f"| {kind} | {theirs['wall']:.2f} | {ours['wall']:.2f} "
                 f"| {ours['wall'] / theirs['wall']:.2f} | {ours['cpu'] / theirs['cpu']:.2f} "

@@ -36,15 +36,14 @@ def read_large(
 ) -> Grid | None:
     """None if the file is too irregular. `sample` is its first rows of data."""
     separator = delimiter or "\x1f"
-    if not sample or not quotes_are_regular(source.content, separator):
+    quote = '"' if source.content.find(b'"') >= 0 else None
+    if not sample or (quote and not quotes_are_regular(source.content, separator)):
         return None
     if delimiter == " " and any(source.content.find(gap) >= 0 for gap in (b"  ", b"\n ", b"\t")):
         return None
     first_line, width = sample[0][0], len(sample[0][1])
     if width < layout.width:
         return None
-
-    quote = '"' if source.content.find(b'"') >= 0 else None
 
     def scan(types: Sequence[pl.DataType], cut: bool = False) -> pl.LazyFrame:
         return pl.scan_csv(

@@ -34,8 +34,6 @@ def decimals_fit(content: bytes | mmap.mmap, scale: int) -> bool:
 
 def quotes_are_regular(content: bytes | mmap.mmap, separator: str) -> bool:
     """Whether quotes pair up, each opening at the start of a cell and closing at its end."""
-    if content.find(b'"') < 0:
-        return True
     everything = np.frombuffer(content, np.uint8)
     edge = np.zeros(256, bool)
     edge[[ord(separator), _QUOTE, 10, 13]] = True

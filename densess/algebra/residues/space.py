@@ -51,7 +51,7 @@ class Space:
 
     def encode(self, coordinates: np.ndarray) -> np.ndarray:
         """Codes of the rows of an exact array of shape (n, r), which need not be reduced."""
-        codes = np.zeros(len(coordinates), self.dtype)
+        codes: np.ndarray = np.zeros(len(coordinates), self.dtype)
         for column, (modulus, stride) in zip(coordinates.T, self._axes, strict=True):
             codes += remainder(column, modulus).astype(self.dtype, copy=False) * stride
         return codes
