@@ -61,7 +61,7 @@ def question_from(
 ) -> Question:
     totals = integers(target, "target")
     if totals.ndim > 1 or totals.size != columns:
-        raise InputError(f"target: has {totals.size} numbers, but the table has {columns} columns")
+        raise InputError(f"target: expected one number a column, so {columns}, not {totals.size}")
     return Question(
         tuple(totals.reshape(-1).tolist()),
         _per_column(tolerance, columns, "tolerance"),

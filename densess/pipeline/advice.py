@@ -21,7 +21,7 @@ def unknown(question: Question, decider: Decider | None, gave_up: bool = False) 
     if decider is None or ground is None:
         return Result(Status.UNKNOWN, f"{opening} before the search began; allow more time")
     tried = ", ".join(dict.fromkeys(decider.tried))
-    remedies = [_tolerance(question, ground), _time(decider.innermost, gave_up)]
+    remedies = [_time(decider.innermost, gave_up), _tolerance(question, ground)]
     parts = [opening + f" after trying {tried}" * bool(tried), _expectation(ground)]
     remedy = " or ".join(filter(None, remedies)) or "another seed"
     return Result(Status.UNKNOWN, "; ".join([*parts, f"{remedy} would probably settle it"]))
@@ -48,22 +48,25 @@ def _expectation(ground: Ground) -> str:
 
 
 def _tolerance(question: Question, ground: Ground) -> str | None:
-    """The least power of ten that leaves the patch tree no more bits than it clears quickly."""
+    """The least round number that leaves the patch tree no more bits than it clears quickly."""
     widths, mass = column_bits(ground.tilt, ground.frame), ground.tilt.moments.mass
-    digits = math.ceil(max(ground.survey.extent.largest).bit_length() * math.log10(2))
+    largest = max(ground.survey.extent.largest)
 
-    def quick(power: int) -> bool:
-        coarse = [w - max(0, power * math.log2(10) - _LEEWAY_BITS) for w in widths]
+    def size(step: int) -> int:
+        return (1, 2, 5)[step % 3] * 10 ** (step // 3)
+
+    def enough(step: int) -> bool:
+        coarse = [w - max(0, math.log2(size(step)) - _LEEWAY_BITS) for w in widths]
         plan = best_tree(coarse, mass, ground.system.rows - mass, 3)
-        return plan is not None and plan.expected < 1
+        return 2 * size(step) >= largest or (plan is not None and plan.expected < 0.5)
 
-    power = bisect_left(range(digits), True, key=quick)
-    units, ordinary = 10**power, len(question.tolerance) - question.quotas
-    if not power or units <= min(question.tolerance[:ordinary], default=0):
+    step = bisect_left(range(largest.bit_length() + 3), True, key=enough)
+    units, ordinary = size(step), len(question.tolerance) - question.quotas
+    if not step or units <= min(question.tolerance[:ordinary], default=0):
         return None
     places = set(question.decimals[:ordinary]) or {0}
     if len(places) > 1 or units > 10**30:
-        return f"a tolerance of 10^{power} in each column's smallest unit"
+        return f"a tolerance of {size(step % 3)}·10^{step // 3} in each column's smallest unit"
     return f"a tolerance of {in_units(units, places.pop())}"
 
 

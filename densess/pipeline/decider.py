@@ -113,6 +113,8 @@ class Decider:
             searched = yield from self.search.advance(0)
             if isinstance(searched, list):
                 return searched
+        if searched and survey.lattice.rank == 1:
+            return searched
         # A hyperplane says more than an exhausted search, so look for one even so.
         proof_or_none = yield from self._locate(survey, normals, force=searched is None)
         if proof_or_none or searched:

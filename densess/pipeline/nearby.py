@@ -11,8 +11,9 @@ from densess.model.table import Table
 from densess.pipeline.routes.route import Memory, remembered
 from densess.pipeline.verifying import confirm_nearby
 from densess.stages import hnf
+from densess.stages.witness.nearest import MOST_MOVES, approach, approach_from_nothing
 from densess.stages.witness.plan import least_moves
-from densess.stages.witness.stage import approach, rounded
+from densess.stages.witness.stage import rounded
 from densess.stages.zonotope.fit import fit, framed
 from densess.stages.zonotope.newton import Tilt
 from densess.system.system import System
@@ -37,12 +38,16 @@ def with_nearby(
     bounds = zip(extent.least, system.target, extent.greatest, reach, strict=True)
     if not survey.lattice.rank or any(not a - r <= t <= b + r for a, t, b, r in bounds):
         return result
-    frame = yield from remembered(memory, "frame", lambda: framed(survey))
-    tilt = tilt or (yield from fit(system, survey, frame))
-    wanted = least_moves(tilt.moments.mass, len(frame.forms))
-    picks, pools = yield from rounded(system, frame, tilt, wanted, (seed,))
-    closer = Task(approach, pools, system.less(picks).target, (seed,))
-    picks.append((yield from run_one("witness", closer)))
+    if extent.choices <= MOST_MOVES:
+        closest = Task(approach_from_nothing, system.parts, system.target)
+        picks = [(yield from run_one("witness", closest))]
+    else:
+        frame = yield from remembered(memory, "frame", lambda: framed(survey))
+        tilt = tilt or (yield from fit(system, survey, frame))
+        wanted = least_moves(tilt.moments.mass, len(frame.forms))
+        picks, pools = yield from rounded(system, frame, tilt, wanted, (seed,))
+        closer = Task(approach, pools, system.less(picks).target, (seed,))
+        picks.append((yield from run_one("witness", closer)))
     if any(abs(miss) > r for miss, r in zip(system.less(picks).target, reach, strict=True)):
         return result
     sums = yield from run_one("verify", Task(confirm_nearby, table, question, picks))

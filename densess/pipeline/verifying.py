@@ -41,7 +41,7 @@ def _describe(take: np.ndarray, table: Table, question: Question, difference: Ve
         rows = f"{copies:,} copies of {rows}"
     verb = "adds" if rows.startswith("1 of") else "add"
     how = "to within the tolerance of the target" if any(difference) else "to the target"
-    return f"{rows} {verb} up {how}{', by the modulus given' * any(question.modulus)}"
+    return f"{rows} {verb} up{', by the modulus given,' * any(question.modulus)} {how}"
 
 
 @task

@@ -1,18 +1,28 @@
-"""The best of all combinations of a few moves, where no tree can cancel the residual."""
+"""Comes close to a target that cannot be met, with little effort."""
 
 import math
 
 import numpy as np
 
-from densess.algebra.integers import magnitude
+from densess.algebra.integers import Vector, exact, magnitude
+from densess.flow.tasks import task
+from densess.model.values import Blob
+from densess.stages.witness.descent import descend
 from densess.stages.witness.keys import Sorted, closest, packing
 from densess.stages.witness.moves import Moves
+from densess.stages.witness.pool import MovePool, every_move, joined_pools
+from densess.stages.witness.tree import patch
+from densess.system.block import Picks
+from densess.system.gather import load_all
+from densess.system.sample import generator
+from densess.system.system import Part
 
 MOST_MOVES = 24
 _CANDIDATES = 512
+_QUICK_SECONDS = 0.01
 
 
-def nearest_combination(moves: Moves) -> np.ndarray:
+def _nearest_combination(moves: Moves) -> np.ndarray:
     """Indices of moves whose sum is close to the residual, by a meeting in the middle."""
     if not len(moves) or magnitude(moves.stacked()) >> 54:
         return np.arange(0)
@@ -29,3 +39,23 @@ def nearest_combination(moves: Moves) -> np.ndarray:
     i, j = np.append(i, 0), np.append(j, 0)
     best = np.square((x[:, i] + y[:, j]).T / scale).sum(axis=1).argmin()
     return np.concatenate([halves[0][masks[0][i[best]] > 0], halves[1][masks[1][j[best]] > 0]])
+
+
+@task
+def approach_from_nothing(parts: tuple[Part, ...], target: Vector) -> Picks:
+    """For a system so small that its moves can all be combined."""
+    pool = every_move(load_all(parts))
+    moves = Moves.of(pool, exact(target))
+    return pool.pick(moves.after(_nearest_combination(moves)).made)
+
+
+@task
+def approach(pools: list[Blob[MovePool]], residual: Vector, seed: Vector) -> Picks:
+    """Moves that come close to cancelling the residual."""
+    pool, rng = joined_pools([blob.load() for blob in pools]), generator(*seed)
+    descent = descend(pool, residual, 0, 2.0, rng, loose=True)
+    quick = descent.plan if descent.plan and descent.plan.seconds < _QUICK_SECONDS else None
+    last = patch(descent.moves, quick, rng) if quick else None
+    if last is None:
+        last = _nearest_combination(descent.moves)
+    return pool.pick(descent.moves.after(last).made)

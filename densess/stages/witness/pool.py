@@ -16,8 +16,8 @@ from densess.system.block import Block, Picks
 from densess.system.sample import generator
 from densess.system.system import Part
 
-ABOVE, STRAYS, BACK, OUT, EXTRA = 1, 2, 4, 8, 16
-"""The flags of `draw` in tilt.c. The last three are also the kinds of move."""
+ABOVE, BACK, OUT, EXTRA = 1, 4, 8, 16
+"""Flags of `draw` in tilt.c, which sets 2 for a stray. The last three are also kinds of move."""
 
 
 @record
@@ -77,6 +77,11 @@ def round_part(
     for sign, room in ((1, block.copies[deep] - take[deep]), (-1, take[deep])):
         pools += _doubling_moves(block.select(deep), sign, room)
     return block.pick(take), Blob(joined_pools(pools))
+
+
+def every_move(block: Block) -> MovePool:
+    """From the empty selection, moves that lead to every other. The block has some rows."""
+    return joined_pools(_doubling_moves(block, 1, block.copies))
 
 
 def _whole(values: np.ndarray) -> np.ndarray:

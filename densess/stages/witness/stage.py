@@ -5,13 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from densess.algebra.integers import Vector, exact
+from densess.algebra.integers import Vector
 from densess.flow.steps import Flow, Note, run_all, run_one, run_race
 from densess.flow.tasks import Task, task
 from densess.model.values import Blob, record
 from densess.stages.witness.descent import NO_MOVES, Descent, descend
-from densess.stages.witness.moves import Moves
-from densess.stages.witness.nearest import MOST_MOVES, nearest_combination
 from densess.stages.witness.plan import Plan, pool_size, widths_of
 from densess.stages.witness.pool import MovePool, chances, joined_pools, round_part
 from densess.stages.witness.tree import patch
@@ -72,21 +70,6 @@ def _finish(descent: Descent, rng: np.random.Generator) -> list[Picks] | None:
 @task
 def try_tree(descent: Blob[Descent], seed: Vector) -> list[Picks] | None:
     return _finish(descent.load(), generator(*seed))
-
-
-@task
-def approach(pools: list[Blob[MovePool]], residual: Vector, seed: Vector) -> Picks:
-    """Moves that come close to cancelling the residual, found quickly."""
-    pool, rng = joined_pools([blob.load() for blob in pools]), generator(*seed)
-    if len(pool.kinds) <= MOST_MOVES:
-        moves = Moves.of(pool, exact(residual))
-        return pool.pick(moves.after(nearest_combination(moves)).made)
-    descent = descend(pool, residual, 0, 2.0, rng, loose=True)
-    quick = descent.plan if descent.plan and descent.plan.seconds < _QUICK_SECONDS / 5 else None
-    last = patch(descent.moves, quick, rng) if quick else None
-    if last is None:
-        last = nearest_combination(descent.moves)
-    return pool.pick(descent.moves.after(last).made)
 
 
 def rounded(
