@@ -27,18 +27,8 @@ def unknown(question: Question, decider: Decider | None, gave_up: bool = False) 
     return Result(Status.UNKNOWN, "; ".join([*parts, f"{remedy} would probably settle it"]))
 
 
-def log2_solutions(ground: Ground) -> float:
-    tilt, extent = ground.tilt, ground.survey.extent
-    estimate = tilt.log2_density() + ground.frame.cell_bits(ground.survey.lattice)
-    if extent.copies > extent.rows:
-        # The tilt counts orders of equal copies, which are one selection.
-        entropy = tilt.entropy / math.log(2)
-        estimate -= max(0.0, entropy - extent.choices)
-    return estimate
-
-
 def _expectation(ground: Ground) -> str:
-    digits = log2_solutions(ground) * math.log10(2)
+    digits = ground.log2_solutions() * math.log10(2)
     if digits < -1:
         return f"a solution by chance is unlikely (about 1 in 10^{-digits:,.0f})"
     if digits < 0.3:

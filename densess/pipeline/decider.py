@@ -20,6 +20,8 @@ from densess.system.gather import compacted
 from densess.system.system import System
 
 _TINY_CHOICES = 28
+_SEARCHED_ROWS = 130
+_PLENTIFUL_BITS = 40
 _FEW_OUTLIERS = 64
 _COMPACT_CELLS = 1 << 20
 _MOST_FACES = 30
@@ -36,6 +38,14 @@ class Lineage:
 
 
 _ROOT = Lineage()
+
+
+def _suits_search(ground: Ground) -> bool:
+    """Few rows, unless solutions are so many that rounding and patching is quicker."""
+    extent = ground.survey.extent
+    if extent.rows > _SEARCHED_ROWS:
+        return False
+    return extent.copies > 8 * extent.rows or ground.log2_solutions() < _PLENTIFUL_BITS
 
 
 class Decider:
@@ -177,6 +187,7 @@ class Decider:
         if not self._lineage.counted:
             routes += [ByCount(ground), ByClusters(ground)]
         routes.append(ByGiants(ground))
+        self.search.leads = _suits_search(ground)
         if not self.search.leads:
             return [*routes, self.search]
         routes.insert(int(bool(found and found.quick)), self.search)

@@ -9,7 +9,6 @@ from densess.system.block import Picks
 from densess.system.gather import gather
 from densess.system.system import System
 
-_FEW_ROWS = 130
 _MOST_SEARCH_CELLS = 1 << 21
 
 
@@ -34,12 +33,12 @@ class ByWitness:
 
 
 class BySearch:
-    """On few rows it `leads`: it goes first, and is one round ahead in effort."""
+    """If it `leads`, it is one round of effort ahead of the other routes."""
 
     def __init__(self, system: System, seed: int) -> None:
         self._system, self._seed = system, seed
         self._search: Search | None = None
-        self.leads = system.rows <= _FEW_ROWS
+        self.leads = False
         self.exhausted = 0.0
         """The cost of the search, once it has ended without a solution."""
 

@@ -1,5 +1,6 @@
 """What every route is given, and what it gives back."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, Protocol, TypeAlias, TypeVar
@@ -52,6 +53,13 @@ class Ground:
     seed: int
     memory: Memory
     spawn: Spawn
+
+    def log2_solutions(self) -> float:
+        """An estimate of log₂ of the number of solutions."""
+        tilt, extent = self.tilt, self.survey.extent
+        estimate = tilt.log2_density() + self.frame.cell_bits(self.survey.lattice)
+        # The tilt counts the orders of equal copies, which are all one selection.
+        return estimate - max(0.0, tilt.entropy / math.log(2) - extent.choices)
 
 
 def budget(effort: int) -> float:
