@@ -1,6 +1,6 @@
 """The latency of a warm cluster, its speed-up with workers, and a projection to many.
 
-python -m benchmarks.cluster [--workers 1 2 8] [--jobs 2]
+python -m benchmarks.cluster [--workers N ...] [--jobs N]
 
 Speed-ups mean something only on a quiet machine with a core for each worker.
 """
@@ -39,8 +39,15 @@ def _planted(rows: int, bits: int, targets: int, goal: Goal) -> Submission:
     return Submission("answer", cut(numbers), tuple(question_from(1, t) for t in sums), goal, None)
 
 
+def _unreachable(rows: int) -> Submission:
+    numbers = np.random.default_rng(0).integers(0, 2**62, (rows, 1))
+    question = question_from(1, sum(numbers[:, 0].tolist()) // 2)
+    return Submission("answer", cut(numbers), (question,), Goal(), None)
+
+
 JOBS: dict[str, Callable[[], Submission]] = {
     "all solutions of 62 rows": lambda: _planted(62, 60, 1, Goal("solutions")),
+    "a proved no on 57 rows": lambda: _unreachable(57),
     "1,000 targets on 1,000 rows": lambda: _planted(1000, 60, 1000, Goal()),
 }
 
@@ -98,23 +105,30 @@ def _scaling(name: str, counts: list[int]) -> list[dict[str, Any]]:
             job = Client(cluster.url).job(accept(cluster.url, asked, name, print))
             answers = [codec.encode(replace(result, stages=[])) for result in job.results()]
             seconds = time.perf_counter() - start
-            first = first or (seconds, answers, Monitor(cluster.url).timeline(job.id))
+            tasks = Monitor(cluster.url).timeline(job.id)
+            first = first or (seconds, answers, tasks)
         if answers != first[1]:
             sys.exit(f"{name}: {workers} workers gave another answer")
         speedup = first[0] / seconds
-        print(f"| {name} | {workers} | {seconds:.1f} | {speedup:.2f} | yes |", flush=True)
+        # Unlike the speed-up, this does not change with the machine's speed between two runs.
+        busy = sum(task["end"] - task["start"] for task in tasks) / seconds
+        cells = f"{workers} | {seconds:.1f} | {speedup:.2f} | {busy:.2f}"
+        print(f"| {name} | {cells} | yes |", flush=True)
     return first[2] if first else []
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
-    parser.add_argument("--workers", type=int, nargs="+", default=[1, 2])
-    parser.add_argument("--jobs", type=int, default=1, help=f"the first so many of {list(JOBS)}")
+    parser.add_argument("--workers", type=int, nargs="+", default=[1, 2, 8])
+    parser.add_argument(
+        "--jobs", type=int, default=len(JOBS), help=f"the first so many of {list(JOBS)}"
+    )
     given = parser.parse_args()
     with _cluster(2) as cluster:
         _latency(cluster)
         costs = _costs(cluster)
-    print("\n| job | workers | seconds | speed-up | same answer |\n|---|---:|---:|---:|---|")
+    print("\n| job | workers | seconds | speed-up | workers busy | same answer |")
+    print("|---|---:|---:|---:|---:|---|")
     timelines = {name: _scaling(name, given.workers) for name in list(JOBS)[: given.jobs]}
     print(f"\n{projection(timelines, costs)}")
 
