@@ -61,7 +61,9 @@ def question_from(
 ) -> Question:
     totals = integers(target, "target")
     if totals.ndim > 1 or totals.size != columns:
-        raise InputError(f"target: expected one number a column, so {columns}, not {totals.size}")
+        given = f"{totals.size} number{'s' * (totals.size != 1)}"
+        wanted = f"{columns} column{'s' * (columns != 1)}"
+        raise InputError(f"target: has {given}, but the table has {wanted}")
     return Question(
         tuple(totals.reshape(-1).tolist()),
         _per_column(tolerance, columns, "tolerance"),

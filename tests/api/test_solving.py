@@ -129,7 +129,7 @@ def test_edge_questions(rows, target, options, status):
         ([1, None], 3, {}, "not a number"),
         (np.ma.array([1, 2], mask=[0, 1]), 3, {}, "masked"),
         (np.zeros((2, 2, 2), int), 3, {}, "shape"),
-        ([[1, 2]], [3], {}, "one number a column, so 2, not 1"),
+        ([[1, 2]], [3], {}, "1 number, but the table has 2 columns"),
         ([1], 0.5, {}, "target"),
         ([1], 1, {"counts": [-1]}, "counts"),
         ([1], 1, {"counts": [1, 2]}, "counts"),
