@@ -12,6 +12,7 @@ from densess.pipeline.routes.folding import ByFolding
 from densess.pipeline.routes.giants import ByGiants
 from densess.pipeline.routes.outliers import ByOutliers
 from densess.pipeline.routes.route import Ground, Memory, Outcome, Route, remembered
+from densess.pipeline.routes.wraps import ByWraps
 from densess.stages import hnf
 from densess.stages.spread import spread
 from densess.stages.zonotope import faces
@@ -186,7 +187,7 @@ class Decider:
             routes.insert(len(routes) * many, ByOutliers(ground, found))
         if not self._lineage.counted:
             routes += [ByCount(ground), ByClusters(ground)]
-        routes.append(ByGiants(ground))
+        routes += [ByGiants(ground), ByWraps(ground)]
         self.search.leads = _suits_search(ground)
         if not self.search.leads:
             return [*routes, self.search]

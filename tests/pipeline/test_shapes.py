@@ -105,6 +105,16 @@ def test_a_tolerance_saves_bits():
     assert max(map(abs, result.difference)) <= 10**10
 
 
+def test_dependent_columns_fix_how_often_a_modulus_wraps():
+    rng = np.random.default_rng(1)
+    rows = uniform(rng, 20_000, 10**4, 4)
+    rows = np.column_stack([rows, rows @ [5, -5, 2, 1]])
+    target, _ = planted(rows, 0.02, rng)
+    result = densess.solve(rows, target, modulus=[97, 10**6, 0, 0, 0])
+    difference = result.take @ rows - target
+    assert difference[0] % 97 == difference[1] % 10**6 == 0 and not difference[2:].any()
+
+
 def test_the_advice_of_an_unknown_works():
     rng = np.random.default_rng(0)
     rows = uniform(rng, 3000, 10**15, 4)
