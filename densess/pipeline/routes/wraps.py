@@ -28,7 +28,7 @@ def fewest_wraps(samples: tuple[Blob[Sample], ...]) -> Block | None:
     moduli = block.select((block.places < 0) & (block.rows < 0).any(axis=1))
     if not len(moduli) or moduli.copies.min() > _MOST_WRAPS:
         return None
-    return moduli.select(moduli.copies.argmin(keepdims=True))
+    return moduli.select(np.argsort(moduli.copies, kind="stable")[:1])
 
 
 @task
