@@ -150,7 +150,7 @@ def test_layouts(read, content, options, rows, decimals):
         ("1," * 20_000 + "1\n", {}, "columns is over the limit"),
         ("1," * 2000 + "1\n", {}, "columns to add up is over the limit"),
         (bytes(range(256)), {}, "not text"),
-        (gzip.compress(b"1\n2\n")[:-6], {}, "cannot unpack"),
+        (gzip.compress(b"1\n2\n", mtime=0)[:-6], {}, "cannot unpack"),
         ("1\n", {"encoding": "klingon"}, "--encoding"),
     ],
     ids=lambda value: repr(value)[:30],
