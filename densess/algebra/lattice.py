@@ -6,9 +6,8 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from flint import fmpq_mat, fmpz_mat
 
-from densess.algebra.hermite import hermite, int_rows
+from densess.algebra.hermite import hermite, hermite_inverse
 from densess.algebra.integers import Vector, exact, magnitude, product, remainder, widened
 from densess.errors import InputError
 from densess.model.arrays import integers
@@ -83,12 +82,7 @@ class Lattice:
     @cached_property
     def dual(self) -> tuple[tuple[Vector, ...], int]:
         """(forms, divisor): a member v has the coordinates form·v / divisor in the basis."""
-        if self.determinant == 1:
-            inverse, divisor = np.eye(self.rank, dtype=np.int64), 1
-        else:
-            square = fmpz_mat(self.basis[:, list(self.pivots)].tolist())
-            numerators, denominator = fmpq_mat(square).inv().numer_denom()
-            inverse, divisor = exact(int_rows(numerators)), int(denominator)
+        inverse, divisor = hermite_inverse(self.basis[:, list(self.pivots)])
         forms = np.zeros((self.rank, self.dimension), inverse.dtype)
         forms[:, list(self.pivots)] = inverse.T
         return tuple(map(tuple, forms.tolist())), divisor

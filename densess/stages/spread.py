@@ -57,10 +57,12 @@ def almost_common(
     if len(rows) < 3 * least:
         return None
     judges, best = rows[rng.permutation(len(rows))[:_JUDGES]], None
-    sizes = [2 * least + 10, *[least] * (8 if whole.rank < 8 else 1)]
+    narrow = whole.rank < 8
+    sizes = [2 * least + 10, *[least] * (8 if narrow else 1)]
     for size in sizes:
         checkpoint()
-        drawn = rows[rng.integers(len(rows), size=min(size, len(rows) // 3))]
+        # In a wide draw, repeats would use up the spare rows and leave a huge determinant.
+        drawn = rows[rng.choice(len(rows), min(size, len(rows) // 3), replace=narrow)]
         lattice = Lattice(np.concatenate([drawn, given]))
         deeper = _depth(lattice) > _depth(best or whole)
         if deeper and lattice.holds(judges).mean() >= _BULK_SHARE:

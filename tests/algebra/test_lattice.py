@@ -8,7 +8,7 @@ from sympy import Matrix
 from sympy.matrices.normalforms import invariant_factors
 
 from densess import DensessError, Lattice
-from densess.algebra.hermite import hermite, int_rows
+from densess.algebra.hermite import hermite, hermite_inverse, int_rows
 from densess.algebra.quotient import quotient
 from densess.algebra.reduction import nearest_member, reducing_matrix
 
@@ -119,3 +119,29 @@ def test_nearest_member():
 def test_bad_generators(generators):
     with pytest.raises(DensessError, match="generators"):
         Lattice(generators)
+
+
+@pytest.mark.parametrize("seed", range(24))
+def test_wide_dense_rows_get_flints_hermite_form(seed):
+    rng, width = np.random.default_rng(seed), 66
+    factors = [(1,), (1, 2), (1, 4, 8), (1, 1, 6, 9), (1, 1, 1, 1009), (1, 2**31 + 11)][seed % 6]
+    basis = np.diag(rng.choice(factors, width)) + np.triu(rng.integers(0, 2, (width, width)), 1)
+    rows = rng.integers(-9, 10, (width + rng.integers(1, 12), width)) @ basis
+    if seed // 6 == 1:
+        rows[:, -1] = rows[:, 0]
+    if seed // 6 == 2:
+        rows[:, 5] *= 16
+        rows[width // 2, 5] += 2
+    assert hermite(rows) == tuple(filter(any, int_rows(fmpz_mat(rows.tolist()).hnf())))
+
+
+@pytest.mark.parametrize("seed", range(30))
+def test_inverse_of_a_hermite_form(seed):
+    rng = np.random.default_rng(seed)
+    width = int(rng.integers(1, 7))
+    rows = rng.integers(-9, 10, (width, width)).astype(object) * rng.integers(1, 4, width)
+    rows += np.eye(width, dtype=object) * [100, 1 << 70][seed % 2]
+    square = Lattice(rows).basis
+    numerators, divisor = hermite_inverse(square)
+    assert Matrix(numerators) == Matrix(square).inv() * divisor
+    assert math.gcd(divisor, *numerators.ravel().tolist()) == 1

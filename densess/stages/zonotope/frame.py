@@ -6,7 +6,6 @@ from dataclasses import dataclass
 from fractions import Fraction
 
 import numpy as np
-from flint import fmpz_mat
 
 from densess.algebra.integers import Vector, dot, exact, product
 from densess.algebra.lattice import Lattice
@@ -57,8 +56,8 @@ class FloatFrame:
 
     def cell_bits(self, lattice: Lattice) -> float:
         """log₂ of the volume that each point of the lattice has to itself in this frame."""
-        image = fmpz_mat([[dot(form, row) for form in self.forms] for row in lattice.generators])
-        return math.log2(abs(int(image.det()))) - sum(self.shifts)
+        # The forms are a unimodular change of the pivot columns, which keeps volumes.
+        return math.log2(lattice.determinant) - sum(self.shifts)
 
 
 def _is_unit(form: Vector) -> bool:
