@@ -3,9 +3,10 @@
 import math
 
 import numpy as np
-from flint import fmpq_mat, fmpz_mat
+from flint import fmpz_mat
 
 from densess.algebra.integers import Vector, exact, magnitude, product, remainder
+from densess.algebra.matrices import int_rows, regular_inverse
 from densess.flow.tasks import checkpoint
 
 _WIDE = 32
@@ -15,14 +16,10 @@ _SPARSE_SHARE = 0.15
 _SMALL = 1 << 30
 
 
-def int_rows(matrix: fmpz_mat) -> tuple[Vector, ...]:
-    return tuple(tuple(map(int, row)) for row in matrix.tolist())
-
-
 def hermite(rows: np.ndarray) -> tuple[Vector, ...]:
     """The nonzero rows of the Hermite form of an exact array.
 
-    FLINT can take minutes on a few hundred columns and cannot be interrupted, so it comes last.
+    FLINT takes seconds on a few hundred columns and cannot be interrupted, so it comes last.
     """
     width = rows.shape[1]
     if width > _WIDE and np.count_nonzero(rows) < _SPARSE_SHARE * rows.size:
@@ -44,8 +41,7 @@ def hermite_inverse(square: np.ndarray) -> tuple[np.ndarray, int]:
     if is_unit.all():
         return inverse, 1
     units, rest = np.flatnonzero(is_unit), np.flatnonzero(~is_unit)
-    numerators, denominator = fmpq_mat(square[np.ix_(rest, rest)].tolist()).inv().numer_denom()
-    block, divisor = exact(int_rows(numerators)), int(denominator)
+    block, divisor = regular_inverse(square[np.ix_(rest, rest)])
     inverse = inverse.astype(object) * divisor
     inverse[np.ix_(rest, rest)] = block
     inverse[np.ix_(units, rest)] = -product(square[np.ix_(units, rest)], block)

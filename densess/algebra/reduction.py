@@ -3,8 +3,8 @@
 import numpy as np
 from flint import fmpz_mat
 
-from densess.algebra.hermite import int_rows
 from densess.algebra.integers import exact, magnitude
+from densess.algebra.matrices import int_rows
 
 
 def floats(array: np.ndarray) -> np.ndarray:

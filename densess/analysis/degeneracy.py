@@ -10,9 +10,9 @@ from collections.abc import Sequence
 import numpy as np
 from flint import fmpz_mat
 
-from densess.algebra.hermite import int_rows
 from densess.algebra.integers import Vector, exact, product, remainder, total
 from densess.algebra.lattice import Lattice
+from densess.algebra.matrices import int_rows
 from densess.analysis.figures import Figure, Figures, at_least, at_most
 from densess.flow.steps import Flow, run_all, run_one
 from densess.flow.tasks import Task, checkpoint, task

@@ -4,20 +4,13 @@ from functools import lru_cache
 from typing import TypeAlias
 
 import numpy as np
-from flint import fmpq_mat
 
-from densess.algebra.hermite import int_rows
 from densess.algebra.integers import Vector, exact, magnitude, product, widened
 from densess.algebra.lattice import Lattice
+from densess.algebra.matrices import regular_inverse
 from densess.algebra.reduction import reducing_matrix
 
 Matrix: TypeAlias = tuple[Vector, ...]
-
-
-def regular_inverse(square: np.ndarray) -> tuple[np.ndarray, int]:
-    """(numerators as Python integers, least positive denominator)."""
-    numerators, denominator = fmpq_mat(square.tolist()).inv().numer_denom()
-    return np.array(int_rows(numerators), object), int(denominator)
 
 
 def inverse(square: np.ndarray) -> tuple[np.ndarray, int] | None:

@@ -12,10 +12,11 @@ import numpy as np
 from flint import fmpz_mat
 
 from densess.algebra.integers import Vector, exact, product, total
+from densess.algebra.matrices import regular_inverse
 from densess.algebra.reduction import floats
 from densess.flow.tasks import checkpoint, task
 from densess.model.values import Blob
-from densess.regions.axes import Matrix, coordinates, inverse, lattice_of, regular_inverse, whitened
+from densess.regions.axes import Matrix, coordinates, inverse, lattice_of, whitened
 from densess.regions.pool import Pool
 from densess.system.system import Part
 

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from densess.regions.axes import regular_inverse
+from densess.algebra.matrices import regular_inverse
 
 
 @dataclass(frozen=True, eq=False)

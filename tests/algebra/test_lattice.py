@@ -8,7 +8,8 @@ from sympy import Matrix
 from sympy.matrices.normalforms import invariant_factors
 
 from densess import DensessError, Lattice
-from densess.algebra.hermite import hermite, hermite_inverse, int_rows
+from densess.algebra.hermite import hermite, hermite_inverse
+from densess.algebra.matrices import int_rows
 from densess.algebra.quotient import quotient
 from densess.algebra.reduction import nearest_member, reducing_matrix
 
