@@ -1,16 +1,19 @@
 """The executor that runs a flow on threads.
 
 The caller's thread only waits and reports progress, so it returns at the time limit, or on Ctrl-C,
-whatever the tasks are doing. They end at their next checkpoint.
+whatever the tasks are doing. They end at their next checkpoint, and the interpreter waits for that
+before it exits.
 """
 
+import atexit
 import math
 import os
 import time
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from dataclasses import replace
 from queue import Empty, SimpleQueue
-from threading import Lock, Thread
+from threading import Lock, Thread, current_thread
 from typing import Any, Generic, TypeAlias, TypeVar
 
 from densess.flow.blas import single_threaded
@@ -25,6 +28,8 @@ GRACE_SECONDS = 0.6
 """How long a race that is won at the time limit may take to have its answer checked."""
 
 _WAKE_SECONDS = 0.25
+
+_driving: dict[Thread, "LocalRun[Any]"] = {}
 
 
 def thread_count() -> int:
@@ -52,14 +57,20 @@ class LocalRun(Generic[T]):
             self._deadline = time.monotonic() + self._left
             try:
                 with single_threaded():
-                    Thread(target=self._drive, name="densess", daemon=True).start()
+                    thread = Thread(target=self._drive, name="densess", daemon=True)
+                    _driving[thread] = self
+                    thread.start()
                     emitted = self._wait(self._deadline + GRACE_SECONDS)
                 self._left = self._deadline - time.monotonic()
             finally:
-                self._deadline = -math.inf
+                self.stop()
             if emitted is None:
                 return
             yield emitted.value
+
+    def stop(self) -> None:
+        """Make the running tasks end at their next checkpoint."""
+        self._deadline = -math.inf
 
     def _wait(self, until: float) -> Emit | None:
         while (left := until - time.monotonic()) > 0:
@@ -85,6 +96,8 @@ class LocalRun(Generic[T]):
             self._events.put(None)
         except BaseException as error:
             self._events.put(error)
+        finally:
+            del _driving[current_thread()]
 
     def _report(self, stage: Progress) -> None:
         if self._listener:
@@ -142,6 +155,20 @@ class LocalRun(Generic[T]):
         if len(values) < len(step.tasks):
             raise Stopped
         return [values[n] for n in range(len(values))] if isinstance(step, Batch) else None
+
+
+@atexit.register
+def _stop_all() -> None:
+    """Python kills leftover threads as it exits, and one killed in `np.unique` aborts the process.
+
+    Threads that are not daemons would be waited for too, but before anything could stop them.
+    """
+    runs = _driving.copy()
+    for run in runs.values():
+        run.stop()
+    with suppress(KeyboardInterrupt):
+        for thread in filter(Thread.is_alive, runs):
+            thread.join()
 
 
 def run_local(

@@ -59,10 +59,9 @@ def test_a_closed_pipe_ends_quietly_and_keeps_the_files(densess):
 
 
 def test_progress_on_a_terminal_then_ctrl_c(tmp_path):
-    np.save(
-        path := tmp_path / "hard.npy", np.random.default_rng(0).integers(2**20, size=(3000, 40))
-    )
-    target = ",".join([str(750 * 2**20)] * 40)
+    rows = np.random.default_rng(0).integers(100, size=(110, 12))  # A market split beyond reach.
+    np.save(path := tmp_path / "hard.npy", rows)
+    target = ",".join(map(str, rows.sum(axis=0) // 2))
     ours, theirs = pty.openpty()
     with subprocess.Popen(
         [*COMMAND, "solve", path, "--target", target],
