@@ -13,13 +13,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from densess.algebra.integers import Vector, exact, magnitude, minus, total
+from densess.algebra.matrices import int_array
 from densess.flow.tasks import Task, checkpoint, task
 from densess.kernels import kernel
 from densess.model.values import Blob, record
 from densess.stages.search.centre import MAX_ROWS, find_centre, fix_others, free_rows
 from densess.stages.search.problem import SearchProblem
 from densess.stages.search.reporting import call_reporting
-from densess.stages.search.slices import from_flint
 from densess.stages.search.tracks import Racing, Track
 from densess.system.block import Picks
 
@@ -173,7 +173,7 @@ def _solve_equations(
     for line, j in enumerate(wrapped, n + 1):
         matrix[line, n + 1 + j] = modulus * heavy
     checkpoint()
-    lines = from_flint(fmpz_mat(matrix.tolist()).lll(False, 0.75))
+    lines = int_array(fmpz_mat(matrix.tolist()).lll(False, 0.75))
     lines = lines[(lines[:, n + 1 :] == 0).all(axis=1)]
     copies, marks = lines[:, :n] // weights, lines[:, n] // marker
     if not len(solving := np.flatnonzero(np.abs(marks) == 1)):

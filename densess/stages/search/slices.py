@@ -9,11 +9,11 @@ reduced in the shape of the real solutions, those ranges are short unless soluti
 
 from collections.abc import Iterator
 from itertools import combinations
-from typing import Any
 
 import numpy as np
 
 from densess.algebra.integers import Vector
+from densess.algebra.matrices import int_array
 from densess.flow.tasks import checkpoint
 from densess.stages.search.problem import SearchProblem
 
@@ -88,7 +88,7 @@ def _solve(problem: SearchProblem) -> tuple[np.ndarray, np.ndarray] | None:
     matrix = np.zeros((n + 1, d + 1 + n), object)
     matrix[:n, :d], matrix[n, : d + 1] = problem.rows, [*(-t for t in problem.target), 1]
     matrix[range(n), range(d + 1, d + 1 + n)] = 1
-    lines = from_flint(fmpz_mat(matrix.tolist()).hnf())
+    lines = int_array(fmpz_mat(matrix.tolist()).hnf())
     lines = lines[(lines[:, :d] == 0).all(axis=1), d:]
     return (lines[0, 1:], lines[1:, 1:]) if len(lines) and lines[0, 0] == 1 else None
 
@@ -97,12 +97,7 @@ def _reduced(basis: np.ndarray, widths: np.ndarray) -> np.ndarray:
     from flint import fmpz_mat
 
     weights = 4 * widths.max() // widths
-    return from_flint(fmpz_mat((basis * weights).tolist()).lll()) // weights
-
-
-def from_flint(matrix: Any) -> np.ndarray:
-    entries = np.array([int(entry) for entry in matrix.entries()], object)
-    return entries.reshape(matrix.nrows(), matrix.ncols())
+    return int_array(fmpz_mat((basis * weights).tolist()).lll()) // weights
 
 
 def _orthogonal(basis: np.ndarray) -> list[np.ndarray]:
