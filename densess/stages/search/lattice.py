@@ -11,6 +11,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
+from flint import fmpz_mat
 
 from densess.algebra.integers import Vector, exact, magnitude, minus, total
 from densess.algebra.matrices import int_array
@@ -154,8 +155,6 @@ def _solve_equations(
     rows: np.ndarray, counts: np.ndarray, target: Vector, mean: np.ndarray, variance: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray] | None:
     """An integer solution near `mean` and a reduced basis of the kernel, in Python integers."""
-    from flint import fmpz_mat
-
     n, d = rows.shape
     weights = np.array([int(w) for w in 8 * np.sqrt(variance.max() / variance)], object)
     near = np.array([round(value) for value in mean.tolist()], object)

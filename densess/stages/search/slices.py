@@ -11,6 +11,7 @@ from collections.abc import Iterator
 from itertools import combinations
 
 import numpy as np
+from flint import fmpz_mat
 
 from densess.algebra.integers import Vector
 from densess.algebra.matrices import int_array
@@ -82,8 +83,6 @@ def _tree(problem: SearchProblem, start: Vector) -> Iterator[tuple[Vector, np.nd
 
 def _solve(problem: SearchProblem) -> tuple[np.ndarray, np.ndarray] | None:
     """One integer solution and a basis of the kernel, from a Hermite form."""
-    from flint import fmpz_mat
-
     n, d = problem.rows.shape
     matrix = np.zeros((n + 1, d + 1 + n), object)
     matrix[:n, :d], matrix[n, : d + 1] = problem.rows, [*(-t for t in problem.target), 1]
@@ -94,8 +93,6 @@ def _solve(problem: SearchProblem) -> tuple[np.ndarray, np.ndarray] | None:
 
 
 def _reduced(basis: np.ndarray, widths: np.ndarray) -> np.ndarray:
-    from flint import fmpz_mat
-
     weights = 4 * widths.max() // widths
     return int_array(fmpz_mat((basis * weights).tolist()).lll()) // weights
 
