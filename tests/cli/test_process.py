@@ -12,6 +12,7 @@ import pytest
 
 from densess import __version__
 from densess.cli import main
+from densess.families import generate
 
 COMMAND = [sys.executable, "-m", "densess"]
 
@@ -59,9 +60,9 @@ def test_a_closed_pipe_ends_quietly_and_keeps_the_files(densess):
 
 
 def test_progress_on_a_terminal_then_ctrl_c(tmp_path):
-    rows = np.random.default_rng(0).integers(100, size=(110, 12))  # A market split beyond reach.
-    np.save(path := tmp_path / "hard.npy", rows)
-    target = ",".join(map(str, rows.sum(axis=0) // 2))
+    beyond_reach = generate("market-split", columns=12)
+    np.save(path := tmp_path / "hard.npy", beyond_reach.rows)
+    target = ",".join(map(str, beyond_reach.target))
     ours, theirs = pty.openpty()
     with subprocess.Popen(
         [*COMMAND, "solve", path, "--target", target],
