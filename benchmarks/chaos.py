@@ -23,7 +23,7 @@ from pathlib import Path
 import numpy as np
 
 import densess
-from densess.families import Instance, generate
+from densess.structure.families import Instance, generate
 from scheduler import Client, Job
 from scheduler.embedded.cluster import Cluster
 from scheduler.embedded.server import wait_for_server

@@ -21,9 +21,9 @@ import psutil
 
 from benchmarks.projection import Costs, projection
 from densess.api.arguments import question_from
-from densess.families import generate
-from densess.model.question import Goal
-from densess.model.table import cut
+from densess.problem.question import Goal
+from densess.problem.table import cut
+from densess.structure.families import generate
 from scheduler import Client
 from scheduler.embedded.cluster import Cluster
 from scheduler.intake import accept

@@ -17,8 +17,8 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
-from densess.tables.data import read_data
-from densess.tables.reading import Reading
+from densess.io.tables.data import read_data
+from densess.io.tables.reading import Reading
 
 KINDS = ("integers", "decimals", "text and both")
 READERS: dict[str, Callable[[str], object]] = {

@@ -10,7 +10,7 @@ import time
 import numpy as np
 
 import densess
-from densess.families import generate
+from densess.structure.families import generate
 
 CASES = ((200_000, 2, 10_000), (300_000, 3, 1000))
 

@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 
 import densess
-from densess.families import generate
+from densess.structure.families import generate
 
 Work = Callable[[], str]
 

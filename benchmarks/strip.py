@@ -10,9 +10,9 @@ import math
 import numpy as np
 
 import densess
-from densess.families import generate
-from densess.plots.canvas import INK, View, legend, panels, save
-from densess.plots.zonotope import draw_zonotope, outline
+from densess.structure.families import generate
+from densess.structure.plots.canvas import INK, View, legend, panels, save
+from densess.structure.plots.zonotope import draw_zonotope, outline
 
 BOUNDS = (1000, 8000, 64_000)
 RADIUS = 3

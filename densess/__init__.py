@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from densess.api.solving import solve, solve_many
     from densess.api.verifying import verify
     from densess.errors import DensessError, InputError, NoRegion, TimeLimit
-    from densess.model.result import Result, Status
+    from densess.problem.result import Result, Status
 
 _HOMES = {
     "Analysis": "api.analysis",
@@ -28,8 +28,8 @@ _HOMES = {
     "NoRegion": "errors",
     "Region": "api.regions",
     "ResidueSet": "api.modular",
-    "Result": "model.result",
-    "Status": "model.result",
+    "Result": "problem.result",
+    "Status": "problem.result",
     "TimeLimit": "errors",
     "analyze": "api.analysis",
     "certify_region": "api.regions",

@@ -9,8 +9,8 @@ from typing import Any
 
 from densess.api.arguments import question_from, seconds_from, seed_from, table_from
 from densess.errors import InputError
-from densess.flow.driver import Progress
-from densess.model.question import Goal
+from densess.problem.question import Goal
+from densess.runtime.driver import Progress
 from scheduler.handle import Job
 from scheduler.intake import accept
 from scheduler.monitor import Monitor

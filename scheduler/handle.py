@@ -88,7 +88,7 @@ class Job:
 
     def results(self, timeout: float | None = None) -> list[Any]:
         """Like `result`, with one for each target."""
-        from densess.flow.driver import Progress
+        from densess.runtime.driver import Progress
 
         shown: list[dict[str, Any]] = []
         for status in self.watch(timeout):

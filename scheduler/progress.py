@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from dataclasses import asdict
 from typing import Any, TypeAlias
 
-from densess.flow.driver import Progress
+from densess.runtime.driver import Progress
 
 Stages: TypeAlias = list[dict[str, Any]]
 

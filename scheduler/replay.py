@@ -10,9 +10,9 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
-from densess.flow.driver import Driver
-from densess.flow.local import GRACE_SECONDS
-from densess.flow.steps import Batch, Emit, Flow, Race
+from densess.runtime.driver import Driver
+from densess.runtime.local import GRACE_SECONDS
+from densess.runtime.steps import Batch, Emit, Flow, Race
 from scheduler.clock import Clock
 from workers.codec import digest
 from workers.settings import PROTOCOL

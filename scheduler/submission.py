@@ -7,15 +7,15 @@ from typing import Any
 
 import numpy as np
 
-from densess.flow.steps import Flow
-from densess.model.question import Goal, Question
-from densess.model.result import Result
-from densess.model.table import Table
-from densess.model.values import record
+from densess.problem.question import Goal, Question
+from densess.problem.result import Result
+from densess.problem.table import Table
+from densess.problem.values import stored
+from densess.runtime.steps import Flow
 from workers import codec
 
 
-@record
+@stored("Submission")
 @dataclass(frozen=True, eq=False)
 class Submission:
     """`kind` names an entry of `FLOWS`. `context` is the submitter's own, for reporting later."""
@@ -35,19 +35,19 @@ class Submission:
 
 def decode_stored(data: bytes) -> Any:
     """A submission or an answer. Their records need none of the stages."""
-    import_module("densess.model.region")
+    import_module("densess.problem.region")
     import_module("workers.shared")
     return codec.decode(data)
 
 
 def _answer(asked: Submission, number: int, memory: dict[Any, Any]) -> Flow[Any]:
-    from densess.pipeline.answer import answer
+    from densess.goals.answer import answer
 
     return answer(asked.table, asked.questions[number], asked.goal, memory)
 
 
 def _region(asked: Submission, number: int, memory: dict[Any, Any]) -> Flow[Any]:
-    from densess.regions.build import build_region
+    from densess.structure.regions.build import build_region
 
     return build_region(asked.table, asked.goal.seed)
 
@@ -72,8 +72,8 @@ def summary(number: int, value: Any) -> dict[str, Any]:
 
 
 def _region_summary(value: Any) -> dict[str, Any]:
-    from densess.model.region import RegionProof
-    from densess.regions.summary import summary
+    from densess.problem.region import RegionProof
+    from densess.structure.regions.summary import summary
 
     status = "region" if isinstance(value, RegionProof) else "no region"
     return {"status": status, "reason": summary(value)}

@@ -12,7 +12,7 @@ from typing import Any, ClassVar
 from weakref import WeakKeyDictionary
 
 from densess.errors import InputError, InternalError
-from densess.model.values import Blob
+from densess.problem.values import Blob
 from workers import codec, keys
 from workers.cache import Cache
 from workers.connection import outage_since, patiently

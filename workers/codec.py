@@ -1,4 +1,4 @@
-"""Turns `densess.model.values` into msgpack and back, without changing a bit of them.
+"""Turns `densess.problem.values` into msgpack and back, without changing a bit of them.
 
 What msgpack lacks is written as a list whose first item is an empty extension value, the tag.
 Decoding builds only arrays of numbers, blob references and registered records, so bytes from Redis
@@ -16,7 +16,7 @@ import msgpack
 import numpy as np
 
 from densess.errors import DensessError, InternalError
-from densess.model.values import RECORDS, Blob
+from densess.problem.values import RECORD_NAMES, RECORDS, Blob
 from workers.packing import pack_array, unpack_array
 
 
@@ -85,9 +85,9 @@ def _lower(keep: Keeper | None, value: Any) -> Any:
     if kind is int:
         size = value.bit_length() // 8 + 1
         return msgpack.ExtType(int(_Tag.INTEGER), value.to_bytes(size, "little", signed=True))
-    if RECORDS.get(kind.__name__) is kind:
+    if kind in RECORD_NAMES:
         fields = {f.name: getattr(value, f.name) for f in dataclasses.fields(value) if f.init}
-        return [_MARKS[_Tag.RECORD], kind.__name__, fields]
+        return [_MARKS[_Tag.RECORD], RECORD_NAMES[kind], fields]
     if isinstance(value, np.ndarray):
         if value.dtype == object:
             return [_MARKS[_Tag.OBJECTS], list(value.shape), value.ravel().tolist()]

@@ -13,7 +13,7 @@ from typing import Any
 from redis.exceptions import RedisError
 
 from densess.errors import DensessError, InternalError
-from densess.flow.tasks import TASKS, Stopped, stop_when
+from densess.runtime.tasks import TASKS, Stopped, stop_when
 from workers import codec
 from workers.blobs import Reader, Writer, keep_part
 from workers.cache import Cache

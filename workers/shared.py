@@ -10,12 +10,12 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from densess.errors import InputError
-from densess.model.table import Chunk
+from densess.problem.table import Chunk
 from workers import codec
 from workers.blobs import Reader
 
 if TYPE_CHECKING:
-    from densess.tables.pieces import Piece
+    from densess.io.tables.pieces import Piece
 
 
 class SharedChunk(codec.Reference, kind="shared"):
@@ -30,7 +30,7 @@ class SharedChunk(codec.Reference, kind="shared"):
         return self.fields[0]
 
     def load(self) -> Chunk:
-        from densess.tables.pieces import load_piece
+        from densess.io.tables.pieces import load_piece
 
         piece, reader = self.fields[1], Reader.current()
         path = _permitted(self.path, reader.root)

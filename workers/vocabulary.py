@@ -2,7 +2,7 @@
 
 from importlib import import_module
 
-_MODULES = ("densess.pipeline.answer", "densess.regions.build", "workers.shared")
+_MODULES = ("densess.goals.answer", "densess.structure.regions.build", "workers.shared")
 
 
 def load_vocabulary() -> None:

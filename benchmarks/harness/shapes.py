@@ -1,4 +1,4 @@
-"""Instances whose answers follow from how they are made, beyond those of `densess.families`."""
+"""Instances whose answers follow from how they are made, beyond those of `densess generate`."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.random import Generator
 
-from densess import families
 from densess.algebra.integers import total
+from densess.structure import families
 
 
 @dataclass(frozen=True, eq=False)

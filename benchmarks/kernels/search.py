@@ -8,9 +8,9 @@ import numpy as np
 from flint import fmpz_mat
 
 from densess.kernels import kernel
-from densess.stages.search.lattice import point_in_box
-from densess.stages.search.meeting import meet
-from densess.stages.search.slices import from_flint
+from densess.methods.search.lattice import point_in_box
+from densess.methods.search.meeting import meet
+from densess.methods.search.slices import from_flint
 from tests.search.references import matching_entries, points_near, shifted_or
 
 Pair = tuple[Callable[[], Any], Callable[[], Any]]

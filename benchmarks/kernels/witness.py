@@ -8,10 +8,10 @@ import numpy as np
 
 from densess.algebra.integers import total
 from densess.kernels import kernel
-from densess.stages.witness.keys import Sorted, closest
+from densess.methods.rounding.keys import Sorted, closest
 from densess.stages.zonotope.moments import moments_of, scratch
-from densess.system.block import Block
-from densess.system.extent import extent_of
+from densess.standard.block import Block
+from densess.standard.extent import extent_of
 from tests.kernels import plain
 
 ROWS = 1 << 18

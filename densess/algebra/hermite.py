@@ -7,7 +7,7 @@ from flint import fmpz_mat
 
 from densess.algebra.integers import Vector, exact, magnitude, product, remainder
 from densess.algebra.matrices import int_rows, regular_inverse
-from densess.flow.tasks import checkpoint
+from densess.runtime.tasks import checkpoint
 
 _WIDE = 32
 _VERY_WIDE = 64

@@ -10,8 +10,8 @@ import numpy as np
 from densess.algebra.hermite import hermite, hermite_inverse
 from densess.algebra.integers import Vector, exact, magnitude, product, remainder, widened
 from densess.errors import InputError
-from densess.model.arrays import integers
-from densess.model.values import record
+from densess.problem.arrays import integers
+from densess.problem.values import record
 
 _SPARE_ROWS = 24
 

@@ -8,8 +8,8 @@ import numpy as np
 
 from densess.algebra.integers import Vector, balanced, exact, product, remainder, widened
 from densess.algebra.lattice import Lattice
-from densess.flow.tasks import checkpoint
-from densess.model.values import record
+from densess.problem.values import record
+from densess.runtime.tasks import checkpoint
 
 
 @record

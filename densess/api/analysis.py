@@ -8,13 +8,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from densess.algebra.integers import Vector, exact
-from densess.analysis.figures import LABELS
-from densess.analysis.report import Findings, examine
-from densess.analysis.text import to_json, to_text
 from densess.api.arguments import counts_from, question_from, rows_from, seconds_from, seed_from
-from densess.flow.driver import Progress
-from densess.flow.local import run_local
-from densess.model.table import cut
+from densess.problem.table import cut
+from densess.runtime.driver import Progress
+from densess.runtime.local import run_local
+from densess.structure.analysis.figures import LABELS
+from densess.structure.analysis.report import Findings, examine
+from densess.structure.analysis.text import to_json, to_text
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -60,8 +60,8 @@ class Analysis:
         columns: Any = None,
     ) -> "Figure":
         """Draw the zonotope, the rows and the reachable residues in two `columns`, from 0."""
-        from densess.plots.canvas import View, chosen_columns, save
-        from densess.plots.structure import analysis_picture
+        from densess.structure.plots.canvas import View, chosen_columns, save
+        from densess.structure.plots.structure import analysis_picture
 
         view = View(chosen_columns(columns, self._rows.shape[1]))
         margin = None if region is None else region.margin

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from densess.errors import InputError
-from densess.model.arrays import integer, integers
-from densess.model.question import Question
-from densess.model.table import Table, cut
+from densess.problem.arrays import integer, integers
+from densess.problem.question import Question
+from densess.problem.table import Table, cut
 
 MAX_COLUMNS = 256
 MAX_COUNT = 2**63 - 1
@@ -30,7 +30,7 @@ def rows_from(vectors: Any, columns: int = 1) -> np.ndarray:
 def _frame_cells(vectors: Any) -> Any:
     if type(vectors).__module__.partition(".")[0] not in ("pandas", "polars", "pyarrow"):
         return vectors
-    from densess.tables.frames import frame_cells
+    from densess.io.tables.frames import frame_cells
 
     return frame_cells(vectors)
 

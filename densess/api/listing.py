@@ -7,12 +7,12 @@ import numpy as np
 
 from densess.api.arguments import question_from, seconds_from, seed_from, table_from
 from densess.errors import TimeLimit
-from densess.flow.local import LocalRun
-from densess.model.result import Result, Status
-from densess.model.table import Table
-from densess.pipeline.listing import emit_solutions
-from densess.system.block import Picks
-from densess.system.selection import take_array
+from densess.goals.listing import emit_solutions
+from densess.problem.result import Result, Status
+from densess.problem.table import Table
+from densess.runtime.local import LocalRun
+from densess.standard.block import Picks
+from densess.standard.selection import take_array
 
 
 def solutions(

@@ -12,7 +12,7 @@ from densess.algebra.residues.modular import subset_sums, sum_of_sets
 from densess.algebra.residues.sets import ROOM, NoRoom
 from densess.api.arguments import counts_from, rows_from
 from densess.errors import InputError
-from densess.model.arrays import integers
+from densess.problem.arrays import integers
 
 __all__ = ["ResidueSet", "modular_subset_sums", "modular_sumset"]
 

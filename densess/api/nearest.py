@@ -4,10 +4,10 @@ from typing import Any
 
 from densess.api.arguments import question_from, seconds_from, seed_from, table_from
 from densess.errors import InputError, TimeLimit
-from densess.flow.local import run_local
-from densess.model.question import Goal
-from densess.model.result import Result, Status
-from densess.pipeline.answer import answer
+from densess.goals.answer import answer
+from densess.problem.question import Goal
+from densess.problem.result import Result, Status
+from densess.runtime.local import run_local
 
 
 def nearest(

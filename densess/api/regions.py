@@ -10,19 +10,19 @@ import numpy as np
 
 from densess.algebra.integers import Vector, exact, plus
 from densess.api.arguments import question_from, rows_from, seconds_from, seed_from, table_from
-from densess.documents.text import dumps, loads
+from densess.check.region import check_region
+from densess.check.region_layout import MAX_FILE_BYTES, region_from_json, region_to_json
 from densess.errors import InputError, NoRegion
-from densess.flow.driver import Progress
-from densess.flow.local import run_local
-from densess.model.arrays import integers
-from densess.model.region import Obstruction, RegionProof
-from densess.model.table import cut
-from densess.proofs.region import check_region
-from densess.proofs.region_layout import MAX_FILE_BYTES, region_from_json, region_to_json
-from densess.regions.build import build_region
-from densess.regions.summary import summary
-from densess.regions.witnesses import Witnesses
-from densess.tables.atomic import replacing
+from densess.io.results.text import dumps, loads
+from densess.io.tables.atomic import replacing
+from densess.problem.arrays import integers
+from densess.problem.region import Obstruction, RegionProof
+from densess.problem.table import cut
+from densess.runtime.driver import Progress
+from densess.runtime.local import run_local
+from densess.structure.regions.build import build_region
+from densess.structure.regions.summary import summary
+from densess.structure.regions.witnesses import Witnesses
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -119,8 +119,8 @@ class Region:
         self, path: str | PathLike[str] | None = None, *, target: Any = None, columns: Any = None
     ) -> "Figure":
         """Draw the zonotope, the region and `target` in two `columns`, counted from 0."""
-        from densess.plots.canvas import View, chosen_columns, save
-        from densess.plots.structure import region_picture
+        from densess.structure.plots.canvas import View, chosen_columns, save
+        from densess.structure.plots.structure import region_picture
 
         view = View(chosen_columns(columns, self._rows.shape[1]))
         point = None if target is None else self._point(target)

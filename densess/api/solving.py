@@ -5,12 +5,12 @@ from typing import Any
 
 from densess.api.arguments import question_from, seconds_from, seed_from, table_from
 from densess.errors import InputError
-from densess.flow.driver import Progress
-from densess.flow.local import run_local
-from densess.model.question import Goal
-from densess.model.result import Result
-from densess.pipeline.answer import answer
-from densess.pipeline.routes.route import Memory
+from densess.goals.answer import answer
+from densess.methods.decompose.route import Memory
+from densess.problem.question import Goal
+from densess.problem.result import Result
+from densess.runtime.driver import Progress
+from densess.runtime.local import run_local
 
 
 def solve(

@@ -4,9 +4,9 @@ import copy
 from typing import Any
 
 from densess.api.arguments import question_from, table_from
-from densess.model.result import Result
-from densess.proofs.checker import check
-from densess.proofs.verdict import Verdict
+from densess.check.checker import check
+from densess.check.verdict import Verdict
+from densess.problem.result import Result
 
 
 def verify(

@@ -5,7 +5,7 @@ import re
 from collections.abc import Sequence
 
 from densess.errors import InputError
-from densess.tables.numbers import COMMA, POINT, Number, complaint, parse_number
+from densess.io.tables.numbers import COMMA, POINT, Number, complaint, parse_number
 
 _NAMED = re.compile(r"([^=]+)=([^=]*?)(?:[,;](?=[^=,;0-9][^=,;]*=)|$)")
 

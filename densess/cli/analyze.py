@@ -22,13 +22,13 @@ def analyze(ctx: click.Context, **options: Any) -> None:
     the zonotope and the number of solutions. The exit status is 3 if time cut the report short.
     """
     from densess.algebra.integers import exact
-    from densess.analysis.report import examine
-    from densess.analysis.text import to_json, to_text
     from densess.api.arguments import seconds_from
     from densess.cli.request import read_columns
-    from densess.documents.text import dumps
-    from densess.flow.local import run_local
-    from densess.model.table import cut
+    from densess.io.results.text import dumps
+    from densess.problem.table import cut
+    from densess.runtime.local import run_local
+    from densess.structure.analysis.report import examine
+    from densess.structure.analysis.text import to_json, to_text
 
     seconds, data = seconds_from(options["time_limit"]), read_columns(options)
     view, table = view_from(options, data), cut(data.rows, data.counts)
@@ -41,9 +41,9 @@ def analyze(ctx: click.Context, **options: Any) -> None:
             say("Lattices and volumes are in units of each column's last decimal.")
         click.echo(to_text(found.figures, found.complete))
     if view is not None:
-        from densess.plots.canvas import save
-        from densess.plots.structure import analysis_picture
-        from densess.regions.build import build_region
+        from densess.structure.plots.canvas import save
+        from densess.structure.plots.structure import analysis_picture
+        from densess.structure.regions.build import build_region
 
         margin = None
         if not table.counted and found.complete:

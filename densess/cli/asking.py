@@ -14,13 +14,13 @@ from densess.cli.amounts import (
 )
 from densess.cli.messages import say
 from densess.errors import InputError
-from densess.tables.columns import listing
-from densess.tables.converting import part_from
-from densess.tables.formats import read_grid
-from densess.tables.header import folded
-from densess.tables.numbers import Number
-from densess.tables.part import Part
-from densess.tables.reading import Reading, delimiter_from, mark_from
+from densess.io.tables.columns import listing
+from densess.io.tables.converting import part_from
+from densess.io.tables.formats import read_grid
+from densess.io.tables.header import folded
+from densess.io.tables.numbers import Number
+from densess.io.tables.part import Part
+from densess.io.tables.reading import Reading, delimiter_from, mark_from
 
 
 def reading_from(options: Mapping[str, Any]) -> Reading:

@@ -9,24 +9,24 @@ from typing import Any
 
 import click
 
+from densess.check.checker import Verdict, check
 from densess.cli.display import styled
 from densess.cli.messages import printable
 from densess.cli.originals import read_ids
 from densess.cli.progress import activity
 from densess.cli.request import announce, read_with_progress
-from densess.documents.fields import demand, rows_from_json
-from densess.documents.results import check_format, how_to_read, result_from_json
-from densess.documents.text import read_documents
 from densess.errors import InputError
-from densess.explain.units import in_units, totals
-from densess.model.question import Question
-from densess.model.result import Result
-from densess.proofs.checker import Verdict, check
-from densess.tables.columns import listing
-from densess.tables.data import Data
-from densess.tables.header import folded
-from densess.tables.part import Part
-from densess.tables.reading import Reading
+from densess.io.results.fields import demand, rows_from_json
+from densess.io.results.results import check_format, how_to_read, result_from_json
+from densess.io.results.text import read_documents
+from densess.io.tables.columns import listing
+from densess.io.tables.data import Data
+from densess.io.tables.header import folded
+from densess.io.tables.part import Part
+from densess.io.tables.reading import Reading
+from densess.io.wording.units import in_units, totals
+from densess.problem.question import Question
+from densess.problem.result import Result
 
 _UNCHECKED = {
     "unique": "whether there is another solution",

@@ -7,9 +7,9 @@ from typing import Any
 import click
 
 from densess.cli.messages import printable
-from densess.explain.units import in_units, totals
-from densess.model.question import Question
-from densess.model.result import Result, Solution, Status
+from densess.io.wording.units import in_units, totals
+from densess.problem.question import Question
+from densess.problem.result import Result, Solution, Status
 
 _COLOURS = {Status.YES: "green", Status.NO: "red", Status.UNKNOWN: "yellow"}
 _ROWS_SHOWN = 20

@@ -9,10 +9,10 @@ import click
 
 from densess.cli.messages import say
 from densess.errors import InputError
-from densess.explain.units import in_units
-from densess.families import FAMILIES, draft
-from densess.families.writing import write_csv, write_gzipped_csv, write_npy
-from densess.tables.atomic import replacing
+from densess.io.tables.atomic import replacing
+from densess.io.wording.units import in_units
+from densess.structure.families import FAMILIES, draft
+from densess.structure.families.writing import write_csv, write_gzipped_csv, write_npy
 
 _WRITERS = {".npy": write_npy, ".csv": write_csv, ".csv.gz": write_gzipped_csv}
 _HELP = {

@@ -5,7 +5,7 @@ from typing import Any, TypeVar
 
 import click
 
-from densess.tables import FORMATS
+from densess.io.tables import FORMATS
 
 F = TypeVar("F", bound=Callable[..., Any])
 

@@ -7,7 +7,7 @@ import click
 from densess.errors import InputError
 
 if TYPE_CHECKING:
-    from densess.plots.canvas import View
+    from densess.structure.plots.canvas import View
 
 _OPTIONS = (
     click.option("--target", metavar="X,Y|NAME=X", multiple=True, help="A target to look at."),
@@ -31,8 +31,8 @@ def view_from(options: dict[str, Any], data: Any) -> "View | None":
         if options["plot_columns"] is not None:
             raise InputError("--plot-columns needs --plot")
         return None
-    from densess.plots.canvas import View, check_suffix, chosen_columns
-    from densess.tables.atomic import check_writable
+    from densess.io.tables.atomic import check_writable
+    from densess.structure.plots.canvas import View, check_suffix, chosen_columns
 
     check_suffix(options["plot"])
     check_writable(options["plot"], options["files"])

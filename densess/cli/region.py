@@ -10,9 +10,9 @@ from densess.cli.pictures import picture_options, view_from
 from densess.errors import InputError, NoRegion
 
 if TYPE_CHECKING:
-    from densess.model.region import Obstruction, RegionProof
-    from densess.model.table import Table
-    from densess.proofs.verdict import Verdict
+    from densess.check.verdict import Verdict
+    from densess.problem.region import Obstruction, RegionProof
+    from densess.problem.table import Table
 
 
 @click.command()
@@ -28,12 +28,12 @@ def region(**options: Any) -> None:
     from densess.algebra.integers import exact
     from densess.api.arguments import seconds_from
     from densess.cli.request import read_columns
-    from densess.flow.local import run_local
-    from densess.model.region import RegionProof
-    from densess.model.table import cut
-    from densess.regions.build import build_region
-    from densess.regions.witnesses import Witnesses
-    from densess.tables.atomic import check_writable
+    from densess.io.tables.atomic import check_writable
+    from densess.problem.region import RegionProof
+    from densess.problem.table import cut
+    from densess.runtime.local import run_local
+    from densess.structure.regions.build import build_region
+    from densess.structure.regions.witnesses import Witnesses
 
     if options["output"] is not None:
         check_writable(options["output"], options["files"])
@@ -44,8 +44,8 @@ def region(**options: Any) -> None:
         contains = Witnesses(exact(data.rows), found).covers(data.target)
     report_region(found, data.context, options, contains)
     if view is not None and isinstance(found, RegionProof):
-        from densess.plots.canvas import save
-        from densess.plots.structure import region_picture
+        from densess.structure.plots.canvas import save
+        from densess.structure.plots.structure import region_picture
 
         picture = region_picture(exact(data.rows), view, found.margin, data.target)
         save(picture, options["plot"], options["files"])
@@ -58,11 +58,11 @@ def report_region(
     contains: bool | None = None,
 ) -> int:
     """Print and save as `as_json` and `output` say. An obstruction raises NoRegion."""
-    from densess.documents.text import dumps
-    from densess.model.region import Obstruction
-    from densess.proofs.region_layout import region_to_json
-    from densess.regions.summary import summary
-    from densess.tables.atomic import replacing
+    from densess.check.region_layout import region_to_json
+    from densess.io.results.text import dumps
+    from densess.io.tables.atomic import replacing
+    from densess.problem.region import Obstruction
+    from densess.structure.regions.summary import summary
 
     if isinstance(value, Obstruction):
         scaled = any(context.get("decimals") or ()) and "(" in value.reason
@@ -82,7 +82,7 @@ def report_region(
 
 
 def _progression(proof: "RegionProof", context: dict[str, Any]) -> list[str]:
-    from densess.explain.units import in_units
+    from densess.io.wording.units import in_units
 
     def spelled(point: tuple[int, ...]) -> str:
         decimals = context.get("decimals") or [0] * len(point)
@@ -95,9 +95,9 @@ def _progression(proof: "RegionProof", context: dict[str, Any]) -> list[str]:
 
 def verify_region(document: dict[str, Any], table: "Table") -> "Verdict":
     """A malformed region is rejected. One in a newer format is an InputError."""
-    from densess.proofs.region import check_region
-    from densess.proofs.region_layout import check_format, region_from_json
-    from densess.proofs.verdict import Verdict
+    from densess.check.region import check_region
+    from densess.check.region_layout import check_format, region_from_json
+    from densess.check.verdict import Verdict
 
     check_format(document)
     try:

@@ -9,12 +9,12 @@ from densess.cli.display import describe, one_line
 from densess.cli.messages import say
 from densess.cli.originals import check_outputs, ids_of, write_selection
 from densess.cli.progress import activity
-from densess.documents.results import result_to_json, selections
-from densess.documents.text import dumps
 from densess.errors import InputError, TimeLimit
-from densess.model.question import Question
-from densess.model.result import Result, Status
-from densess.tables.atomic import replacing
+from densess.io.results.results import result_to_json, selections
+from densess.io.results.text import dumps
+from densess.io.tables.atomic import replacing
+from densess.problem.question import Question
+from densess.problem.result import Result, Status
 
 
 def report(

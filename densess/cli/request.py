@@ -11,16 +11,16 @@ from densess.cli.asking import Asked
 from densess.cli.messages import say
 from densess.cli.originals import EMBEDDED_IDS, check_outputs, read_ids, stamps
 from densess.cli.progress import activity
-from densess.documents.results import question_for
 from densess.errors import InputError
-from densess.model.question import Goal, Question
-from densess.model.table import Table
-from densess.tables.columns import listing
-from densess.tables.data import Data, read_data
-from densess.tables.numbers import Number
-from densess.tables.part import Part
-from densess.tables.pieces import Piece
-from densess.tables.reading import Reading
+from densess.io.results.results import question_for
+from densess.io.tables.columns import listing
+from densess.io.tables.data import Data, read_data
+from densess.io.tables.numbers import Number
+from densess.io.tables.part import Part
+from densess.io.tables.pieces import Piece
+from densess.io.tables.reading import Reading
+from densess.problem.question import Goal, Question
+from densess.problem.table import Table
 
 
 @dataclass

@@ -27,10 +27,10 @@ def solve(ctx: click.Context, /, **options: Any) -> None:
     from densess.cli.progress import activity
     from densess.cli.report import report
     from densess.cli.request import prepare
-    from densess.flow.driver import Progress
-    from densess.flow.local import run_local
-    from densess.model.result import Result
-    from densess.pipeline.answer import answer
+    from densess.goals.answer import answer
+    from densess.problem.result import Result
+    from densess.runtime.driver import Progress
+    from densess.runtime.local import run_local
 
     request = prepare(options)
     results: list[Result] = []

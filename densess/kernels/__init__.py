@@ -20,7 +20,7 @@ def kernel(file: str, name: str) -> Callable[..., int]:
     Pass a contiguous array (or None) for a pointer, an int for a 64-bit integer and a float for a
     double. The caller answers for the arrays' element types and lengths.
     """
-    source = FOLDER / f"{file}.c"
+    (source,) = FOLDER.glob(f"*/{file}.c")
     library = library_path(source)
     function = ctypes.CDLL(str(library if library.exists() else compile_library(source)))[name]
     function.restype = ctypes.c_int64

@@ -1,4 +1,4 @@
-"""Compiles the C files of this folder, one shared library each.
+"""Compiles the C files of this folder's subfolders, one shared library each.
 
 The build hook loads this file by path, so it imports only the standard library. A library is named
 after a hash of its source, so a stale one is never loaded.
@@ -38,7 +38,7 @@ def compile_library(source: Path) -> Path:
         compilers.insert(0, [found])
     complaints = []
     for compiler in compilers:
-        command = [*compiler, *_FLAGS, str(source), "-o", str(scratch), "-lm"]
+        command = [*compiler, *_FLAGS, f"-I{FOLDER}", str(source), "-o", str(scratch), "-lm"]
         run = subprocess.run(command, capture_output=True, text=True, check=False)
         if run.returncode == 0:
             for stale in set(FOLDER.glob(f"compiled-{source.stem}-*")) - {library}:

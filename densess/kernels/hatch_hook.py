@@ -15,7 +15,7 @@ class KernelHook(BuildHookInterface):
         return [] if _BUILD["system_compiler"]() else ["ziglang>=0.13"]
 
     def initialize(self, version: str, build_data: dict[str, Any]) -> None:
-        for source in sorted(_BUILD["FOLDER"].glob("*.c")):
+        for source in sorted(_BUILD["FOLDER"].glob("*/*.c")):
             library = _BUILD["compile_library"](source)
             build_data["artifacts"].append(f"/densess/kernels/{library.name}")
         platform = sysconfig.get_platform().replace("-", "_").replace(".", "_")

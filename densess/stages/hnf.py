@@ -11,13 +11,13 @@ import numpy as np
 
 from densess.algebra.integers import Vector, dot
 from densess.algebra.lattice import Lattice, telling_rows
-from densess.flow.steps import Flow, run_all, run_one
-from densess.flow.tasks import Task, task
-from densess.model.certificates import Congruence
-from densess.model.values import Blob
-from densess.system.extent import Extent, extent_of, merged
-from densess.system.sample import Sample, load_samples, sample_of
-from densess.system.system import Part, System
+from densess.problem.certificates import Congruence
+from densess.problem.values import Blob
+from densess.runtime.steps import Flow, run_all, run_one
+from densess.runtime.tasks import Task, task
+from densess.standard.extent import Extent, extent_of, merged
+from densess.standard.sample import Sample, load_samples, sample_of
+from densess.standard.system import Part, System
 
 SAMPLE_ROWS = 8192
 _NARROW = 12

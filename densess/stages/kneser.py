@@ -18,12 +18,12 @@ from densess.algebra.residues.frame import Frame
 from densess.algebra.residues.refinement import Rung, refine
 from densess.algebra.residues.sets import list_limit, only_zero
 from densess.algebra.residues.sums import shift_cost, with_steps
-from densess.flow.steps import Flow, Note, run_one
-from densess.flow.tasks import Task, task
-from densess.model.certificates import Residue
-from densess.model.values import Blob, record
+from densess.problem.certificates import Residue
+from densess.problem.values import Blob, record
+from densess.runtime.steps import Flow, Note, run_one
+from densess.runtime.tasks import Task, task
 from densess.stages.sumset import SumNode, grow_tree, reaches, walk_down
-from densess.system.block import Block, Picks
+from densess.standard.block import Block, Picks
 
 ROOM = 1 << 25
 """The most bytes in one residue set."""

@@ -13,14 +13,14 @@ import numpy as np
 
 from densess.algebra.lattice import Lattice
 from densess.algebra.quotient import Quotient, quotient
-from densess.flow.steps import Flow, run_all, run_one
-from densess.flow.tasks import Task, checkpoint, task
-from densess.model.values import Blob
+from densess.problem.values import Blob
+from densess.runtime.steps import Flow, run_all, run_one
+from densess.runtime.tasks import Task, checkpoint, task
 from densess.stages.hnf import Survey, size_of
-from densess.system.block import Block, joined
-from densess.system.extent import Extent, extent_of, merged
-from densess.system.sample import Sample, generator, load_samples
-from densess.system.system import Part, System
+from densess.standard.block import Block, joined
+from densess.standard.extent import Extent, extent_of, merged
+from densess.standard.sample import Sample, generator, load_samples
+from densess.standard.system import Part, System
 
 MOST_OUTLIERS = 250_000
 _BULK_SHARE = 0.6

@@ -17,9 +17,9 @@ from densess.algebra.residues.sets import NoRoom, Residues, list_limit, only_zer
 from densess.algebra.residues.sums import shift_cost, sumset, sumset_cost, with_steps
 from densess.algebra.residues.tracing import split, subset
 from densess.errors import InternalError
-from densess.flow.steps import Flow, run_all
-from densess.flow.tasks import Task, task
-from densess.model.values import Blob, record
+from densess.problem.values import Blob, record
+from densess.runtime.steps import Flow, run_all
+from densess.runtime.tasks import Task, task
 
 _FEW_LEAVES = 4
 _MANY_LEAVES = 8

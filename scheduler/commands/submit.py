@@ -20,8 +20,8 @@ from workers.connection import require
 
 if TYPE_CHECKING:
     from densess.cli.request import Request
-    from densess.model.table import Table
-    from densess.tables.data import Data
+    from densess.io.tables.data import Data
+    from densess.problem.table import Table
     from scheduler.submission import Submission
 
 _NOT_FOR_REGIONS = (
@@ -81,7 +81,7 @@ def _region(options: dict[str, Any]) -> "Submission":
     from densess.api.arguments import seconds_from
     from densess.cli.originals import check_outputs
     from densess.cli.request import read_columns
-    from densess.model.question import Goal
+    from densess.problem.question import Goal
     from scheduler.submission import Submission
 
     source = click.get_current_context().get_parameter_source

@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 import densess
-from densess.analysis.figures import LABELS
-from densess.analysis.sums import subset_sums, zonotope_points
-from densess.families import generate
+from densess.structure.analysis.figures import LABELS
+from densess.structure.analysis.sums import subset_sums, zonotope_points
+from densess.structure.families import generate
 from tests.regions.brute import all_sums, facet_normals, within
 
 

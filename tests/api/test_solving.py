@@ -5,8 +5,8 @@ import pytest
 
 import densess
 from densess.errors import InternalError
-from densess.families import generate
-from densess.pipeline import verifying
+from densess.solver import verifying
+from densess.structure.families import generate
 
 
 def tasks(result):

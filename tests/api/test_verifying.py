@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import densess
-from densess.model.certificates import Congruence
+from densess.problem.certificates import Congruence
 
 
 def test_a_take_is_checked_against_the_question_given():

@@ -12,7 +12,7 @@ import pytest
 
 from densess import __version__
 from densess.cli import main
-from densess.families import generate
+from densess.structure.families import generate
 
 COMMAND = [sys.executable, "-m", "densess"]
 

@@ -8,7 +8,7 @@ from click.testing import CliRunner
 
 import densess
 from densess.cli import main
-from densess.families import generate
+from densess.structure.families import generate
 
 
 @pytest.fixture(autouse=True)

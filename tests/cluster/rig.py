@@ -13,8 +13,8 @@ from pathlib import Path
 
 import numpy as np
 
-from densess.model.question import Goal
-from densess.model.table import cut
+from densess.problem.question import Goal
+from densess.problem.table import cut
 from scheduler import Client
 from scheduler.embedded.cluster import DENSESS, Cluster
 from scheduler.embedded.server import wait_for_server

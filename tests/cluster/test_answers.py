@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import densess
-from densess.families import generate
+from densess.structure.families import generate
 from scheduler import NoSuchJob
 from tests.cluster.rig import PATIENCE
 

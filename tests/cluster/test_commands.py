@@ -12,7 +12,7 @@ import numpy as np
 import psutil
 import pytest
 
-from densess.families import generate
+from densess.structure.families import generate
 from scheduler import Client
 from scheduler.embedded.cluster import DENSESS
 from scheduler.embedded.server import free_port

@@ -8,10 +8,10 @@ from pathlib import Path
 
 import numpy as np
 
-from densess.flow.steps import Batch, Fallback, Note, Race
-from densess.flow.tasks import Task, checkpoint, task
-from densess.model.result import Result, Status
-from densess.model.values import Blob
+from densess.problem.result import Result, Status
+from densess.problem.values import Blob
+from densess.runtime.steps import Batch, Fallback, Note, Race
+from densess.runtime.tasks import Task, checkpoint, task
 from scheduler.submission import FLOWS
 
 OUT_OF_TIME = "out of time"

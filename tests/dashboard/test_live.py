@@ -9,7 +9,7 @@ import pytest
 from playwright.sync_api import expect
 from prometheus_client.parser import text_string_to_metric_families
 
-from densess.families import generate
+from densess.structure.families import generate
 from scheduler.embedded.server import free_port
 from tests.cluster.rig import densess, until
 

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 import densess
-from densess.families import FAMILIES, draft, generate, instance
-from densess.families.writing import write_csv, write_gzipped_csv, write_npy
+from densess.structure.families import FAMILIES, draft, generate, instance
+from densess.structure.families.writing import write_csv, write_gzipped_csv, write_npy
 from tests.regions.brute import all_sums, within
 
 TINY = [

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from densess.algebra.integers import total
-from densess.system.block import Block
-from densess.system.extent import extent_of
+from densess.standard.block import Block
+from densess.standard.extent import extent_of
 from tests.kernels import plain
 
 

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from densess.stages.witness.keys import Opposites, Sorted, closest
+from densess.methods.rounding.keys import Opposites, Sorted, closest
 from tests.kernels import plain
 
 

@@ -1,13 +1,13 @@
 import numpy as np
 import pytest
 
-from densess.model.table import Chunk
-from densess.model.values import Blob
-from densess.stages.witness.pool import round_part
+from densess.methods.rounding.pool import round_part
+from densess.problem.table import Chunk
+from densess.problem.values import Blob
 from densess.stages.zonotope.frame import FloatFrame
 from densess.stages.zonotope.moments import moments_of
-from densess.system.selection import take_array
-from densess.system.system import Part
+from densess.standard.selection import take_array
+from densess.standard.system import Part
 from tests.kernels import plain
 
 

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 import densess
-from densess.families import generate
-from densess.plots.zonotope import outline
+from densess.structure.families import generate
+from densess.structure.plots.zonotope import outline
 from tests.regions.brute import all_sums, facet_normals
 
 

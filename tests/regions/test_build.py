@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 
 import densess
-from densess.families import generate
-from densess.flow.local import run_local
-from densess.model.table import cut
-from densess.regions.build import build_region
+from densess.problem.table import cut
+from densess.runtime.local import run_local
+from densess.structure.families import generate
+from densess.structure.regions.build import build_region
 from tests.regions.brute import all_sums, holes, progression_points, within
 
 SMALL = {

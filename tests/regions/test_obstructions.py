@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import densess
-from densess.families import generate
+from densess.structure.families import generate
 
 
 def reason_for(rows, **options):

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from densess.regions.simplex import Inside, locate
-from densess.regions.zonotope import Zonotope
+from densess.structure.regions.simplex import Inside, locate
+from densess.structure.regions.zonotope import Zonotope
 from tests.regions.brute import within
 
 

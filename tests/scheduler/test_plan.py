@@ -6,12 +6,12 @@ import numpy as np
 import pytest
 
 from densess.api.arguments import question_from
-from densess.families import generate
-from densess.flow.local import run_local
-from densess.flow.tasks import TASKS
-from densess.model.question import Goal
-from densess.model.table import cut
-from densess.pipeline.answer import answer
+from densess.goals.answer import answer
+from densess.problem.question import Goal
+from densess.problem.table import cut
+from densess.runtime.local import run_local
+from densess.runtime.tasks import TASKS
+from densess.structure.families import generate
 from scheduler.plan import Plan, Stored
 from scheduler.submission import Submission
 from tests.cluster import toys

@@ -2,12 +2,12 @@ from random import Random
 
 import pytest
 
-from densess.flow.steps import run_inline
-from densess.model.certificates import Exhaustion
-from densess.model.values import Blob
-from densess.proofs.exhaustion import exhausted
-from densess.stages.search import Search, deciding
-from densess.system.block import Picks
+from densess.check.replay import exhausted
+from densess.methods.search import Search, deciding
+from densess.problem.certificates import Exhaustion
+from densess.problem.values import Blob
+from densess.runtime.steps import run_inline
+from densess.standard.block import Picks
 from tests.search.systems import block_of, random_system, sum_of, take_of
 
 

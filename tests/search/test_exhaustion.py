@@ -6,11 +6,11 @@ import numpy as np
 import pytest
 
 from densess.algebra.integers import exact
-from densess.proofs.exhaustion import TooLarge, exhausted, matching
-from densess.proofs.exhaustion.branching import Branching
-from densess.proofs.exhaustion.grid import Grid
-from densess.proofs.exhaustion.instance import simplified
-from densess.proofs.exhaustion.selections import all_selections, few_selections
+from densess.check.replay import TooLarge, exhausted, matching
+from densess.check.replay.branching import Branching
+from densess.check.replay.grid import Grid
+from densess.check.replay.instance import simplified
+from densess.check.replay.selections import all_selections, few_selections
 from tests.search.systems import random_system, sum_of
 
 

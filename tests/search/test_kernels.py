@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
 
-from densess.flow.tasks import Stopped, stop_when
 from densess.kernels import kernel
-from densess.stages.search import meeting
-from densess.stages.search.lattice import point_in_box
+from densess.methods.search import meeting
+from densess.methods.search.lattice import point_in_box
+from densess.runtime.tasks import Stopped, stop_when
 from tests.search.references import matching_entries, points_near, shifted_or
 
 LISTS = {

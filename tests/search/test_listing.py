@@ -5,12 +5,12 @@ import pytest
 
 import densess
 from densess.api.arguments import question_from, table_from
-from densess.flow.driver import Driver
-from densess.flow.local import run_local
-from densess.model.question import Goal
-from densess.pipeline import listing
-from densess.pipeline.answer import answer
-from densess.proofs.checker import check
+from densess.check.checker import check
+from densess.goals import listing
+from densess.goals.answer import answer
+from densess.problem.question import Goal
+from densess.runtime.driver import Driver
+from densess.runtime.local import run_local
 
 
 def ask(rows, target, goal, time_limit=None, counts=None, **options):

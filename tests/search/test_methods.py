@@ -6,17 +6,17 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from densess.flow.steps import run_inline
-from densess.model.values import Blob
-from densess.stages.search.few import Few, fewest_moves, possible_moves
-from densess.stages.search.layers import layers_seconds
-from densess.stages.search.meeting import plan_sweep
-from densess.stages.search.pieces import InLayers, InSlices, InSweep, list_piece
-from densess.stages.search.problem import shrink
-from densess.stages.search.programme import Programme, plan_bitset
-from densess.stages.search.quarters import Quarters
-from densess.stages.search.slices import slices_seconds
-from densess.stages.search.windows import Windows
+from densess.methods.search.few import Few, fewest_moves, possible_moves
+from densess.methods.search.layers import layers_seconds
+from densess.methods.search.meeting import plan_sweep
+from densess.methods.search.pieces import InLayers, InSlices, InSweep, list_piece
+from densess.methods.search.problem import shrink
+from densess.methods.search.programme import Programme, plan_bitset
+from densess.methods.search.quarters import Quarters
+from densess.methods.search.slices import slices_seconds
+from densess.methods.search.windows import Windows
+from densess.problem.values import Blob
+from densess.runtime.steps import run_inline
 from tests.search.systems import random_system, sum_of, take_of
 
 

@@ -5,10 +5,10 @@ import pytest
 
 import densess
 from densess.api.arguments import question_from, table_from
-from densess.flow.local import run_local
-from densess.model.question import Goal
-from densess.pipeline.answer import answer
-from densess.proofs.checker import check
+from densess.check.checker import check
+from densess.goals.answer import answer
+from densess.problem.question import Goal
+from densess.runtime.local import run_local
 
 ROWS = np.random.default_rng(0).integers(1, 1000, (5000, 2))
 

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import densess
-from densess.proofs.exhaustion import exhausted
-from densess.proofs.verdict import Share
+from densess.check.replay import exhausted
+from densess.check.verdict import Share
 
 
 def verdicts(rows, counts, target, among):

@@ -5,14 +5,14 @@ from densess.algebra.integers import exact, minus, total
 from densess.algebra.lattice import Lattice
 from densess.algebra.quotient import quotient
 from densess.api.arguments import question_from, table_from
-from densess.flow.driver import Driver
-from densess.flow.steps import run_inline
-from densess.model.result import Result, Status
-from densess.model.values import Blob
-from densess.proofs import replay
-from densess.proofs.checker import check
+from densess.check.checker import check
+from densess.check.replay import residues as replay
+from densess.problem.result import Result, Status
+from densess.problem.values import Blob
+from densess.runtime.driver import Driver
+from densess.runtime.steps import run_inline
 from densess.stages import kneser
-from densess.system.block import Block
+from densess.standard.block import Block
 from tests.algebra.residues.brute import random_case, reduced, subset_sums
 
 

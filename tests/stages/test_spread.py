@@ -3,11 +3,11 @@ import pytest
 
 import densess
 from densess import Lattice
-from densess.flow.steps import run_inline
-from densess.model.table import cut
+from densess.problem.table import cut
+from densess.runtime.steps import run_inline
 from densess.stages.hnf import survey
 from densess.stages.spread import spread
-from densess.system.system import System
+from densess.standard.system import System
 
 
 def spread_of(rows, chunk_rows=None):

@@ -1,12 +1,12 @@
 import numpy as np
 import pytest
 
-from densess.stages.witness.greedy import shrunk
-from densess.stages.witness.ladder import rung
-from densess.stages.witness.moves import Moves, reframed
-from densess.stages.witness.plan import best_tree, widths_of
-from densess.stages.witness.pool import BACK, OUT, MovePool
-from densess.stages.witness.tree import patch
+from densess.methods.rounding.greedy import shrunk
+from densess.methods.rounding.ladder import rung
+from densess.methods.rounding.moves import Moves, reframed
+from densess.methods.rounding.plan import best_tree, widths_of
+from densess.methods.rounding.pool import BACK, OUT, MovePool
+from densess.methods.rounding.tree import patch
 
 
 def random_moves(seed, count, bits, columns):

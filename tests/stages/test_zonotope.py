@@ -2,11 +2,11 @@ import numpy as np
 import pytest
 
 import densess
-from densess.flow.steps import run_inline
-from densess.model.table import cut
+from densess.problem.table import cut
+from densess.runtime.steps import run_inline
 from densess.stages.hnf import survey
 from densess.stages.zonotope.fit import fit, framed
-from densess.system.system import System
+from densess.standard.system import System
 
 
 def tilt_of(rows, target, chunk_rows=None):

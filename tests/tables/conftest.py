@@ -1,8 +1,8 @@
 import pytest
 
-from densess.tables import cells, delimited
-from densess.tables.data import read_data
-from densess.tables.reading import Reading
+from densess.io.tables import cells, delimited
+from densess.io.tables.data import read_data
+from densess.io.tables.reading import Reading
 
 
 @pytest.fixture

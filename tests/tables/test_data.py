@@ -2,11 +2,11 @@ import numpy as np
 import pytest
 
 from densess.errors import InputError
-from densess.model.table import Chunk
-from densess.tables.data import read_data
-from densess.tables.digest import chunk_digest
-from densess.tables.pieces import load_piece
-from densess.tables.reading import Reading
+from densess.io.tables.data import read_data
+from densess.io.tables.digest import chunk_digest
+from densess.io.tables.pieces import load_piece
+from densess.io.tables.reading import Reading
+from densess.problem.table import Chunk
 
 
 @pytest.fixture

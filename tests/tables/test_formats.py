@@ -10,7 +10,7 @@ import polars as pl
 import pytest
 
 from densess.errors import InputError
-from densess.tables import limits
+from densess.io.tables import limits
 
 ROWS = [[123456, 3], [30, -2]]
 

@@ -3,8 +3,8 @@ import random
 import pytest
 
 from densess.errors import DensessError
-from densess.tables import cells, delimited, scans
-from densess.tables.dialect import sample_rows
+from densess.io.tables import cells, delimited, scans
+from densess.io.tables.dialect import sample_rows
 
 
 def test_fuzz_polars_and_the_csv_module_agree(read, monkeypatch):

@@ -3,9 +3,9 @@ import numpy as np
 import pytest
 
 from densess.errors import InputError, InternalError
-from densess.model.certificates import Face, Hyperplane
-from densess.model.result import Result, Status
-from densess.model.values import Blob
+from densess.problem.certificates import Face, Hyperplane
+from densess.problem.result import Result, Status
+from densess.problem.values import Blob
 from workers import blobs, codec
 from workers.cache import Cache
 

@@ -14,7 +14,7 @@ from densess.algebra.residues.frame import Frame, fitted
 from densess.algebra.residues.sets import Residues
 from densess.algebra.residues.symmetry import symmetries
 from densess.errors import InputError
-from densess.model.arrays import integers
+from densess.problem.arrays import integers
 
 _BATCH = 1 << 16
 

@@ -13,7 +13,7 @@ from numpy.random import Generator
 from densess.algebra.integers import SAFE, exact, magnitude, scaled, total, widened
 from densess.algebra.quotient import Quotient
 from densess.algebra.residues.frame import Frame, centred, fitted
-from densess.model.values import record
+from densess.problem.values import record
 
 
 @record

@@ -13,7 +13,7 @@ import numpy as np
 from densess.algebra.integers import Vector, balanced, exact
 from densess.algebra.quotient import Quotient
 from densess.algebra.residues.space import Space
-from densess.model.values import record
+from densess.problem.values import record
 
 
 @record

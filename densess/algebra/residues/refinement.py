@@ -21,8 +21,8 @@ from densess.algebra.residues.frame import centred
 from densess.algebra.residues.sets import NoRoom, Residues, list_limit, only_zero
 from densess.algebra.residues.sums import shift_cost, sweep
 from densess.algebra.residues.symmetry import symmetries
-from densess.flow.tasks import checkpoint
-from densess.model.values import record
+from densess.problem.values import record
+from densess.runtime.tasks import checkpoint
 
 _SPARE_ROWS = 32
 _LARGE_GROUP = 1 << 20

@@ -8,9 +8,9 @@ import numpy as np
 
 from densess.algebra.residues.space import Space
 from densess.errors import InputError
-from densess.flow.tasks import checkpoint
 from densess.kernels import kernel
-from densess.model.values import record
+from densess.problem.values import record
+from densess.runtime.tasks import checkpoint
 
 ROOM = 1 << 29
 """The most bytes in a set that a caller asks for directly."""

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from densess.algebra.integers import SAFE, Vector, exact, remainder
-from densess.model.values import record
+from densess.problem.values import record
 
 
 @record

@@ -19,8 +19,8 @@ from densess.algebra.residues.sets import (
     wants_bitmap,
 )
 from densess.algebra.residues.space import Space
-from densess.flow.tasks import checkpoint
 from densess.kernels import kernel
+from densess.runtime.tasks import checkpoint
 
 # Costs, in the time that shifting one word of a bitmap takes.
 _CALL = 20_000

@@ -12,15 +12,15 @@ from fractions import Fraction
 import numpy as np
 
 from densess.algebra.integers import Vector, dot, exact, magnitude, product, total
-from densess.flow.steps import Flow, run_all
-from densess.flow.tasks import Task, checkpoint, task
-from densess.model.certificates import Hyperplane
+from densess.problem.certificates import Hyperplane
+from densess.runtime.steps import Flow, run_all
+from densess.runtime.tasks import Task, checkpoint, task
 from densess.stages.zonotope.frame import FloatFrame
 from densess.stages.zonotope.newton import Tilt
-from densess.system.block import Block, Picks
-from densess.system.extent import Extent, extent_of, merged
-from densess.system.system import Part, System
-from densess.system.views import Tightened
+from densess.standard.block import Block, Picks
+from densess.standard.extent import Extent, extent_of, merged
+from densess.standard.system import Part, System
+from densess.standard.views import Tightened
 
 
 @dataclass(frozen=True, eq=False)

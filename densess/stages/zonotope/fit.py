@@ -5,16 +5,16 @@ from functools import partial
 import numpy as np
 
 from densess.algebra.integers import Vector
-from densess.flow.steps import Flow, run_all, run_one
-from densess.flow.tasks import Task, task
-from densess.model.values import Blob
+from densess.problem.values import Blob
+from densess.runtime.steps import Flow, run_all, run_one
+from densess.runtime.tasks import Task, task
 from densess.stages.hnf import Survey
 from densess.stages.zonotope.frame import FloatFrame, choose_frame
 from densess.stages.zonotope.moments import float_counts, moments_of, part_moments, summed
 from densess.stages.zonotope.newton import Tilt, fit_now, fitting
-from densess.system.gather import load_all
-from densess.system.sample import Sample, load_samples
-from densess.system.system import Part, System
+from densess.standard.gather import load_all
+from densess.standard.sample import Sample, load_samples
+from densess.standard.system import Part, System
 
 _ONE_TASK_CELLS = 3 << 18
 _WARM_START_ROWS = 40_000

@@ -10,10 +10,10 @@ import numpy as np
 from densess.algebra.integers import Vector, dot, exact, product
 from densess.algebra.lattice import Lattice
 from densess.algebra.reduction import correlation_spectrum, reducing_matrix
-from densess.flow.tasks import task
-from densess.model.values import Blob, record
-from densess.system.extent import Extent
-from densess.system.sample import Sample, load_samples
+from densess.problem.values import Blob, record
+from densess.runtime.tasks import task
+from densess.standard.extent import Extent
+from densess.standard.sample import Sample, load_samples
 
 _FLOAT_BITS = 200
 _FLAT = 1e-7

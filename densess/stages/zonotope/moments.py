@@ -5,12 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from densess.flow.tasks import checkpoint, task
 from densess.kernels import kernel
-from densess.model.values import record
+from densess.problem.values import record
+from densess.runtime.tasks import checkpoint, task
 from densess.stages.zonotope.frame import FloatFrame
-from densess.system.block import Block
-from densess.system.system import Part
+from densess.standard.block import Block
+from densess.standard.system import Part
 
 _MOST_COPIES = 1 << 300
 

@@ -12,7 +12,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from densess.model.values import record
+from densess.problem.values import record
 from densess.stages.zonotope.moments import Moments
 
 _MOST_PASSES = 120

@@ -1,0 +1,66 @@
+"""Merges equal rows into one, with the sum of their counts. The sums they reach stay the same."""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from densess.check.arithmetic import LIMIT, block_rows, exact, holding, magnitude
+from densess.check.systems import Part, Rows, System, joined
+from densess.check.verdict import OutOfReach, Poll
+
+MAX_KINDS = 1 << 20
+MAX_CELLS = 1 << 25
+
+
+def folded_system(system: System) -> System:
+    """Equal table rows merged. Slack rows stay as they are."""
+    poll, width = system.rows.poll, len(system.target)
+    slack = []
+
+    def table_parts() -> Iterable[Part]:
+        for part in system.rows:
+            if part.slack:
+                slack.append(part)
+            else:
+                yield part
+
+    rows, counts, _ = fold(table_parts(), width, poll)
+    step = block_rows(rows)
+    cuts = (slice(at, at + step) for at in range(0, len(rows), step))
+    parts = [Part(rows[cut], None if counts is None else counts[cut]) for cut in cuts]
+    return System(Rows(lambda: iter(parts + slack), poll), system.target)
+
+
+def fold(parts: Iterable[Part], width: int, poll: Poll) -> Part:
+    """The distinct rows of all the parts. Memory grows with their number only."""
+    kinds, waiting, length = joined([], width), [], 0
+    for part in parts:
+        waiting.append(part)
+        if (length := length + len(part.rows)) > max(len(kinds.rows), 2 * block_rows(part.rows)):
+            kinds, waiting, length = _distinct(joined([kinds, *waiting], width), poll), [], 0
+    return _distinct(joined([kinds, *waiting], width), poll) if length else kinds
+
+
+def _distinct(part: Part, poll: Poll) -> Part:
+    # Keys below `span` tell the rows apart by the columns so far. Ranks keep them in int64.
+    keys, span = np.zeros(len(part.rows), np.int64), 1
+    for column in part.rows.T:
+        poll()
+        low = int(column.min())
+        if span * (size := int(column.max()) - low + 1) >= LIMIT:
+            keys, span = _ranks(keys)
+        digits, size = _ranks(column) if span * size >= LIMIT else (exact(column - low), size)
+        keys, span = keys * size + digits, span * size
+    poll()
+    order = np.argsort(keys)
+    starts = np.flatnonzero(np.diff(keys[order], prepend=-1))
+    if len(starts) > min(MAX_KINDS, MAX_CELLS // part.rows.shape[1]):
+        raise OutOfReach("there are too many different rows to replay")
+    counts = part.all_counts[order]
+    counts = np.add.reduceat(holding(counts, magnitude(counts) * len(counts)), starts)
+    return Part(part.rows.take(order[starts], axis=0), exact(counts))
+
+
+def _ranks(values: np.ndarray) -> tuple[np.ndarray, int]:
+    distinct, ranks = np.unique(values, return_inverse=True)
+    return ranks, len(distinct)

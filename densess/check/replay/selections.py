@@ -1,0 +1,157 @@
+"""Writes the selections to try as sums of one entry from each of four lists, and tries them.
+
+Either every selection is written so, or those that differ in a few copies from the selection with
+the least or the greatest sum in a column, where the target leaves room for no more.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
+from itertools import accumulate, pairwise
+
+import numpy as np
+
+from densess.check.replay.instance import Allowed, Instance, without_slack
+from densess.check.replay.marks import CIRCLE, marks_for
+from densess.check.replay.matching import matches
+from densess.check.verdict import WHOLE, Share
+
+_MAX_WORDS = 1 << 27
+_MAX_BITS = 80
+_MAX_CHANGES = 12
+_SECONDS_PER_SUM = 3e-8
+
+
+@dataclass(frozen=True)
+class Trial:
+    """`build` gives four lists of shape (terms, entries): the items that each entry adds up.
+
+    If `ordered`, only choices whose items ascend from each list to the next need be tried.
+    """
+
+    items: np.ndarray
+    allowed: list[Allowed]
+    sizes: list[int]
+    build: Callable[[], list[np.ndarray]]
+    ordered: bool
+
+    def seconds(self) -> float:
+        a, b, c, d = self.sizes
+        marks = 5 + sum((s.low < s.high) + (s.stride > 1) for s in self.allowed)
+        fits = sum(self.sizes) * marks <= _MAX_WORDS
+        return (a * b + c * d) * _SECONDS_PER_SUM if fits else math.inf
+
+    def succeeds(self, poll: Callable[[], None], share: Share) -> bool:
+        entries = self.build()
+        marks = marks_for(self.items, self.allowed, sum(map(len, entries)))
+        neighbours = list(pairwise(n for n in range(4) if self.ordered and len(entries[n])))
+        arcs = [min(m.arc, CIRCLE - 1) for m in marks] + [len(self.items)] * len(neighbours)
+        lists = [np.zeros((len(arcs), size), np.uint64) for size in self.sizes]
+        for number, mark in enumerate(marks):
+            lists[0][number] = -mark.start % CIRCLE
+            for sums, terms in zip(lists, entries, strict=True):
+                poll()
+                sums[number] += mark.values.take(terms).sum(axis=0, dtype=np.uint64)
+        for number, (earlier, later) in enumerate(neighbours, len(marks)):
+            lists[earlier][number] = ~entries[earlier][-1].astype(np.uint64)
+            lists[later][number] = entries[later][0]
+        for found in matches(lists, arcs, poll, share):
+            chosen = np.vstack([terms[:, at] for terms, at in zip(entries, found, strict=True)])
+            for column, allowed in zip(self.items.T, self.allowed, strict=True):
+                chosen = chosen[:, allowed.holds(column[chosen].sum(axis=0))]
+            if chosen.shape[1]:
+                return True
+        return False
+
+
+class Selections:
+    """Trials that cover every solution. None stands for a method that does not apply."""
+
+    def __init__(self, trials: list[Trial] | None) -> None:
+        self._trials = trials or []
+        self.seconds = math.inf if trials is None else sum(map(Trial.seconds, trials))
+
+    def solvable(self, poll: Callable[[], None], share: Share = WHOLE) -> bool:
+        return any(trial.succeeds(poll, share) for trial in self._trials)
+
+
+def all_selections(instance: Instance) -> Selections:
+    rows, counts, allowed = without_slack(instance)
+    if len(rows) > _MAX_BITS or math.prod(count + 1 for count in counts.tolist()) >> _MAX_BITS:
+        return Selections(None)
+    digits = [(row, d) for row, count in enumerate(counts.tolist()) for d in _digits(count)]
+    sources: list[int] = []
+    copies: list[int] = []
+    ranges: list[list[range]] = [[], [], [], []]
+    sizes = [1, 1, 1, 1]
+    for row, digit in sorted(digits, key=lambda pair: -len(pair[1])):
+        shortest = min((1, 3, 0, 2), key=sizes.__getitem__)
+        ranges[shortest].append(range(len(copies), len(copies) + len(digit)))
+        sizes[shortest] *= len(digit)
+        sources += [row] * len(digit)
+        copies += digit
+    items = rows[sources] * np.array(copies, rows.dtype)[:, None]
+    return Selections([Trial(items, allowed, sizes, partial(_products, ranges), False)])
+
+
+def _digits(count: int) -> list[list[int]]:
+    """Short lists such that the sums of one number from each are exactly 0 to `count`."""
+    if count < 16:
+        return [list(range(count + 1))]
+    rest = count // 4
+    return [[*range(0, count - rest, rest + 1), count - rest], *_digits(rest)]
+
+
+def _products(lists: list[list[range]]) -> list[np.ndarray]:
+    built = []
+    for ranges in lists:
+        shape = [len(items) for items in ranges]
+        digits = np.indices(shape, np.int16).reshape(len(shape), math.prod(shape))
+        built.append(digits + np.array([items.start for items in ranges], np.int16)[:, None])
+    return built
+
+
+def few_selections(instance: Instance) -> Selections:
+    rows, counts, allowed = without_slack(instance)
+    repeats = np.minimum(counts, _MAX_CHANGES + 1).astype(np.int64)
+    most, taken = _MAX_CHANGES + 1, counts
+    for column, sums in zip(rows.T, allowed, strict=True):
+        cheapest = np.sort(np.repeat(np.abs(column), repeats))[: _MAX_CHANGES + 1].tolist()
+        for sign, end in ((1, sums.high), (-1, sums.low)):
+            base = counts * (sign * column < 0)
+            gap = sign * (end - int((base * column).sum()))
+            if (changes := sum(cost <= gap for cost in accumulate(cheapest))) < most:
+                most, taken = changes, base
+    if most > _MAX_CHANGES:
+        return Selections(None)
+    start = (rows * taken[:, None]).sum(axis=0).tolist()
+    allowed = [replace(a, low=a.low - s) for a, s in zip(allowed, start, strict=True)]
+    moves, trials = np.where(taken[:, None] > 0, -rows, rows), []
+    for changes in range(most + 1):
+        items = np.repeat(moves, np.minimum(repeats, changes), axis=0)
+        if _in_reach(items, changes, allowed):
+            lengths = [(changes + extra) // 4 for extra in (0, 2, 1, 3)]
+            sizes = [math.comb(len(items), length) for length in lengths]
+            trials.append(
+                Trial(items, allowed, sizes, partial(_subsets, len(items), lengths), True)
+            )
+    return Selections(trials)
+
+
+def _in_reach(items: np.ndarray, changes: int, allowed: list[Allowed]) -> bool:
+    return changes <= len(items) and all(
+        column[:changes].sum() <= sums.high and column[::-1][:changes].sum() >= sums.low
+        for column, sums in zip(np.sort(items.T), allowed, strict=True)
+    )
+
+
+def _subsets(items: int, lengths: list[int]) -> list[np.ndarray]:
+    """Subsets ordered by their last item, so those of the first m items come first."""
+    by_length = [np.zeros((0, 1), np.int32)]
+    for length in range(max(lengths)):
+        before = np.array([math.comb(last, length) for last in range(items)])
+        shorter = np.arange(before.sum()) - np.repeat(np.cumsum(before) - before, before)
+        lasts = np.repeat(np.arange(items, dtype=np.int32), before)
+        by_length.append(np.vstack([by_length[-1][:, shorter], lasts]))
+    return [by_length[length] for length in lengths]

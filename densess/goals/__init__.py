@@ -1,0 +1,1 @@
+"""What a user may want, each as a short flow on top of deciding one problem."""

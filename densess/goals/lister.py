@@ -1,0 +1,119 @@
+"""Sources of checked, distinct solutions: an enumeration, and the solver with other seeds."""
+
+import hashlib
+from dataclasses import replace
+from itertools import pairwise
+
+import numpy as np
+
+from densess.check.checker import check
+from densess.errors import InternalError
+from densess.goals.solve import settle
+from densess.methods.search.enumeration import Enumeration, enumeration
+from densess.methods.search.pieces import Selections
+from densess.problem.question import Question
+from densess.problem.result import Result, Solution, Status
+from densess.problem.table import Chunk, Table
+from densess.problem.values import Blob
+from densess.runtime.steps import Fallback, Flow, Note, run_all, run_one, without
+from densess.runtime.tasks import Task, checkpoint, task
+from densess.standard.gather import gather
+from densess.standard.standard import standard_system
+
+_MAX_CELLS = 1 << 21
+_DIGEST_BYTES = 16
+_KEPT_FOR_BARRING = 16
+
+
+class Lister:
+    """Remembers a digest of every solution that it has passed on."""
+
+    def __init__(self, table: Table, question: Question, seed: int) -> None:
+        self._table, self._question, self._seed = table, question, seed
+        self._seen: set[bytes] = set()
+        self._recent: list[Solution] = []
+        self._random = np.random.default_rng(seed)
+        self._samples, self._repeating = 0, False
+
+    def __len__(self) -> int:
+        return len(self._seen)
+
+    def enumeration(self) -> Flow[Enumeration | None]:
+        """None if the table is too large to gather."""
+        if len(self._table) * self._table.columns > _MAX_CELLS:
+            return None
+        system = yield from standard_system(self._table, self._question)
+        return (yield from enumeration((yield from gather(system, "search")), system.target))
+
+    def new_among(self, found: list[Selections]) -> Flow[list[Solution]]:
+        tasks = [Task(confirm_list, self._table, self._question, batch) for batch in found]
+        new = []
+        for batch, digests in zip(found, (yield from run_all("verify", tasks)), strict=True):
+            for number, solution in enumerate(_unpacked(batch)):
+                digest = digests[number * _DIGEST_BYTES : (number + 1) * _DIGEST_BYTES]
+                if digest not in self._seen:
+                    self._seen.add(digest)
+                    new.append(solution)
+        self._recent = (self._recent + new[-_KEPT_FOR_BARRING:])[-_KEPT_FOR_BARRING:]
+        return new
+
+    def new_in(self, result: Result) -> Flow[list[Solution]]:
+        if result.take is None:
+            return []
+        places = np.flatnonzero(result.take)
+        found = Selections(places, result.take[places].astype(np.int64), np.array([len(places)]))
+        return (yield from self.new_among([found]))
+
+    def sample(self, rounds: int) -> Flow[list[Solution]]:
+        """Solve with another seed. Once that has repeated itself, also bar a known solution."""
+        self._samples += 1
+        table, seed = self._table, self._seed + self._samples
+        barring = self._repeating and self._samples % 8 > 0
+        if barring:
+            table = yield from self._barred()
+        result = yield from without(
+            (Fallback, Note), settle(table, self._question, seed, {}, rounds)
+        )
+        new = yield from self.new_in(result)
+        if not barring:
+            self._repeating = not new
+        return new
+
+    def _barred(self) -> Flow[Table]:
+        """The table with lower counts for a row or two of recent solutions."""
+        table, chunks = self._table, list(self._table.chunks)
+        starts, random = np.cumsum([0, *table.lengths]), self._random
+        usable = [solution for solution in self._recent if len(solution.rows)]
+        for _ in range(random.integers(1, 4) if usable else 0):
+            solution = usable[random.integers(len(usable))]
+            at = random.integers(len(solution.rows))
+            place, copies = int(solution.rows[at]), int(solution.copies[at])
+            count = copies - 1 - int(random.integers(copies)) * int(random.integers(2))
+            number = int(np.searchsorted(starts, place, "right")) - 1
+            lowering = Task(lower_count, chunks[number], place - int(starts[number]), count)
+            chunks[number] = yield from run_one("search", lowering)
+        return replace(table, chunks=tuple(chunks), counted=True)
+
+
+def _unpacked(found: Selections) -> list[Solution]:
+    spans = pairwise([0, *found.ends.tolist()])
+    return [Solution(found.places[a:b], found.copies[a:b]) for a, b in spans]
+
+
+@task
+def lower_count(chunk: Blob[Chunk], row: int, count: int) -> Blob[Chunk]:
+    loaded = chunk.load()
+    counts = np.ones(len(loaded.rows), np.int64) if loaded.counts is None else loaded.counts.copy()
+    counts[row] = min(counts[row], count)
+    return Blob(Chunk(loaded.rows, counts))
+
+
+@task
+def confirm_list(table: Table, question: Question, found: Selections) -> bytes:
+    """A digest of each solution, once the checker has accepted them all."""
+    solutions = _unpacked(found)
+    verdict = check(table, question, Result(Status.YES, "", solutions=solutions), checkpoint)
+    if not verdict:
+        raise InternalError(f"the checker rejected a listed solution: {verdict.reason}")
+    spellings = (solution.rows.tobytes() + solution.copies.tobytes() for solution in solutions)
+    return b"".join(hashlib.blake2b(s, digest_size=_DIGEST_BYTES).digest() for s in spellings)

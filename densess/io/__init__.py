@@ -1,0 +1,1 @@
+"""Users' files, saved results and the wording of answers."""

@@ -1,0 +1,45 @@
+"""Chunks by reference, which a worker reads from storage that it shares with the submitter."""
+
+from dataclasses import dataclass, replace
+
+from densess.errors import InputError
+from densess.io.tables.converting import part_from
+from densess.io.tables.digest import chunk_digest
+from densess.io.tables.formats import read_grid
+from densess.io.tables.reading import Reading
+from densess.problem.table import Chunk
+from densess.problem.values import Blob, stored
+
+
+@stored("Piece")
+@dataclass(frozen=True)
+class Piece:
+    """`rows` rows of a file from `start` on, at the scales `decimals`, with their digest."""
+
+    path: str
+    reading: Reading
+    decimals: tuple[int, ...]
+    start: int
+    rows: int
+    digest: int
+
+
+def load_piece(piece: Piece) -> Chunk:
+    grid, start = read_grid(piece.path, piece.reading), piece.start
+    if grid.matrix is not None and not piece.reading.skip_bad_rows:
+        rows, start = grid.matrix[start : start + piece.rows], 0
+        grid = replace(grid, columns=list(rows.T), matrix=rows)
+    part = part_from(grid, piece.reading)
+    if part.fits(piece.decimals):
+        chunk = part.chunk(start, start + piece.rows, piece.decimals)
+        if (len(chunk.rows), chunk_digest(chunk)) == (piece.rows, piece.digest):
+            return chunk
+    raise InputError(f"{piece.path}: the file has changed since it was submitted")
+
+
+class PieceBlob(Blob[Chunk]):
+    def __init__(self, piece: Piece) -> None:
+        self.piece = piece
+
+    def load(self) -> Chunk:
+        return load_piece(self.piece)

@@ -1,0 +1,77 @@
+"""Writes rows as CSV, xlsx or Parquet, such that no spreadsheet runs their text as a formula."""
+
+import datetime
+import gzip
+from decimal import Decimal
+from pathlib import Path
+from typing import Any
+
+import polars as pl
+
+from densess.errors import InputError
+from densess.io.tables.numbers import is_number
+
+_FORMULA = r"^\s*[-=+@]|^[\t\r]"
+_NEGATIVE = r"^\s*-[0-9]+(?:[.,][0-9]+)?\s*$"
+_SHEET_ROWS = 1_048_576
+_SHEET_DIGITS = 15
+_SHEET_TEXT = 32_767
+
+
+def write_csv(frame: pl.DataFrame, path: Path, delimiter: str, header: bool) -> None:
+    columns = [_defused(_flat(column)) for column in frame]
+    names = _defused(pl.Series(frame.columns)).to_frame().transpose()
+    with gzip.open(path, "wb", 6) if path.suffix.lower() == ".gz" else open(path, "wb") as file:
+        for part in [names] * header + [pl.DataFrame(columns)]:
+            for rows in part.iter_slices(1 << 18):
+                file.write(rows.write_csv(separator=delimiter, include_header=False).encode())
+
+
+def _flat(column: pl.Series) -> pl.Series:
+    """Text for the types that have no place in a cell."""
+    if column.dtype.is_nested() or column.dtype in (pl.Binary, pl.Duration):
+        texts = [None if value is None else str(value) for value in column.to_list()]
+        return pl.Series(column.name, texts, dtype=pl.String)
+    return column.cast(pl.String) if column.dtype in (pl.Categorical, pl.Enum) else column
+
+
+def _defused(column: pl.Series) -> pl.Series:
+    """An apostrophe goes before text that starts like a formula, and is not just a number."""
+    if column.dtype != pl.String:
+        return column
+    suspects = column.filter(column.str.contains(_FORMULA) & ~column.str.contains(_NEGATIVE))
+    formulas = [text for text in suspects.unique() if "=" in text or not is_number(text)]
+    return column.replace({text: "'" + text for text in formulas} | {"": None})
+
+
+def write_xlsx(frame: pl.DataFrame, path: Path, header: bool) -> None:
+    from xlsxwriter import Workbook
+
+    if len(frame) + header > _SHEET_ROWS:
+        raise InputError(f"--selection: {len(frame):,} rows do not fit a sheet; use CSV or Parquet")
+    options = {"constant_memory": True, "remove_timezone": True, "nan_inf_to_errors": True}
+    with open(path, "wb") as file, Workbook(file, options) as book:
+        sheet = book.add_worksheet("selection")
+        moments = {
+            datetime.date: book.add_format({"num_format": "yyyy-mm-dd"}),
+            datetime.datetime: book.add_format({"num_format": "yyyy-mm-dd hh:mm:ss"}),
+            datetime.time: book.add_format({"num_format": "hh:mm:ss"}),
+        }
+        rows = pl.DataFrame([_flat(column) for column in frame]).iter_rows()
+        for at, row in enumerate([*[frame.columns] * header, *rows]):
+            for j, value in enumerate(map(_sheet_value, row)):
+                if isinstance(value, str):
+                    sheet.write_string(at, j, value)
+                elif value is not None:
+                    sheet.write(at, j, value, moments.get(type(value)))
+
+
+def _sheet_value(value: Any) -> Any:
+    """A number with more digits than a spreadsheet keeps becomes text."""
+    if isinstance(value, int | Decimal) and not isinstance(value, bool):
+        text = format(Decimal(value), "f")
+        digits = (text.rstrip("0") if "." in text else text).replace(".", "").lstrip("-0")
+        return value if len(digits) <= _SHEET_DIGITS else text
+    if isinstance(value, str) and len(value) > _SHEET_TEXT:
+        raise InputError("--selection: a cell is too long for a sheet; use CSV or Parquet")
+    return None if value == "" else value

@@ -1,0 +1,1 @@
+"""Ways to decide a problem. `densess.solver` lists them and runs them in turn."""

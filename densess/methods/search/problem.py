@@ -1,0 +1,128 @@
+"""Shrinks a block before it is searched, and maps solutions back.
+
+Equal rows are folded into one with a count, unless solutions are to be listed. Then each column
+bounds each row: if the target is `gap` above the least sum of a column, no row can move more than
+gap // |entry| copies away from the selection that gives that least sum, and likewise from above.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from densess.algebra.integers import Vector, exact, magnitude, minus, total, widened
+from densess.problem.values import record
+from densess.runtime.tasks import checkpoint
+from densess.standard.block import Block, Picks
+
+_TIGHTENING_ROUNDS = 4
+
+
+@record
+@dataclass(frozen=True, eq=False)
+class SearchProblem:
+    """Take 0 to `counts` copies of `rows` to reach `target`. `spare` rows need not be told apart.
+
+    Row i stands for group `free[i]` of the block's rows, beyond the `forced` copies of each group.
+    """
+
+    rows: np.ndarray
+    counts: np.ndarray
+    target: Vector
+    spare: np.ndarray
+    block: Block
+    groups: np.ndarray | None
+    forced: np.ndarray
+    free: np.ndarray
+
+    def solved_by(self, take: np.ndarray) -> bool:
+        inside = bool(((take >= 0) & (take <= self.counts)).all())
+        return inside and total(self.rows, exact(take)) == self.target
+
+    def unfolded(self, takes: np.ndarray) -> np.ndarray:
+        """Copies of each group, for each line of `takes`."""
+        bound = magnitude(self.forced) + magnitude(self.counts)
+        whole = np.tile(widened(self.forced, bound), (len(takes), 1))
+        whole[:, self.free] += takes.astype(whole.dtype)
+        return whole
+
+    def picks(self, take: np.ndarray) -> Picks:
+        """The block's rows for a solution. Of equal rows, the first are used first."""
+        copies = self.unfolded(take[None])[0]
+        if self.groups is not None:
+            order = np.argsort(self.groups, kind="stable")
+            group, counts = self.groups[order], _summable(self.block.copies)[order]
+            before = np.cumsum(counts) - counts
+            wanted = copies[group] - (before - before[np.searchsorted(group, group)])
+            copies = np.minimum(np.maximum(wanted, 0), counts)[np.argsort(order)]
+        return self.block.pick(exact(copies))
+
+
+def shrink(block: Block, target: Vector, listing: bool = False) -> SearchProblem | None:
+    """None if the bounds alone leave no solution."""
+    rows, counts, groups = block.rows, block.copies, None
+    if not listing and (groups := _equal_rows(rows)) is not None:
+        counts = np.zeros(int(groups.max()) + 1, _summable(counts).dtype)
+        np.add.at(counts, groups, block.copies.astype(counts.dtype))
+        members = np.empty(len(counts), np.int64)
+        members[groups] = np.arange(len(groups))
+        rows = rows[members]
+    bound = _weight(rows, counts) + max(map(abs, target))
+    rows, counts = widened(rows, bound), widened(counts, bound)
+    forced = np.zeros_like(counts)
+    if not listing:
+        counts = counts * (rows != 0).any(axis=1)
+    for _ in range(_TIGHTENING_ROUNDS):
+        if (limits := _limits(rows, counts, target)) is None:
+            return None
+        low, high = limits
+        if (high - low == counts).all():
+            break
+        forced, counts, target = forced + low, high - low, minus(target, total(rows, exact(low)))
+    free = np.flatnonzero(counts)
+    spare = block.places[free] < 0 if listing else np.ones(len(free), bool)
+    kept = exact(rows[free]), exact(counts[free])
+    return SearchProblem(*kept, target, spare, block, groups, exact(forced), free)
+
+
+def _weight(rows: np.ndarray, counts: np.ndarray) -> int:
+    """A bound on every sum. Slack rows are small with large counts, so take each row by itself."""
+    if object in (rows.dtype, counts.dtype):
+        return (magnitude(rows) + 1) * (magnitude(counts) + 1) * len(rows)
+    return int(1.01 * (counts.astype(float) @ (np.abs(rows.astype(float)) + 1)).max())
+
+
+def _summable(counts: np.ndarray) -> np.ndarray:
+    return widened(counts, magnitude(counts) * len(counts))
+
+
+def _equal_rows(rows: np.ndarray) -> np.ndarray | None:
+    """A group number for each row, or None if all differ."""
+    if rows.dtype == object or len(rows) < 100:
+        seen: dict[Vector, int] = {}
+        groups = np.array([seen.setdefault(row, len(seen)) for row in map(tuple, rows.tolist())])
+    else:
+        # Rows that a clash of the mix keeps apart stay unfolded, which loses nothing.
+        order = np.argsort(rows @ np.random.default_rng(0).integers(1, 2**63, rows.shape[1]))
+        ordered, groups = rows[order], np.zeros(len(rows), np.int64)
+        groups[order[1:]] = np.cumsum((ordered[1:] != ordered[:-1]).any(axis=1))
+    return groups if len(rows) and groups.max() + 1 < len(rows) else None
+
+
+def _limits(
+    rows: np.ndarray, counts: np.ndarray, target: Vector
+) -> tuple[np.ndarray, np.ndarray] | None:
+    """The least and the most copies of each row."""
+    low, high = np.zeros_like(counts), counts
+    for column, goal in zip(rows.T, target, strict=True):
+        checkpoint()
+        parts = column * counts
+        least = np.minimum(parts, 0).sum()
+        above, below = goal - least, parts.sum() - least - goal
+        if min(above, below) < 0:
+            return None
+        if magnitude(parts) > min(above, below):
+            sizes, gaps = np.maximum(np.abs(column), 1), np.array([above, below], rows.dtype)
+            added, removed = (gaps[side.astype(int)] // sizes for side in (column < 0, column > 0))
+            high = np.where(column == 0, high, np.minimum(high, added))
+            low = np.where(column == 0, low, np.maximum(low, counts - removed))
+    return None if (low > high).any() else (low, high)

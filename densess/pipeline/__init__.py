@@ -1,1 +1,0 @@
-"""The order in which the stages run, written once for both executors."""

@@ -1,0 +1,140 @@
+"""Proofs that no selection exists.
+
+Each speaks about a *system*: rows with counts, and an exact target. docs/proofs.md defines the
+system of a question. Some certificates derive a new system and hand it to an inner one.
+
+A *window* [low, high] on column j, with modulus m, turns into slack rows as follows.
+
+- m = 0: add the row e_j with count high − low. The target is high.
+- m > 0: first replace each entry of the column by its remainder in (−m/2, m/2]. Let N and P be
+  the sums of its negative and of its positive entries, counts included, and let
+  W = min(high − low, m − 1). Add the row e_j with count W and the row −m·e_j with count
+  (P + W − N) // m. The target is the least integer ≥ N that is congruent to low + W.
+
+The system of a question has the window [target − tolerance, target + tolerance] on each column
+and, if a size is given, one more column of ones with the size as its window. A row with count 0
+is not part of a system.
+"""
+
+from dataclasses import dataclass
+from typing import ClassVar, TypeAlias
+
+from densess.problem.values import stored
+
+Vector: TypeAlias = tuple[int, ...]
+
+
+@stored("Congruence")
+@dataclass(frozen=True)
+class Congruence:
+    """weights·row ≡ 0 for every row, but not for the target. Modulus 0 means equality."""
+
+    kind: ClassVar[str] = "lattice"
+    weights: Vector
+    modulus: int
+
+
+@stored("Hyperplane")
+@dataclass(frozen=True)
+class Hyperplane:
+    """normal·target exceeds Σ count·max(0, normal·row), the most that any selection reaches."""
+
+    kind: ClassVar[str] = "hyperplane"
+    normal: Vector
+
+
+@stored("Face")
+@dataclass(frozen=True)
+class Face:
+    """The target lies `gap` ≥ 0 short of the most that any selection reaches along `normal`.
+
+    So a row with h = normal·row ≠ 0 keeps only min(count, gap // |h|) free copies. Its other
+    copies are taken if h > 0, and left if h < 0. `inner` refutes the system of the free copies,
+    whose target is less the copies taken. With gap 0 the target is on a face of the zonotope.
+    """
+
+    kind: ClassVar[str] = "face"
+    normal: Vector
+    gap: int
+    inner: "Certificate"
+
+
+@stored("Residue")
+@dataclass(frozen=True)
+class Residue:
+    """No selection has the target's image, `residue`, under v ↦ (form·v mod modulus, …).
+
+    Every modulus is positive. Rows with image zero drop out, and the others are replayed.
+    """
+
+    kind: ClassVar[str] = "residue"
+    forms: tuple[Vector, ...]
+    moduli: Vector
+    residue: Vector
+
+
+@stored("Projection")
+@dataclass(frozen=True)
+class Projection:
+    """`inner` refutes the image of the system under v ↦ (form·v, …).
+
+    Image column j is reduced into (−m/2, m/2] if m = moduli[j] > 0. Rows whose whole image is
+    within ±`threshold` then leave the system. With N and P the sums of their negative and positive
+    entries in column j, that column gets the window [t − P, t − N] about the target's image t,
+    with modulus m.
+    """
+
+    kind: ClassVar[str] = "projection"
+    forms: tuple[Vector, ...]
+    moduli: Vector
+    threshold: int
+    inner: "Certificate"
+
+
+@stored("Fold")
+@dataclass(frozen=True)
+class Fold:
+    """`inner` refutes the system in which equal rows of the table are one, with all their copies.
+
+    Slack rows stay as they are.
+    """
+
+    kind: ClassVar[str] = "fold"
+    inner: "Certificate"
+
+
+@stored("Branch")
+@dataclass(frozen=True)
+class Branch:
+    """`inner` refutes the selections of `low` to `high` copies, both included."""
+
+    low: int
+    high: int
+    inner: "Certificate"
+
+
+@stored("Split")
+@dataclass(frozen=True)
+class Split:
+    """Branches, in order, that cover every number of copies from 0 to all of them.
+
+    The system of a branch has one more column, 1 in the table's rows and 0 in slack rows, with
+    the branch's range as its window.
+    """
+
+    kind: ClassVar[str] = "split"
+    branches: tuple[Branch, ...]
+
+
+@stored("Exhaustion")
+@dataclass(frozen=True)
+class Exhaustion:
+    """A complete search found nothing. The checker repeats it with a search of its own."""
+
+    kind: ClassVar[str] = "exhaustion"
+    method: str
+
+
+Certificate: TypeAlias = (
+    Congruence | Hyperplane | Face | Residue | Projection | Fold | Split | Exhaustion
+)

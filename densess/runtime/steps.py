@@ -1,0 +1,107 @@
+"""What a flow may yield to its executor.
+
+A flow is a generator free of I/O and clocks. Given the same replies it yields the same steps, so
+a scheduler can replay it. Work of more than a few milliseconds belongs in a task.
+"""
+
+from collections.abc import Callable, Generator, Sequence
+from dataclasses import dataclass
+from typing import Any, TypeAlias, TypeVar
+
+from densess.runtime.tasks import Task
+
+T = TypeVar("T")
+
+
+@dataclass(frozen=True)
+class Batch:
+    """Run every task. The reply lists their values in order.
+
+    `level` is the height of the tasks in a tree, 0 for leaves, for those who watch it fill.
+    """
+
+    stage: str
+    tasks: Sequence[Task[Any]]
+    level: int | None = None
+
+
+@dataclass(frozen=True)
+class Race:
+    """The reply is the value of the lowest-numbered task that does not give None, or None.
+
+    Later tasks may be stopped. At the time limit, any task that has given a value wins.
+    """
+
+    stage: str
+    tasks: Sequence[Task[Any]]
+
+
+@dataclass(frozen=True)
+class Note:
+    """What a stage has found. It replaces the stage's earlier note."""
+
+    stage: str
+    text: str
+
+
+@dataclass(frozen=True)
+class Fallback:
+    """The value of the flow if time ends before the next fallback.
+
+    A function stands for its value, and is called only then.
+    """
+
+    value: Any
+
+
+@dataclass(frozen=True)
+class Emit:
+    """A part of the answer, for a caller that reads lazily. Other executors ignore it."""
+
+    value: Any
+
+
+Step: TypeAlias = Batch | Race | Note | Fallback | Emit
+Flow: TypeAlias = Generator[Step, Any, T]
+
+
+def run_all(stage: str, tasks: Sequence[Task[T]], level: int | None = None) -> Flow[list[T]]:
+    return (yield Batch(stage, tasks, level)) if tasks else []
+
+
+def run_one(stage: str, task: Task[T]) -> Flow[T]:
+    return (yield Batch(stage, [task]))[0]
+
+
+def run_race(stage: str, tasks: Sequence[Task[T | None]]) -> Flow[T | None]:
+    return (yield Race(stage, tasks)) if tasks else None
+
+
+def without(kinds: type | tuple[type, ...], flow: Flow[T]) -> Flow[T]:
+    """Run an inner flow, dropping its notes, fallbacks or emits."""
+    return dropping(lambda step: isinstance(step, kinds), flow)
+
+
+def dropping(unwanted: Callable[[Step], bool], flow: Flow[T]) -> Flow[T]:
+    reply = None
+    while True:
+        try:
+            step = flow.send(reply)
+        except StopIteration as end:
+            return end.value
+        reply = None if unwanted(step) else (yield step)
+
+
+def run_inline(flow: Flow[T]) -> T:
+    """Run a flow in this thread, as inside a task."""
+    reply: Any = None
+    while True:
+        try:
+            step = flow.send(reply)
+        except StopIteration as end:
+            return end.value
+        reply = None
+        if isinstance(step, Batch):
+            reply = [task.run() for task in step.tasks]
+        elif isinstance(step, Race):
+            reply = next((value for value in map(Task.run, step.tasks) if value is not None), None)

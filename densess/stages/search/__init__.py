@@ -1,5 +1,0 @@
-"""Exact methods for small or sparse input, and a lattice method that only finds solutions."""
-
-from densess.stages.search.deciding import Search
-
-__all__ = ["Search"]

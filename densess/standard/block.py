@@ -1,0 +1,78 @@
+"""Rows in memory, and choices among them."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from densess.algebra.integers import Vector, exact, total
+from densess.problem.values import record
+
+
+@record
+@dataclass(frozen=True, eq=False)
+class Block:
+    """Rows (an exact array), their positive counts (exact, or None for ones) and their places.
+
+    A place is a position in the user's table. Slack rows have distinct negative places. An integer
+    `origin` is the place of the first of consecutive rows; otherwise it lists every place.
+    """
+
+    rows: np.ndarray
+    counts: np.ndarray | None
+    origin: np.ndarray | int
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    @property
+    def places(self) -> np.ndarray:
+        if isinstance(self.origin, int):
+            return np.arange(self.origin, self.origin + len(self))
+        return self.origin
+
+    @property
+    def copies(self) -> np.ndarray:
+        """The counts, with ones written out."""
+        return np.ones(len(self), np.int64) if self.counts is None else self.counts
+
+    def select(self, which: np.ndarray) -> "Block":
+        """The rows at the given indices, or under the given mask."""
+        at = np.flatnonzero(which) if which.dtype == bool else which
+        places = at + self.origin if isinstance(self.origin, int) else self.origin[at]
+        counts = None if self.counts is None else self.counts[at]
+        return Block(self.rows.take(at, axis=0), counts, places)
+
+    def pick(self, take: np.ndarray) -> "Picks":
+        """Choose `take[i]` copies of row i. A mask chooses one copy."""
+        if take.dtype == bool and isinstance(self.origin, int):
+            return Picks(self.origin, np.packbits(take), total(self.rows, take))
+        used = np.flatnonzero(take)
+        chosen, copies = self.select(used), exact(take[used])
+        return Picks(chosen.places, copies, total(chosen.rows, copies))
+
+
+@record
+@dataclass(frozen=True, eq=False)
+class Picks:
+    """Copies of the rows at some places, and the sum of those copies.
+
+    A selection is a sum of picks, so negative copies take back an earlier choice. If `origin` is
+    an integer, `copies` holds one packed bit for each row from that place on.
+    """
+
+    origin: np.ndarray | int
+    copies: np.ndarray
+    sum: Vector
+
+
+def joined(blocks: Sequence[Block]) -> Block:
+    """One block with the rows of one or more."""
+    if len(blocks) == 1:
+        return blocks[0]
+    counted = any(block.counts is not None for block in blocks)
+    return Block(
+        np.concatenate([block.rows for block in blocks]),
+        np.concatenate([block.copies for block in blocks]) if counted else None,
+        np.concatenate([block.places for block in blocks]),
+    )

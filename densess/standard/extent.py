@@ -1,0 +1,76 @@
+"""How far a system's rows reach in each column."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from densess.algebra.integers import Vector, from_halves, minus, plus, total
+from densess.kernels import kernel
+from densess.problem.values import record
+from densess.runtime.steps import Flow, run_all
+from densess.runtime.tasks import Task, task
+from densess.standard.block import Block
+from densess.standard.system import Part, System
+
+_FOLD = 16
+"""As in columns.c."""
+
+
+@record
+@dataclass(frozen=True)
+class Extent:
+    """Per column, the least and greatest sum of a selection and the largest absolute entry.
+
+    `choices` is log₂ of the number of selections.
+    """
+
+    rows: int
+    copies: int
+    most_copies: int
+    choices: float
+    least: Vector
+    greatest: Vector
+    largest: Vector
+
+
+def extent_of(block: Block) -> Extent:
+    rows, counts = block.rows, block.counts
+    if rows.dtype == object:
+        low, high = rows.min(axis=0, initial=0), rows.max(axis=0, initial=0)
+    else:
+        lanes = np.zeros((6, _FOLD, rows.shape[1]), np.int64)
+        kernel("columns", "extent")(np.ascontiguousarray(rows), *rows.shape, lanes)
+        low, high, halves = lanes[0].min(axis=0), lanes[1].max(axis=0), lanes[2:].sum(axis=1)
+    if rows.dtype == object or counts is not None:
+        sums, greatest = total(rows, counts), total(np.maximum(rows, 0), counts)
+    else:
+        sums, greatest = from_halves(*halves[:2]), from_halves(*halves[2:])
+    largest = tuple(max(-a, b) for a, b in zip(low.tolist(), high.tolist(), strict=True))
+    bounds = minus(sums, greatest), greatest, largest
+    if counts is None or not len(rows):
+        return Extent(len(rows), len(rows), 1, float(len(rows)), *bounds)
+    choices = np.log2(np.minimum(counts, 1 << 62).astype(float) + 1).sum()
+    (copies,) = total(counts[:, None])
+    return Extent(len(rows), copies, int(counts.max()), float(choices), *bounds)
+
+
+def merged(extents: Sequence[Extent]) -> Extent:
+    return Extent(
+        sum(e.rows for e in extents),
+        sum(e.copies for e in extents),
+        max(e.most_copies for e in extents),
+        sum(e.choices for e in extents),
+        plus(e.least for e in extents),
+        plus(e.greatest for e in extents),
+        tuple(map(max, zip(*(e.largest for e in extents), strict=True))),
+    )
+
+
+@task
+def measure_part(part: Part) -> Extent:
+    return extent_of(part.load())
+
+
+def measure(system: System, stage: str) -> Flow[Extent]:
+    return merged((yield from run_all(stage, [Task(measure_part, p) for p in system.parts])))

@@ -1,0 +1,123 @@
+"""Changes that derive one system's rows from another's.
+
+They are applied whenever a chunk is loaded, so a derived system needs no storage of its own.
+"""
+
+from dataclasses import dataclass
+from typing import TypeAlias
+
+import numpy as np
+
+from densess.algebra.integers import Vector, balanced, exact, product, widened
+from densess.algebra.lattice import Lattice
+from densess.problem.values import record
+from densess.standard.block import Block
+
+
+@record
+@dataclass(frozen=True)
+class Ones:
+    """One more column, which counts the table's rows and not the slack rows."""
+
+    def apply(self, block: Block) -> Block:
+        rows = np.empty((len(block), block.rows.shape[1] + 1), block.rows.dtype)
+        rows[:, :-1] = block.rows
+        rows[:, -1] = 1 if isinstance(block.origin, int) else (block.origin >= 0).astype(np.int64)
+        return Block(rows, block.counts, block.origin)
+
+
+@record
+@dataclass(frozen=True)
+class Image:
+    """Each row's values under `forms` (None keeps the columns), reduced by the nonzero moduli."""
+
+    forms: tuple[Vector, ...] | None
+    moduli: Vector
+
+    def apply(self, block: Block) -> Block:
+        rows = block.rows if self.forms is None else product(block.rows, exact(self.forms).T)
+        if any(self.moduli):
+            pairs = zip(rows.T, self.moduli, strict=True)
+            rows = np.column_stack([balanced(column, m) if m else column for column, m in pairs])
+        return Block(rows, block.counts, block.origin)
+
+
+@record
+@dataclass(frozen=True)
+class Tightened:
+    """The copies that stay free when a selection may fall only `gap` short along `normal`."""
+
+    normal: Vector
+    gap: int
+
+    def divide(self, block: Block) -> tuple[np.ndarray, np.ndarray]:
+        """(free, taken) copies of each row, as masks if the block has no counts."""
+        heights = widened(product(block.rows, exact(self.normal)), self.gap)
+        sizes = np.abs(heights)
+        if block.counts is None:
+            return sizes <= self.gap, heights > self.gap
+        most = np.minimum(block.counts, self.gap // np.maximum(sizes, 1))
+        free = exact(np.where(sizes == 0, block.counts, most))
+        return free, np.where(heights > 0, block.counts - free, 0)
+
+    def apply(self, block: Block) -> Block:
+        free, _ = self.divide(block)
+        counts = None if block.counts is None else free
+        return Block(block.rows, counts, block.origin).select(free != 0)
+
+
+@record
+@dataclass(frozen=True)
+class Members:
+    """The rows inside a lattice, or those outside it."""
+
+    lattice: Lattice
+    inside: bool
+
+    def apply(self, block: Block) -> Block:
+        return block.select(self.lattice.holds(block.rows) == self.inside)
+
+
+@record
+@dataclass(frozen=True)
+class Sized:
+    """The rows with an entry beyond ±threshold (`large`), or the others."""
+
+    threshold: int
+    large: bool
+
+    def apply(self, block: Block) -> Block:
+        rows = widened(block.rows, self.threshold)
+        beyond = (rows > self.threshold) | (rows < -self.threshold)
+        return block.select(beyond.any(axis=1) == self.large)
+
+
+@record
+@dataclass(frozen=True, eq=False)
+class Except:
+    """The rows that are not at the given places."""
+
+    places: np.ndarray
+
+    def apply(self, block: Block) -> Block:
+        return block.select(np.isin(block.places, self.places, invert=True))
+
+
+@record
+@dataclass(frozen=True)
+class Grouped:
+    """One more column for each centre, which marks the table's rows that are nearest to it."""
+
+    centres: tuple[Vector, ...]
+
+    def groups(self, rows: np.ndarray) -> np.ndarray:
+        """Rows and centres are small enough for their differences to fit int64."""
+        return np.argmin([np.abs(rows - centre).max(axis=1) for centre in self.centres], axis=0)
+
+    def apply(self, block: Block) -> Block:
+        groups = np.where(block.places < 0, -1, self.groups(block.rows))
+        marks = (groups[:, None] == np.arange(len(self.centres))).astype(np.int64)
+        return Block(np.hstack([block.rows, marks]), block.counts, block.origin)
+
+
+View: TypeAlias = Grouped | Ones | Image | Tightened | Members | Sized | Except

@@ -1,0 +1,120 @@
+"""The flow that certifies a region, for both executors. docs/regions.md gives the argument."""
+
+import math
+
+import numpy as np
+
+from densess.algebra.integers import Vector, exact, plus, product
+from densess.check.region import check_region
+from densess.errors import InputError, InternalError
+from densess.problem.region import MAX_RANK, Move, Obstruction, RegionProof
+from densess.problem.table import Table
+from densess.problem.values import Blob
+from densess.runtime.steps import Fallback, Flow, Note, run_all, run_one
+from densess.runtime.tasks import Task, checkpoint, task
+from densess.stages.hnf import survey
+from densess.stages.spread import spread
+from densess.standard.system import System
+from densess.structure.analysis.cosets import counted_lattice
+from densess.structure.regions import groups
+from densess.structure.regions.axes import Matrix, coordinates, inverse
+from densess.structure.regions.moves import Patch
+from densess.structure.regions.obstructions import missed_residues, probed_hole, shortage, spelled
+from densess.structure.regions.plan import box_sides, period, planned_moves
+from densess.structure.regions.pool import Pool, draw_pool
+
+
+def build_region(table: Table, seed: int) -> Flow[RegionProof | Obstruction]:
+    if table.counted:
+        raise InputError("a region needs a table without counts; repeat the rows instead")
+    return _build(table, seed)
+
+
+def _build(table: Table, seed: int) -> Flow[RegionProof | Obstruction]:
+    yield Fallback(Obstruction("the time limit ended first"))
+    system = System.of(table, (0,) * table.columns)
+    seen = yield from survey(system, seed)
+    yield Note("hnf", seen.describe())
+    if not seen.lattice.rank:
+        return Obstruction("no row is nonzero, so zero is the only sum")
+    if seen.lattice.rank > MAX_RANK:
+        return Obstruction(f"the rows have rank {seen.lattice.rank}, over the limit of {MAX_RANK}")
+    basis, size, pool = yield from draw_pool(system, seen.lattice, seed)
+    sides = yield from box_sides(system, basis)
+    patch = Patch(pool, size, seed, planned_moves(sides, [1] * len(basis)))
+    # Subsets of m rows are too few for a box of more than 2**m points.
+    crowded = math.prod(side + 1 for side in sides).bit_length() - 1 >= len(table)
+    if not crowded:
+        yield from patch.find_short()
+    if patch.wanted:
+        counted, split = (
+            (yield from counted_lattice(system)),
+            (yield from spread(system, seen, seed)),
+        )
+        if holes := (yield from missed_residues(len(table), counted, split, seed)):
+            return Obstruction(holes)
+        cause = shortage(len(table), split)
+        if not crowded:
+            bulk = split.group.sub if split else seen.lattice
+            periods = [math.lcm(period(bulk, v), period(counted, (*v, 0))) for v in basis]
+            if max(periods) > 1:
+                patch = Patch(pool, size, seed, planned_moves(sides, periods))
+                yield from patch.find_short()
+            yield Fallback(Obstruction(f"the time limit ended first, perhaps because {cause}"))
+            yield from patch.find_long()
+        if patch.wanted:
+            yield Fallback(Obstruction(cause := cause if crowded else cause + _lack(patch, basis)))
+            return Obstruction(cause + (yield from probed_hole(table, seen, basis, sides, seed)))
+    whole, used, proof = plus([seen.extent.least, seen.extent.greatest]), patch.places, None
+    if forms := (yield from run_one("zonotope", Task(groups.choose_forms, pool, used))):
+        tasks = [Task(groups.sum_groups, part, basis, forms, used) for part in system.parts]
+        sums = yield from run_all("zonotope", tasks)
+        last = Task(assemble, len(table), whole, basis, pool, patch.moves, forms, sums)
+        proof = yield from run_one("zonotope", last)
+    if proof is None:
+        return Obstruction(
+            f"the moves use {len(used):,} of the {len(table):,} rows, and the others are too few "
+            "to reach in every direction"
+        )
+    yield Note("zonotope", f"the other rows leave a margin of {proof.margin:g}")
+    return (yield from run_one("verify", Task(confirm, table, proof)))
+
+
+def _lack(patch: Patch, basis: Matrix) -> str:
+    move = patch.wanted[0]
+    worth = spelled(tuple(move.multiple * entry for entry in basis[move.axis]))
+    return f": with {len(patch.used):,} rows in other moves, no move worth {worth} was found"
+
+
+@task
+def assemble(
+    rows: int,
+    whole: Vector,
+    basis: Matrix,
+    pool: Blob[Pool],
+    moves: list[Move],
+    forms: Matrix,
+    sums: list[np.ndarray],
+) -> RegionProof | None:
+    """`whole` is the sum of all rows, and `sums` holds each part's group sums."""
+    if (dual := inverse(np.array(sums, object).sum(axis=0))) is None:
+        return None
+    steps = groups.axis_steps(basis)
+    box = groups.fit_progression(steps, coordinates(basis, exact([whole]))[0].tolist(), *dual)
+    if box is None:
+        return None
+    block, used = pool.load().block, [place for move in moves for place in move.add + move.drop]
+    margin = groups.margin_for(block.rows[np.isin(block.places, used)], *dual)
+    start, *strides = map(tuple, product(np.vstack([box[0], steps]), exact(basis)).tolist())
+    ordered = tuple(sorted(moves, key=lambda move: (move.axis, move.multiple)))
+    return RegionProof(rows, margin, basis, ordered, forms, start, tuple(strides), box[1])
+
+
+@task
+def confirm(table: Table, proof: RegionProof) -> RegionProof | Obstruction:
+    verdict = check_region(table, proof, checkpoint)
+    if verdict.too_large:
+        return Obstruction(verdict.reason)
+    if not verdict:
+        raise InternalError(f"the checker rejects the region: {verdict.reason}")
+    return proof

@@ -1,0 +1,15 @@
+from densess.io.wording.units import column_name, in_units, totals
+from densess.problem.question import Question
+
+
+def test_numbers_keep_their_decimals():
+    assert [in_units(v, 2) for v in (0, -5, 123456)] == ["0.00", "-0.05", "1234.56"]
+    assert in_units(-7) == "-7"
+    assert in_units(10**5000 + 1, 1) == "1" + "0" * 4999 + ".1"
+
+
+def test_columns_go_by_name_or_number():
+    named = Question((0, 0), (0, 0), (0, 0), names=("amount", ""), decimals=(2, 0))
+    assert totals(named, (1250, 3)) == "amount=12.50, column 2=3"
+    assert totals(Question((0, 0), (0, 0), (0, 0)), (1250, 3)) == "1250, 3"
+    assert len(column_name(Question((0,), (0,), (0,), names=("x" * 999,)), 0)) == 40
