@@ -11,10 +11,10 @@ from itertools import combinations
 import numpy as np
 from sympy import primerange
 
-from densess.structure.analysis.sums import subset_sums, zonotope_points
 from densess.structure.families import generate
 from densess.structure.families.paper import coset_grid
 from densess.structure.plots.canvas import BLUE, GREY, ORANGE, panels, save
+from densess.structure.plots.zonotope import subset_sums, zonotope_points
 
 SIDES = {1: 10_000, 2: 60, 3: 14}
 DENSITIES = (0.05, 0.1, 0.15, 0.2, 0.3, 0.5, 0.7, 1.0, 1.5, 2.0)

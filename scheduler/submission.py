@@ -73,7 +73,7 @@ def summary(number: int, value: Any) -> dict[str, Any]:
 
 def _region_summary(value: Any) -> dict[str, Any]:
     from densess.problem.region import RegionProof
-    from densess.structure.regions.summary import summary
+    from densess.structure.regions.build import summary
 
     status = "region" if isinstance(value, RegionProof) else "no region"
     return {"status": status, "reason": summary(value)}

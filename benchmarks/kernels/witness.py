@@ -9,7 +9,7 @@ import numpy as np
 from densess.algebra.integers import total
 from densess.kernels import kernel
 from densess.methods.rounding.keys import Sorted, closest
-from densess.stages.zonotope.moments import moments_of, scratch
+from densess.stages.zonotope import moments_of, scratch
 from densess.standard.block import Block
 from densess.standard.extent import extent_of
 from tests.kernels import plain

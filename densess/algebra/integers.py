@@ -106,3 +106,18 @@ def plus(vectors: Iterable[Sequence[int]]) -> Vector:
 
 def minus(left: Sequence[int], right: Sequence[int]) -> Vector:
     return tuple(a - b for a, b in zip(left, right, strict=True))
+
+
+def floats(array: np.ndarray) -> np.ndarray:
+    """An exact array as floats, divided by a power of two if its squares would overflow."""
+    excess = magnitude(array).bit_length() - 400 if array.dtype == object else 0
+    return (array / (1 << excess) if excess > 0 else array).astype(np.float64)
+
+
+def correlation_spectrum(rows: np.ndarray) -> np.ndarray:
+    """Ascending eigenvalues of the columns' correlation about zero. A zero column counts as 1."""
+    values = floats(rows)
+    gram = values.T @ values
+    gram[np.diag_indices_from(gram)] += gram.diagonal() == 0
+    scale = gram.diagonal() ** -0.5
+    return np.linalg.eigvalsh(gram * scale * scale[:, None])

@@ -12,9 +12,8 @@ from densess.api.arguments import counts_from, question_from, rows_from, seconds
 from densess.problem.table import cut
 from densess.runtime.driver import Progress
 from densess.runtime.local import run_local
-from densess.structure.analysis.figures import LABELS
+from densess.structure.analysis.figures import LABELS, to_json, to_text
 from densess.structure.analysis.report import Findings, examine
-from densess.structure.analysis.text import to_json, to_text
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -7,8 +7,7 @@ import numpy as np
 
 from densess.algebra.integers import exact
 from densess.algebra.lattice import Lattice
-from densess.algebra.residues.cosets import ResidueSet, batches
-from densess.algebra.residues.modular import subset_sums, sum_of_sets
+from densess.algebra.residues.modular import ResidueSet, batches, subset_sums, sum_of_sets
 from densess.algebra.residues.sets import ROOM, NoRoom
 from densess.api.arguments import counts_from, rows_from
 from densess.errors import InputError

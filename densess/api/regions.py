@@ -20,8 +20,7 @@ from densess.problem.region import Obstruction, RegionProof
 from densess.problem.table import cut
 from densess.runtime.driver import Progress
 from densess.runtime.local import run_local
-from densess.structure.regions.build import build_region
-from densess.structure.regions.summary import summary
+from densess.structure.regions.build import build_region, summary
 from densess.structure.regions.witnesses import Witnesses
 
 if TYPE_CHECKING:

@@ -27,8 +27,8 @@ def analyze(ctx: click.Context, **options: Any) -> None:
     from densess.io.results.text import dumps
     from densess.problem.table import cut
     from densess.runtime.local import run_local
+    from densess.structure.analysis.figures import to_json, to_text
     from densess.structure.analysis.report import examine
-    from densess.structure.analysis.text import to_json, to_text
 
     seconds, data = seconds_from(options["time_limit"]), read_columns(options)
     view, table = view_from(options, data), cut(data.rows, data.counts)

@@ -62,7 +62,7 @@ def report_region(
     from densess.io.results.text import dumps
     from densess.io.tables.atomic import replacing
     from densess.problem.region import Obstruction
-    from densess.structure.regions.summary import summary
+    from densess.structure.regions.build import summary
 
     if isinstance(value, Obstruction):
         scaled = any(context.get("decimals") or ()) and "(" in value.reason

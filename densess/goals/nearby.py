@@ -5,8 +5,8 @@ from dataclasses import replace
 from densess.io.wording.units import totals
 from densess.methods.decompose.route import Memory, remembered
 from densess.methods.rounding.nearest import MOST_MOVES, approach, approach_from_nothing
-from densess.methods.rounding.plan import least_moves
-from densess.methods.rounding.stage import rounded
+from densess.methods.rounding.tree import least_moves
+from densess.methods.rounding.witness import rounded
 from densess.problem.question import Question
 from densess.problem.result import Result
 from densess.problem.table import Table
@@ -14,8 +14,7 @@ from densess.runtime.steps import Fallback, Flow, run_one
 from densess.runtime.tasks import Task
 from densess.solver.verifying import confirm_nearby
 from densess.stages import hnf
-from densess.stages.zonotope.fit import fit, framed
-from densess.stages.zonotope.newton import Tilt
+from densess.stages.zonotope import Tilt, fit, framed
 from densess.standard.system import System
 
 _NEAR_ROWS = 4
@@ -44,7 +43,7 @@ def with_nearby(
     else:
         frame = yield from remembered(memory, "frame", lambda: framed(survey))
         tilt = tilt or (yield from fit(system, survey, frame))
-        wanted = least_moves(tilt.moments.mass, len(frame.forms))
+        wanted = least_moves(tilt.moments.expected_flips, len(frame.forms))
         picks, pools = yield from rounded(system, frame, tilt, wanted, (seed,))
         closer = Task(approach, pools, system.less(picks).target, (seed,))
         picks.append((yield from run_one("witness", closer)))

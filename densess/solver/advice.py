@@ -5,8 +5,8 @@ from bisect import bisect_left
 
 from densess.io.wording.units import in_units
 from densess.methods.decompose.route import Ground
-from densess.methods.rounding.plan import best_tree
-from densess.methods.rounding.stage import column_bits
+from densess.methods.rounding.tree import best_tree
+from densess.methods.rounding.witness import column_bits
 from densess.problem.question import Question
 from densess.problem.result import Result, Status
 from densess.solver.decider import Decider
@@ -39,7 +39,7 @@ def _expectation(ground: Ground) -> str:
 
 def _tolerance(question: Question, ground: Ground) -> str | None:
     """The least round number that leaves the patch tree no more bits than it clears quickly."""
-    widths, mass = column_bits(ground.tilt, ground.frame), ground.tilt.moments.mass
+    widths, mass = column_bits(ground.tilt, ground.frame), ground.tilt.moments.expected_flips
     largest = max(ground.survey.extent.largest)
 
     def size(step: int) -> int:

@@ -13,10 +13,9 @@ from densess.methods.decompose.route import Ground, Memory, Outcome, Route, reme
 from densess.methods.decompose.wraps import ByWraps
 from densess.problem.certificates import Face, Hyperplane
 from densess.runtime.steps import Flow, Note, Step, dropping
-from densess.stages import hnf
+from densess.stages import faces, hnf
 from densess.stages.spread import spread
-from densess.stages.zonotope import faces
-from densess.stages.zonotope.fit import fit, framed
+from densess.stages.zonotope import along_axes, fit, framed, near_boundary
 from densess.standard.gather import compacted
 from densess.standard.system import System
 
@@ -115,7 +114,7 @@ class Decider:
         yield Note("hnf", survey.describe())
         if not any(system.target):
             return []
-        normals = faces.along_axes(survey.extent, system.target)
+        normals = along_axes(survey.extent, system.target)
         if isinstance(normals, Hyperplane):
             yield Note("zonotope", "the target is outside")
             return normals
@@ -144,7 +143,7 @@ class Decider:
         frame = yield from remembered(self._memory, "frame", lambda: framed(survey))
         tilt = yield from fit(system, survey, frame)
         yield Note("zonotope", f"the target is inside; about {tilt.undecided:,} rows are undecided")
-        if faces.near_boundary(tilt, frame, system.target, extent):
+        if near_boundary(tilt, frame, system.target, extent):
             normals = faces.candidates(tilt, frame)
             if (proof := (yield from self._try_normals(survey, normals, force))) or self._face:
                 return proof

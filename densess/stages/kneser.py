@@ -12,11 +12,10 @@ import numpy as np
 from densess.algebra.integers import Vector, dot
 from densess.algebra.lattice import Lattice
 from densess.algebra.quotient import Quotient
-from densess.algebra.residues.descent import descend
 from densess.algebra.residues.folding import Folding
-from densess.algebra.residues.frame import Frame
-from densess.algebra.residues.refinement import Rung, refine
+from densess.algebra.residues.refinement import Rung, descend, refine
 from densess.algebra.residues.sets import list_limit, only_zero
+from densess.algebra.residues.space import Frame
 from densess.algebra.residues.sums import shift_cost, with_steps
 from densess.problem.certificates import Residue
 from densess.problem.values import Blob, record

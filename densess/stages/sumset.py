@@ -14,8 +14,7 @@ from numpy.random import Generator
 
 from densess.algebra.residues.folding import Folding
 from densess.algebra.residues.sets import NoRoom, Residues, list_limit, only_zero
-from densess.algebra.residues.sums import shift_cost, sumset, sumset_cost, with_steps
-from densess.algebra.residues.tracing import split, subset
+from densess.algebra.residues.sums import shift_cost, split, subset, sumset, sumset_cost, with_steps
 from densess.errors import InternalError
 from densess.problem.values import Blob, record
 from densess.runtime.steps import Flow, run_all

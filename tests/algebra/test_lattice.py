@@ -8,10 +8,9 @@ from sympy import Matrix
 from sympy.matrices.normalforms import invariant_factors
 
 from densess import DensessError, Lattice
-from densess.algebra.hermite import hermite, hermite_inverse
-from densess.algebra.matrices import int_rows
+from densess.algebra.lattice import hermite, hermite_inverse
+from densess.algebra.matrices import int_rows, nearest_member, reducing_matrix
 from densess.algebra.quotient import quotient
-from densess.algebra.reduction import nearest_member, reducing_matrix
 
 
 def small_rows(seed):

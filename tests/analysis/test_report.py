@@ -7,8 +7,8 @@ import pytest
 
 import densess
 from densess.structure.analysis.figures import LABELS
-from densess.structure.analysis.sums import subset_sums, zonotope_points
 from densess.structure.families import generate
+from densess.structure.plots.zonotope import subset_sums, zonotope_points
 from tests.regions.brute import all_sums, facet_normals, within
 
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from densess import InputError, Lattice, modular_subset_sums, modular_sumset
-from densess.algebra.residues import sets, tracing
+from densess.algebra.residues import sets, sums
 from tests.algebra.residues import brute
 
 
@@ -12,8 +12,8 @@ from tests.algebra.residues import brute
 def either_form(request, monkeypatch):
     if request.param == "lists":
         monkeypatch.setattr(sets, "_SMALL_BITMAP", -(10**9))
-        monkeypatch.setattr(tracing, "_KEPT_BYTES", 0)
-        monkeypatch.setattr(tracing, "_RUN", 2)
+        monkeypatch.setattr(sums, "_KEPT_BYTES", 0)
+        monkeypatch.setattr(sums, "_RUN", 2)
 
 
 def agrees(found, expected, lattice, rng):

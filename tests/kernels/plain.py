@@ -11,7 +11,7 @@ def moments(rows, counts, theta):
     moves = np.minimum(minor, 1)
     return {
         "softness": (counts * np.log1p(odds)).sum(),
-        "mass": moves.sum(),
+        "expected_flips": moves.sum(),
         "vertex": (counts * (z >= 0)) @ values,
         "soft": np.where(z >= 0, -minor, minor) @ values,
         "spread": moves @ values**2,

@@ -1,11 +1,10 @@
 import numpy as np
 import pytest
 
-from densess.methods.rounding.pool import round_part
+from densess.methods.rounding.witness import round_part
 from densess.problem.table import Chunk
 from densess.problem.values import Blob
-from densess.stages.zonotope.frame import FloatFrame
-from densess.stages.zonotope.moments import moments_of
+from densess.stages.zonotope import FloatFrame, moments_of
 from densess.standard.selection import take_array
 from densess.standard.system import Part
 from tests.kernels import plain

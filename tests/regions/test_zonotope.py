@@ -1,8 +1,7 @@
 import numpy as np
 import pytest
 
-from densess.structure.regions.simplex import Inside, locate
-from densess.structure.regions.zonotope import Zonotope
+from densess.structure.regions.zonotope import Inside, Zonotope, locate
 from tests.regions.brute import within
 
 

@@ -1,12 +1,8 @@
 import numpy as np
 import pytest
 
-from densess.methods.rounding.greedy import shrunk
-from densess.methods.rounding.ladder import rung
-from densess.methods.rounding.moves import Moves, reframed
-from densess.methods.rounding.plan import best_tree, widths_of
-from densess.methods.rounding.pool import BACK, OUT, MovePool
-from densess.methods.rounding.tree import patch
+from densess.methods.rounding.moves import BACK, OUT, MovePool, Moves, reframed, shrunk
+from densess.methods.rounding.tree import best_tree, patch, rung, widths_of
 
 
 def random_moves(seed, count, bits, columns):

@@ -5,7 +5,7 @@ import densess
 from densess.problem.table import cut
 from densess.runtime.steps import run_inline
 from densess.stages.hnf import survey
-from densess.stages.zonotope.fit import fit, framed
+from densess.stages.zonotope import fit, framed
 from densess.standard.system import System
 
 

@@ -12,7 +12,7 @@ from numpy.random import Generator
 
 from densess.algebra.integers import SAFE, exact, magnitude, scaled, total, widened
 from densess.algebra.quotient import Quotient
-from densess.algebra.residues.frame import Frame, centred, fitted
+from densess.algebra.residues.space import Frame, centred, fitted
 from densess.problem.values import record
 
 

@@ -15,9 +15,8 @@ import numpy as np
 from densess.algebra.integers import Vector, exact
 from densess.algebra.lattice import Lattice
 from densess.algebra.quotient import Quotient
-from densess.algebra.residues.frame import Frame
 from densess.algebra.residues.sets import ROOM, Residues
-from densess.algebra.residues.space import Space
+from densess.algebra.residues.space import Frame, Space
 from densess.errors import InputError
 
 FORMAT = 1

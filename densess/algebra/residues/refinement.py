@@ -5,22 +5,32 @@ sum with further rows inherits that symmetry, so the group is divided by it and 
 again. By Kneser's theorem this must happen while there are more rows than residues; with varied
 rows it takes about log₂ of the order. Each division leaves a `Rung`: the rows that produced the
 symmetry, which can make up for any error within it.
+
+Shows that some rows fill a large cyclic group, without a bitmap of that group.
+
+Up to a shift, signs do not matter to a set of subset sums. The sums of the smallest residues need
+only a short bitmap, and usually include a long interval. An interval of length L and a row of size
+a ≤ L give one of length L + a, so a few more rows stretch it round the whole circle.
+
+Turns a choice of rows that is right modulo Γ into one that is right modulo Z*.
 """
 
 import math
+from bisect import bisect_right
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.random import Generator
 
+from densess.algebra.integers import Vector, exact, minus, total
 from densess.algebra.lattice import Lattice
 from densess.algebra.quotient import Quotient, quotient
-from densess.algebra.residues.covering import covering_rows
 from densess.algebra.residues.folding import Folding, fold
-from densess.algebra.residues.frame import centred
-from densess.algebra.residues.sets import NoRoom, Residues, list_limit, only_zero
-from densess.algebra.residues.sums import shift_cost, sweep
-from densess.algebra.residues.symmetry import symmetries
+from densess.algebra.residues.sets import ROOM, NoRoom, Residues, list_limit, only_zero, symmetries
+from densess.algebra.residues.space import Space, centred
+from densess.algebra.residues.sums import shift_cost, subset, sweep, with_steps
+from densess.errors import InternalError
 from densess.problem.values import record
 from densess.runtime.tasks import checkpoint
 
@@ -29,6 +39,7 @@ _LARGE_GROUP = 1 << 20
 _COVER_SAMPLE = 8192
 _FOLDED_ROW = 400  # in words shifted
 _SEARCH_ROOM = 1 << 19
+_SMALLEST = 28
 
 
 @record
@@ -160,3 +171,68 @@ def _search(
             raise
         return None
     return sums
+
+
+def covering_rows(residues: np.ndarray, order: int) -> np.ndarray | None:
+    """Indices of centred residues whose subset sums are all of Z_order, if they are found so."""
+    sizes = np.abs(residues)
+    ranked = np.argsort(sizes)[np.count_nonzero(sizes == 0) :]
+    smallest, others = sizes[ranked[:_SMALLEST]], sizes[ranked[_SMALLEST:]]
+    if others.sum() < order or 8 * smallest.sum() > order:
+        return None
+    words = with_steps(only_zero(Space((int(smallest.sum()) + 1,), ROOM)), smallest).bitmap()
+    gaps = np.diff(np.flatnonzero(~words), prepend=-1, append=len(words))
+    length = 64 * (int(gaps.max()) - 1)
+    ascending, chosen = others.tolist(), list(range(_SMALLEST))
+    usable: list[int] = []
+    seen = 0
+    while length < order:
+        usable += range(seen, seen := bisect_right(ascending, length))
+        if not usable:
+            return None
+        length += ascending[largest := usable.pop()]
+        chosen.append(_SMALLEST + largest)
+    return ranked[chosen]
+
+
+def descend(
+    rungs: Sequence[Rung],
+    rows: np.ndarray,
+    counts: np.ndarray,
+    take: np.ndarray,
+    target: Vector,
+    room: int,
+    rng: Generator | None,
+) -> None:
+    """Change `take`, which meets the target modulo Γ, until it does so modulo Z*.
+
+    Each rung chooses its own rows afresh, so rungs may share rows and none is used twice.
+    """
+    for rung in reversed(rungs):
+        take[rung.rows] = 0
+        used = np.flatnonzero(take)
+        rest = minus(target, total(rows[used], take[used]))
+        folding = fold(rows[rung.rows], counts[rung.rows], rung.group, room)
+        if len(folding.starts) == 1:
+            wanted = centred(rung.group, exact([rest]))[0].tolist()
+            times = _multiple(folding.residues[0].tolist(), wanted, rung.group.moduli)
+            copies = np.array([times], folding.counts.dtype)
+        elif (code := folding.frame.locate(rest)) is not None:
+            copies = folding.copies(subset(folding.frame.space, folding.steps, code, rng))
+        else:
+            raise InternalError("a symmetry of the residues does not hold")
+        chosen, copies = folding.shared(copies, rng)
+        take[rung.rows[chosen]] = copies
+
+
+def _multiple(residue: list[int], wanted: list[int], moduli: Vector) -> int:
+    """The least k ≥ 0 with k·residue ≡ wanted, given that there is one and the order is finite."""
+    times, period = 0, 1
+    for entry, goal, modulus in zip(residue, wanted, moduli, strict=True):
+        if modulus:
+            common = math.gcd(period * entry, modulus)
+            cycle = modulus // common
+            gap = (goal - times * entry) // common
+            times += period * (gap * pow(period * entry // common, -1, cycle) % cycle)
+            period *= cycle
+    return times

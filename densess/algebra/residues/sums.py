@@ -2,29 +2,38 @@
 
 The transform counts the ways to write each element. Its rounding error, about 2⁻⁵³·ℓ·log ℓ in a
 group of order ℓ ≤ 2²⁵, is far below the ½ that tells a count of 0 from one of 1.
+
+Finds the summands behind a member of a sum.
+
+With a random generator every answer has a chance. Without one, summands are zero where they can be.
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Sequence
+from itertools import accumulate
+from typing import TypeVar
 
 import numpy as np
+from numpy.random import Generator
 
 from densess.algebra.residues.sets import (
     Residues,
     listed,
     mark,
+    only_zero,
     packed,
     shift_or,
     unpacked,
     wants_bitmap,
 )
 from densess.algebra.residues.space import Space
+from densess.errors import InternalError
 from densess.kernels import kernel
 from densess.runtime.tasks import checkpoint
 
 # Costs, in the time that shifting one word of a bitmap takes.
 _CALL = 20_000
-_RUN = 20
+_LINE = 20
 _MARKED_PAIR = 12
 _SORTED_PAIR = 60
 _TRANSFORMED_ELEMENT = 300
@@ -33,12 +42,16 @@ _LARGEST_TRANSFORM = 1 << 25
 _PAIRS_AT_ONCE = 1 << 19
 _WORDS_AT_ONCE = 1 << 26
 _TRIAL_SHIFTS = 64
+T = TypeVar("T")
+
+_KEPT_BYTES = 1 << 25
+_RUN = 12
 
 
 def shift_cost(space: Space, members: int) -> float:
     """The cost of shifting a set of that many members once."""
     if wants_bitmap(space, members):
-        return _CALL + space.words + _RUN * (space.order // space.moduli[-1])
+        return _CALL + space.words + _LINE * (space.order // space.moduli[-1])
     return _CALL + _SORTED_PAIR * members
 
 
@@ -151,3 +164,61 @@ def _costs(left: Residues, right: Residues) -> dict[Callable[..., Residues], flo
         by_shifts: min(left.size, right.size) * shift_cost(space, space.order),
         by_transform: transform + 8 * _CALL if space.order <= _LARGEST_TRANSFORM else math.inf,
     }
+
+
+def split(left: Residues, right: Residues, code: int, rng: Generator | None) -> int | None:
+    """A member x of `left` with code − x in `right`, if there is one."""
+    space = left.space
+    if rng is None and code in left and 0 in right:
+        return code
+    if rng is None and 0 in left and code in right:
+        return 0
+    small, large = sorted((left, right), key=lambda part: part.size)
+    for slab in small.slabs(rng.random() if rng else 0.0):
+        if len(found := slab[large.holds(space.subtract(code, slab))]):
+            member = int(found[rng.integers(len(found)) if rng else 0])
+            return member if small is left else space.subtract(code, member)
+    return None
+
+
+def prefixes_backwards(
+    start: Residues, terms: Sequence[T], add: Callable[[Residues, T], Residues]
+) -> Iterator[Residues]:
+    """The running sum before each term, last first. Few are held; the rest are computed again."""
+    if not terms:
+        return
+    kept, held, gap = [start], 0, 1
+    for at, running in enumerate(accumulate(terms[:-1], add, initial=start)):
+        if at and at % gap == 0:
+            kept.append(running)
+            held += running.data.nbytes
+            if held > _KEPT_BYTES and len(kept) > 4:
+                kept, gap = kept[::2], 2 * gap
+                held = sum(part.data.nbytes for part in kept)
+    while kept:
+        running = kept.pop()
+        at = len(kept) * gap
+        yield from prefixes_backwards(running, terms[at : at + gap], add) if gap > 1 else [running]
+
+
+def subset(space: Space, steps: np.ndarray, code: int, rng: Generator | None) -> np.ndarray:
+    """A mask of steps that sum to `code`, which must be one of their subset sums.
+
+    Runs of steps are settled from the last, by trying all their subsets against the sums before.
+    """
+    taken, starts = np.zeros(len(steps), bool), range(0, len(steps), _RUN)
+    runs = [steps[at : at + _RUN] for at in starts]
+    prefixes = prefixes_backwards(only_zero(space), runs, with_steps)
+    for at, run in zip(reversed(starts), reversed(runs), strict=True):
+        if rng is None and not code:
+            break
+        rests: np.ndarray = np.array([code], space.dtype)
+        for step in run.tolist():
+            rests = np.concatenate([rests, space.subtract(rests, step)])
+        if not len(fits := np.flatnonzero(next(prefixes).holds(rests))):
+            break
+        bits = fits[rng.integers(len(fits)) if rng else np.argmin(np.bitwise_count(fits))]
+        taken[at : at + _RUN], code = bits >> np.arange(len(run)) & 1, int(rests[bits])
+    if code:
+        raise InternalError("a residue that was reached could not be traced to its rows")
+    return taken

@@ -117,7 +117,7 @@ class ByClusters:
         means = Block(exact(sums * fine // copies[:, None]), exact(copies), 0)
         slack = joined([census.slack for census in censuses])
         rows = joined([means, replace(slack, rows=exact(slack.rows.astype(object) * fine))])
-        undecided = min(1.0, ground.tilt.moments.mass / ground.survey.extent.rows)
+        undecided = min(1.0, ground.tilt.moments.expected_flips / ground.survey.extent.rows)
         deviations = np.sqrt(sum(census.scatter for census in censuses) * undecided)
         reach = _REACHES[self._turns % len(_REACHES)]
         windows = [

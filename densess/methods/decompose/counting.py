@@ -13,9 +13,7 @@ from densess.problem.values import Blob
 from densess.runtime.steps import Flow, run_all, run_one
 from densess.runtime.tasks import Task, task
 from densess.stages.spread import almost_common, split_sample
-from densess.stages.zonotope.frame import FloatFrame
-from densess.stages.zonotope.moments import float_counts, moments_of
-from densess.stages.zonotope.newton import inverse_times
+from densess.stages.zonotope import FloatFrame, float_counts, inverse_times, moments_of
 from densess.standard.sample import Sample, generator, load_samples
 from densess.standard.standard import with_count
 from densess.standard.system import Part

@@ -1,7 +1,7 @@
 """The routes that are one stage each: `witness` and `search`."""
 
 from densess.methods.decompose.route import Ground, Outcome, budget
-from densess.methods.rounding.stage import Witness
+from densess.methods.rounding.witness import Witness
 from densess.methods.search import Search
 from densess.problem.certificates import Exhaustion
 from densess.runtime.steps import Flow

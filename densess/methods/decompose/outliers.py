@@ -5,7 +5,7 @@ from dataclasses import replace
 from densess.methods.decompose.peeling import Peeling
 from densess.methods.decompose.projecting import Projecting
 from densess.methods.decompose.route import Ground, Outcome, remembered
-from densess.methods.rounding.stage import rounded
+from densess.methods.rounding.witness import rounded
 from densess.runtime.steps import Flow
 from densess.stages.kneser import Reach, reach
 from densess.stages.spread import Spread

@@ -8,8 +8,7 @@ from typing import Any, Protocol, TypeAlias, TypeVar
 from densess.problem.certificates import Certificate
 from densess.runtime.steps import Flow
 from densess.stages.hnf import Survey
-from densess.stages.zonotope.frame import FloatFrame
-from densess.stages.zonotope.newton import Tilt
+from densess.stages.zonotope import FloatFrame, Tilt
 from densess.standard.block import Picks
 from densess.standard.system import System
 

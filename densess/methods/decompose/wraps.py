@@ -13,7 +13,7 @@ from densess.methods.decompose.route import Ground, Outcome
 from densess.problem.values import Blob
 from densess.runtime.steps import Flow, run_one
 from densess.runtime.tasks import Task, task
-from densess.stages.zonotope.frame import FloatFrame
+from densess.stages.zonotope import FloatFrame
 from densess.standard.block import Block, Picks
 from densess.standard.sample import Sample, load_samples
 from densess.standard.views import Except

@@ -1,23 +1,67 @@
-"""The state of a search: some of the moves must add up to the residual."""
+"""The state of a search: some of the moves must add up to the residual.
 
+Shrinks the residual by single moves, from the largest scale to the smallest.
+
+Greedy flips of pairs, for tables in which any single move does harm.
+
+A swap drops one row and adds a similar one. Pairs are drawn at random among the similar rows.
+"""
+
+import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from densess.algebra.integers import exact, magnitude, minus, product, total, widened
-from densess.algebra.lattice import Lattice
-from densess.algebra.reduction import (
+from densess.algebra.integers import (
     correlation_spectrum,
+    exact,
     floats,
-    nearest_member,
-    reducing_matrix,
+    magnitude,
+    minus,
+    product,
+    total,
+    widened,
 )
-from densess.methods.rounding.keys import firsts, hashed
-from densess.methods.rounding.pool import BACK, OUT, MovePool
+from densess.algebra.lattice import Lattice
+from densess.algebra.matrices import nearest_member, reducing_matrix
+from densess.kernels import kernel
+from densess.methods.rounding.keys import Opposites, firsts, hashed
 from densess.problem.values import record
+from densess.runtime.tasks import checkpoint
+from densess.standard.block import Picks
+
+ABOVE, BACK, OUT, EXTRA = 1, 4, 8, 16
+"""Flags of `draw` in tilt.c, which sets 2 for a stray. The last three are also kinds of move."""
 
 _LIMB_BITS = 48
 _FEWEST_DISTINCT = 24
+_SCALES = 60
+_SWEEP_CELLS = 1 << 26
+_LABEL_SHARE = 0.35
+_FEWEST_PAIRINGS = 3
+_MOST_PAIRINGS = 24
+_GRIDS = 10
+
+
+@record
+@dataclass(frozen=True, eq=False)
+class MovePool:
+    """Move i adds `copies[i]` copies of the row at `places[i]`, which changes the sum by
+    `vectors[i]`. Any set of moves may be made together."""
+
+    vectors: np.ndarray
+    places: np.ndarray
+    copies: np.ndarray
+    kinds: np.ndarray
+
+    def pick(self, made: np.ndarray) -> Picks:
+        return Picks(self.places[made], self.copies[made], total(self.vectors[made]))
+
+
+def joined_pools(pools: Sequence[MovePool]) -> MovePool:
+    fields = zip(*((p.vectors, p.places, p.copies, p.kinds) for p in pools), strict=True)
+    return MovePool(*map(np.concatenate, fields))
 
 
 @record
@@ -154,3 +198,68 @@ def _limbs(rows: np.ndarray) -> np.ndarray:
             column = high
         columns.append(exact(column))
     return np.column_stack(columns)
+
+
+def shrunk(moves: Moves, outsize: float = 12.0) -> Moves:
+    """Flip greedily, set aside the moves that dwarf both the residual and the rest, and repeat.
+
+    A move dwarfs another if its squared length is `outsize` times as great.
+    """
+    for _ in range(_SCALES):
+        checkpoint()
+        if moves.solved or not len(moves):
+            break
+        vectors, residual = moves.whitened()
+        before = float(residual @ residual)
+        norms = np.einsum("ij,ij->i", vectors, vectors)
+        some = norms[:: max(1, len(norms) // 512)]
+        usual = float(np.median(some[some > 0])) if some.any() else 0.0
+        large = np.flatnonzero(norms > 4 * usual)
+        order = np.concatenate(
+            [large[np.argsort(-norms[large])], np.flatnonzero(norms <= 4 * usual)]
+        )
+        flipped = np.zeros(len(moves), bool)
+        sweeps = min(200, 4 + _SWEEP_CELLS // vectors.size)
+        kernel("patch", "flip_greedily")(
+            vectors, norms, order, len(moves), len(residual), sweeps, residual, flipped
+        )
+        moves = moves.after(np.flatnonzero(flipped))
+        left = float(residual @ residual)
+        wanted = norms <= outsize * max(usual, left)
+        # Floats lose track of a residual that has shrunk by many digits.
+        stale = left < 1e-16 * before
+        outweighed = norms[~wanted].sum() > 0.2 * norms.sum()
+        if outweighed and wanted.sum() >= 40 + 8 * len(residual):
+            moves = moves.only(wanted)
+        elif not stale:
+            break
+    return moves
+
+
+def within_labels(moves: Moves, rng: np.random.Generator) -> Moves:
+    """Swap rows that are filled in the same ones among the mostly empty columns."""
+    some = moves.vectors[:: max(1, len(moves) // 1024)]
+    labels = np.flatnonzero((some != 0).mean(axis=0) < _LABEL_SHARE)
+    for pairing in range(_MOST_PAIRINGS if len(labels) > 1 else 0):
+        if moves.solved or (pairing >= _FEWEST_PAIRINGS and not moves.residual[labels].any()):
+            break
+        moves = _swapped(moves, np.sign(moves.vectors.take(labels, axis=1)), rng)
+    return moves
+
+
+def within_clusters(moves: Moves, rng: np.random.Generator) -> Moves:
+    """Swap rows that share a cell of a grid, for ever finer grids."""
+    bits = magnitude(moves.vectors).bit_length()
+    for shift in range(bits - 2, 0, -max(3, bits // _GRIDS)):
+        if not moves.solved:
+            moves = _swapped(moves, np.sign(moves.vectors) * (np.abs(moves.vectors) >> shift), rng)
+    return moves
+
+
+def _swapped(moves: Moves, cells: np.ndarray, rng: np.random.Generator) -> Moves:
+    """`cells` holds an odd function of each move. Moves in opposite cells may pair."""
+    order, hashes = rng.permutation(len(moves)), hashed(cells.astype(np.int64).T)
+    keys = (np.sign(hashes) * (np.abs(hashes) >> 24))[order]
+    left, right = Opposites(keys).matched(0)
+    swaps = moves.afresh().tied(order[keys == 0], order[left], order[right])
+    return moves.after(np.flatnonzero(shrunk(swaps, math.inf).made))

@@ -5,11 +5,10 @@ import math
 import numpy as np
 
 from densess.algebra.integers import Vector, exact, magnitude
-from densess.methods.rounding.descent import descend
 from densess.methods.rounding.keys import Sorted, closest, packing
-from densess.methods.rounding.moves import Moves
-from densess.methods.rounding.pool import MovePool, every_move, joined_pools
+from densess.methods.rounding.moves import MovePool, Moves, joined_pools
 from densess.methods.rounding.tree import patch
+from densess.methods.rounding.witness import descend, every_move
 from densess.problem.values import Blob
 from densess.runtime.tasks import task
 from densess.standard.block import Picks

@@ -14,10 +14,8 @@ import numpy as np
 from densess.algebra.integers import Vector, dot, minus, plus
 from densess.runtime.steps import Flow, run_all
 from densess.runtime.tasks import Task, checkpoint, task
-from densess.stages.zonotope.faces import candidates, supports
-from densess.stages.zonotope.frame import FloatFrame
-from densess.stages.zonotope.moments import float_counts
-from densess.stages.zonotope.newton import Tilt, inverse_times
+from densess.stages.faces import candidates, supports
+from densess.stages.zonotope import FloatFrame, Tilt, float_counts, inverse_times
 from densess.standard.extent import Extent
 from densess.standard.system import Part, System
 

@@ -14,15 +14,18 @@ from densess.runtime.tasks import Task
 from densess.stages import hnf
 from densess.stages.kneser import Reach, reach
 from densess.stages.spread import Spread, spread
-from densess.stages.zonotope.fit import fit, framed
+from densess.stages.zonotope import fit, framed
 from densess.standard.system import System
-from densess.structure.analysis import theorem
-from densess.structure.analysis.chain import chain
-from densess.structure.analysis.cosets import coset_index, count_residue, counted_lattice
-from densess.structure.analysis.degeneracy import degeneracy
+from densess.structure.analysis.density import conditions, density, multiplicity
 from densess.structure.analysis.depth import depth
 from densess.structure.analysis.figures import Figure, Figures, at_least, at_most, estimate
-from densess.structure.analysis.multiplicity import multiplicity
+from densess.structure.analysis.sublattices import (
+    chain,
+    coset_index,
+    count_residue,
+    counted_lattice,
+    degeneracy,
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,7 +56,7 @@ def examine(table: Table, target: Vector | None, seed: int) -> Flow[Findings]:
         return replace(found, complete=True)
     yield Fallback(found)
     most = yield from run_one("hnf", Task(multiplicity, system.parts, extent.copies))
-    found = found.plus(theorem.density(extent, lattice, most))
+    found = found.plus(density(extent, lattice, most))
     counted = yield from counted_lattice(system)
     found = found.plus({"coset_index": Figure(index := coset_index(counted))})
     if index and index > extent.copies + 1:
@@ -64,7 +67,7 @@ def examine(table: Table, target: Vector | None, seed: int) -> Flow[Findings]:
     hints = [Lattice(link.basis, table.columns) for link in links]
     found = replace(found, spread=split).plus({"chain": Figure(links) if links else estimate(())})
     found = found.plus((yield from degeneracy(system, survey, hints, seed)))
-    found = found.plus(theorem.conditions(extent, lattice.rank, found.figures))
+    found = found.plus(conditions(extent, lattice.rank, found.figures))
     yield Fallback(found)
     if split:
         found = replace(found, reach=(yield from reach(split.outliers, split.group, seed)))

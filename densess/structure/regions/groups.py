@@ -11,14 +11,12 @@ from fractions import Fraction
 import numpy as np
 from flint import fmpz_mat
 
-from densess.algebra.integers import Vector, exact, product, total
+from densess.algebra.integers import Vector, exact, floats, product, total
 from densess.algebra.matrices import regular_inverse
-from densess.algebra.reduction import floats
 from densess.problem.values import Blob
 from densess.runtime.tasks import checkpoint, task
 from densess.standard.system import Part
-from densess.structure.regions.axes import Matrix, coordinates, inverse, lattice_of, whitened
-from densess.structure.regions.pool import Pool
+from densess.structure.regions.pool import Matrix, Pool, coordinates, inverse, lattice_of, whitened
 
 _JUDGES = 1 << 14
 _FORM_BITS = 16

@@ -1,30 +1,78 @@
-"""Builds the patch: disjoint moves worth 1, 2, 4, … times each basis vector, one task a move.
+"""Which moves the patch needs: multiples of each basis vector whose sums fill a box.
+
+Builds the patch: disjoint moves worth 1, 2, 4, … times each basis vector, one task a move.
 
 Tasks of one round do not know of each other, so two may want the same row. The first keeps it, and
 the other runs again on the rows that are left. A move is first sought as a few rows. Failing that,
 the witness search gets a hand of rows with both signs. It uses about half of them, so the hands
 start small and grow.
+
+Finds a few rows whose signed sum is a given vector.
+
+Dense rows have so many pairs that a vector of ordinary size is a signed sum of at most four. Greedy
+steps first bring a longer vector down to that size. A linear hash then matches lists of rows and of
+pairs. Every match is added up again exactly.
 """
 
+import math
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
+from itertools import islice
 
 import numpy as np
 
-from densess.algebra.integers import Vector, exact, minus, total
+from densess.algebra.integers import Vector, dot, exact, floats, minus, total
 from densess.algebra.lattice import Lattice
 from densess.goals.solve import find_subset
 from densess.problem.region import Move
 from densess.problem.values import Blob
 from densess.runtime.steps import Flow, Note, run_all
-from densess.runtime.tasks import Task, task
+from densess.runtime.tasks import Task, checkpoint, task
 from densess.standard.sample import generator
-from densess.structure.analysis.cosets import coset_index, count_residue
-from densess.structure.regions.pool import Pool
-from densess.structure.regions.signs import match, shorten
+from densess.standard.system import Part, System
+from densess.structure.analysis.sublattices import coset_index, count_residue
+from densess.structure.regions.pool import Matrix, Pool, coordinates, whitened
 
 _MATCHED_ROWS = 1 << 15
 _FIRST_HAND = 32
 _HAND_GROWTH = 3
+_PAIR_LISTS = (1 << 12, 1 << 15, 1 << 18)
+_MATCHES_TRIED = 200
+
+
+@task
+def largest_coordinates(part: Part, basis: Matrix) -> np.ndarray:
+    return np.sort(np.abs(coordinates(basis, part.load().rows)), axis=0)[-len(basis) :]
+
+
+def box_sides(system: System, basis: Matrix) -> Flow[Vector]:
+    """The sides of a box that makes up for rounding any `rank` rows."""
+    tasks = [Task(largest_coordinates, part, basis) for part in system.parts]
+    largest = np.sort(np.concatenate((yield from run_all("spread", tasks))), axis=0)
+    return total(largest[-len(basis) :])
+
+
+def period(lattice: Lattice, vector: Sequence[int]) -> int:
+    """The least positive multiple of `vector` in the lattice, or 1 if there is none."""
+    values = [(dot(weights, vector), modulus) for weights, modulus in lattice.congruences]
+    return math.lcm(*(m // math.gcd(v, m) for v, m in values if v)) or 1
+
+
+def planned_moves(sides: Vector, periods: Sequence[int]) -> list[Move]:
+    """Moves without rows yet, smallest first.
+
+    Where only multiples of a period are easy to make, the few moves below it fill the gaps.
+    """
+    moves = []
+    for axis, (side, step) in enumerate(zip(sides, periods, strict=True)):
+        multiples = _powers(min(side, step - 1)) + [step * k for k in _powers(side // step)]
+        moves += [Move(axis, multiple, (), ()) for multiple in multiples]
+    return sorted(moves, key=lambda move: move.multiple)
+
+
+def _powers(length: int) -> list[int]:
+    """1, 2, 4, … and a remainder, whose subsets give every number up to `length`."""
+    return [min(1 << bit, length + 1 - (1 << bit)) for bit in range(length.bit_length())]
 
 
 @task
@@ -122,3 +170,78 @@ class Patch:
                 again.append(move)
         yield Note("witness", f"{len(self.moves):,} moves of {len(self.used):,} rows in all")
         return again, failed
+
+
+def shorten(rows: np.ndarray, wanted: np.ndarray) -> np.ndarray:
+    """Signs, mostly 0, whose sum leaves no more of `wanted` than a typical row, if that can be."""
+    values = floats(np.concatenate([rows, wanted[None]]))
+    white, matrix = whitened(values[:-1])
+    left, sizes = values[-1] @ matrix, np.square(white).sum(axis=1)
+    typical, signs = np.median(sizes), np.zeros(len(rows), np.int64)
+    while left @ left > typical:
+        checkpoint()
+        along = white @ left
+        gains = np.where(signs, 0, 2 * np.abs(along) - sizes)
+        if gains[best := gains.argmax()] <= 0:
+            break
+        signs[best] = 1 if along[best] > 0 else -1
+        left = left - signs[best] * white[best]
+    return signs
+
+
+def match(rows: np.ndarray, wanted: np.ndarray, rng: np.random.Generator) -> np.ndarray | None:
+    """Signs, at most four of them nonzero, whose sum is `wanted`."""
+    signs = np.zeros(len(rows), np.int64)
+    if not wanted.any():
+        return signs
+    if not len(rows):
+        return None
+    weights = rng.integers(0, 1 << 63, rows.shape[1], np.uint64) * 2 + 1
+    keys, goal = _low_words(rows) @ weights, _low_words(wanted[None]) @ weights
+    # Entry 2i stands for adding row i, and entry 2i + 1 for dropping it.
+    keys = np.column_stack([keys, -keys]).ravel()
+    room = math.prod(map(int, np.sort(np.abs(rows[:99]), axis=0)[len(rows[:99]) // 2] + 1))
+    for left, right in _lists(len(keys), room, rng):
+        checkpoint()
+        for entries in islice(_matches(keys, goal, left, right), _MATCHES_TRIED):
+            at, chosen = entries // 2, 1 - 2 * (entries % 2)
+            if len(set(at)) == len(at) and total(rows[at], chosen) == tuple(wanted.tolist()):
+                signs[at] = chosen
+                return signs
+    return None
+
+
+def _low_words(rows: np.ndarray) -> np.ndarray:
+    return (rows % (1 << 64) if rows.dtype == object else exact(rows)).astype(np.uint64)
+
+
+def _lists(
+    entries: int, room: int, rng: np.random.Generator
+) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """Two lists to match, shortest sums first. Each column of a list is one sum of entries.
+
+    Pairs are skipped where their sums are hopelessly few for the `room` that typical rows span.
+    """
+    singles = np.arange(entries)[None]
+    yield singles, np.zeros((0, 1), np.int64)
+    yield singles, singles
+    for size in _PAIR_LISTS:
+        if size * max(size, entries) < room:
+            continue
+        pairs = rng.integers(0, entries, (4, min(size, 2 * entries**2)))
+        yield singles, pairs[:2]
+        yield pairs[2:], pairs[:2]
+        if size >= 2 * entries**2:
+            return
+
+
+def _matches(
+    keys: np.ndarray, goal: np.ndarray, left: np.ndarray, right: np.ndarray
+) -> Iterator[np.ndarray]:
+    needs, haves = goal - keys[left].sum(axis=0), keys[right].sum(axis=0)
+    asked, offered = np.sort(needs), np.sort(haves)
+    nearest = offered[np.minimum(np.searchsorted(offered, asked), len(offered) - 1)]
+    for key in np.unique(asked[nearest == asked]):
+        # The first and the last differ where a row is repeated.
+        first, last = (needs == key).argmax(), np.flatnonzero(haves == key)[-1]
+        yield np.concatenate([left[:, first], right[:, last]])

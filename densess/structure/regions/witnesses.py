@@ -5,8 +5,8 @@ import numpy as np
 from densess.algebra.integers import Vector, exact, total
 from densess.errors import InternalError
 from densess.problem.region import RegionProof
-from densess.structure.regions.axes import coordinates, lattice_of
 from densess.structure.regions.groups import assign
+from densess.structure.regions.pool import coordinates, lattice_of
 from densess.structure.regions.zonotope import Zonotope
 
 

@@ -1,7 +1,7 @@
 import numpy as np
 
 from densess import modular_subset_sums
-from densess.algebra.residues.covering import covering_rows
+from densess.algebra.residues.refinement import covering_rows
 
 
 def test_the_rows_of_a_cover_reach_every_residue():

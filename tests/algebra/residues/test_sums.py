@@ -2,9 +2,8 @@ import numpy as np
 import pytest
 
 from densess.algebra.residues import sums
-from densess.algebra.residues.sets import Residues, listed
+from densess.algebra.residues.sets import Residues, closed_under, listed, symmetries
 from densess.algebra.residues.space import Space
-from densess.algebra.residues.symmetry import closed_under, symmetries
 
 SHAPES = [
     (1,),

@@ -15,8 +15,7 @@ from densess.algebra.integers import Vector, dot, exact, magnitude, product, tot
 from densess.problem.certificates import Hyperplane
 from densess.runtime.steps import Flow, run_all
 from densess.runtime.tasks import Task, checkpoint, task
-from densess.stages.zonotope.frame import FloatFrame
-from densess.stages.zonotope.newton import Tilt
+from densess.stages.zonotope import FloatFrame, Tilt
 from densess.standard.block import Block, Picks
 from densess.standard.extent import Extent, extent_of, merged
 from densess.standard.system import Part, System
@@ -30,31 +29,6 @@ class Forced:
     view: Tightened
     picks: list[Picks]
     rest: System
-
-
-def along_axes(extent: Extent, target: Vector) -> Hyperplane | list[Vector]:
-    """A column whose own bounds exclude the target, else the normals worth examining."""
-
-    def axis(j: int, sign: int) -> Vector:
-        return tuple(sign * (k == j) for k in range(len(target)))
-
-    tight, close = [0] * len(target), []
-    for j, t in enumerate(target):
-        for sign, gap in ((1, extent.greatest[j] - t), (-1, t - extent.least[j])):
-            if gap < 0:
-                return Hyperplane(axis(j, sign))
-            if gap == 0 and extent.largest[j]:
-                tight[j] = sign
-            elif gap < extent.largest[j]:
-                close.append((gap / extent.largest[j], j, sign))
-    # Columns at their bounds are tried at once, as the sum of their normals.
-    return [tuple(tight)] if any(tight) else [axis(j, sign) for _, j, sign in sorted(close)[:1]]
-
-
-def near_boundary(tilt: Tilt, frame: FloatFrame, target: Vector, extent: Extent) -> bool:
-    gap = tilt.theta @ (tilt.moments.vertex - frame.of_point(target))
-    reach = np.abs(tilt.theta) @ tilt.moments.span
-    return not tilt.settled or bool(gap < reach * min(extent.most_copies, 1 << 200))
 
 
 def candidates(tilt: Tilt, frame: FloatFrame) -> list[Vector]:

@@ -1,4 +1,10 @@
-"""Bounds on the fewest rows that lie outside a proper subspace of the rows' span.
+"""The chain of almost common lattices between Z and the bulk's lattice Z*.
+
+Whether all rows lie in one coset of a sublattice, as in the paper's sharpness construction.
+
+A sum of k such rows is k times one residue, so n rows reach at most n + 1 residues.
+
+Bounds on the fewest rows that lie outside a proper subspace of the rows' span.
 
 A subspace that is found gives an upper bound. Disjoint bases among the rows give a lower bound,
 since each has a row outside every proper subspace.
@@ -6,6 +12,7 @@ since each has a row outside every proper subspace.
 
 import math
 from collections.abc import Sequence
+from functools import reduce
 
 import numpy as np
 from flint import fmpz_mat
@@ -13,19 +20,77 @@ from flint import fmpz_mat
 from densess.algebra.integers import Vector, exact, product, remainder, total
 from densess.algebra.lattice import Lattice
 from densess.algebra.matrices import int_rows
+from densess.algebra.quotient import Quotient
 from densess.problem.values import Blob
 from densess.runtime.steps import Flow, run_all, run_one
 from densess.runtime.tasks import Task, checkpoint, task
 from densess.stages.hnf import Survey
+from densess.stages.spread import Spread, almost_common
 from densess.standard.block import Block
 from densess.standard.sample import Sample, generator, load_samples
 from densess.standard.system import Part, System
-from densess.structure.analysis.figures import Figure, Figures, at_least, at_most
+from densess.structure.analysis.figures import Figure, Figures, Link, at_least, at_most
 
 _JUDGES = 512
 _TRIALS = 600
 _PRIME = 33_554_393
 _MOST_WORK = 1 << 26
+
+
+@task
+def peel(outliers: Blob[Block], group: Quotient, seed: int) -> list[Lattice]:
+    """From the largest down to Z*. Each holds the next, and most of the rows outside that."""
+    rows, rng, lattices = outliers.load().rows, generator(seed), [group.sub]
+    while larger := almost_common(rows, lattices[0].basis, group.whole, rng):
+        lattices.insert(0, larger)
+        rows = rows[~larger.holds(rows)]
+    return lattices
+
+
+@task
+def count_outside(part: Part, lattices: list[Lattice]) -> list[int]:
+    block = part.load()
+    return [total(block.copies[:, None], ~lattice.holds(block.rows))[0] for lattice in lattices]
+
+
+def chain(system: System, found: Spread, seed: int) -> Flow[tuple[Link, ...]]:
+    lattices = yield from run_one("spread", Task(peel, found.outliers, found.group, seed))
+    tasks = [Task(count_outside, part, lattices) for part in system.parts]
+    counts, whole = (yield from run_all("spread", tasks)), found.group.whole
+    return tuple(
+        Link(
+            lattice.generators,
+            lattice.determinant // whole.determinant if lattice.rank == whole.rank else None,
+            sum(outside),
+        )
+        for lattice, outside in zip(lattices, zip(*counts, strict=True), strict=True)
+    )
+
+
+@task
+def counted_part(part: Part) -> Lattice:
+    rows = part.load().rows
+    return Lattice(np.column_stack([rows, (rows != 0).any(axis=1).astype(np.int64)]))
+
+
+def counted_lattice(system: System) -> Flow[Lattice]:
+    """The lattice of the nonzero rows, each with a 1 appended. Their differences end in 0."""
+    found = yield from run_all("spread", [Task(counted_part, part) for part in system.parts])
+    return reduce(Lattice.__add__, found)
+
+
+def coset_index(counted: Lattice) -> int | None:
+    """The index of the differences' lattice in the rows' own, or None if it is infinite.
+
+    It is the least k > 0 for which (0, …, 0, k) is in the counted lattice.
+    """
+    *front, last = counted.generators[-1]
+    return None if any(front) else last
+
+
+def count_residue(counted: Lattice, member: Vector) -> int:
+    """How many nonzero rows a sum equal to `member` has, modulo a finite `coset_index`."""
+    return -int(counted.remainder(exact([*member, 0]))[-1]) % counted.generators[-1][-1]
 
 
 def _within(span: Lattice, rows: np.ndarray) -> np.ndarray:

@@ -1,0 +1,376 @@
+"""Rounds the rows under the tilt, and offers some of them as moves. This is the one full pass.
+
+Saves bits by a wide tolerance: search on coarse values, and let the slack take the rest.
+
+From a pool and a residual to a solution, or to the moves that a tree should work on.
+
+Attempts at a witness, each more cautious than the last.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from densess.algebra.integers import SAFE, Vector, exact, magnitude, minus, scaled, total, widened
+from densess.kernels import kernel
+from densess.methods.rounding.moves import (
+    ABOVE,
+    BACK,
+    EXTRA,
+    OUT,
+    MovePool,
+    Moves,
+    distinct,
+    joined_pools,
+    reframed,
+    shrunk,
+    within_clusters,
+    within_labels,
+)
+from densess.methods.rounding.tree import (
+    Plan,
+    best_ladder,
+    best_tree,
+    patch,
+    pool_size,
+    rung,
+    widths_of,
+)
+from densess.problem.values import Blob, record
+from densess.runtime.steps import Flow, Note, run_all, run_one, run_race
+from densess.runtime.tasks import Task, checkpoint, task
+from densess.stages.zonotope import FloatFrame, Tilt, float_counts, scratch
+from densess.standard.block import Block, Picks
+from densess.standard.sample import generator
+from densess.standard.system import Part, System
+
+_NARROWEST = 48
+NO_MOVES = np.arange(0)
+_QUICK_SECONDS = 0.05
+_FRUITLESS_ROUNDS = 7
+_LONGEST_WAIT = 5.0
+_MOST_ATTEMPTS = 24
+_MOST_MARGIN_BITS = 14.0
+
+
+def chances(tilt: Tilt, wanted: int) -> tuple[float, np.ndarray]:
+    """(rate, leverage) for about `wanted` moves. Rows that alone can fix a column come first."""
+    spread, flips = tilt.moments.spread, max(tilt.moments.expected_flips, 1e-9)
+    return wanted / (3 * flips), wanted / (6 * len(spread) * np.maximum(spread, 1e-150))
+
+
+@task
+def round_part(
+    part: Part,
+    frame: FloatFrame,
+    theta: np.ndarray,
+    rate: float,
+    leverage: np.ndarray,
+    seed: Vector,
+) -> tuple[Picks, Blob[MovePool]]:
+    block = part.load()
+    rows, counts, width = frame.of_rows(block.rows), float_counts(block), len(theta)
+    flags = np.empty(len(block), np.uint8)
+    strays = None if counts is None else np.empty(len(block))
+    state = int(generator(*seed).integers(1 << 62))
+    kernel("tilt", "draw")(
+        *(rows, rows.dtype == np.float64, counts, len(block), width, theta, leverage, rate),
+        *(state, scratch(width), flags, strays),
+    )
+    if strays is None:
+        take = ((flags ^ (flags >> 1)) & 1).view(bool)
+        return block.pick(take), Blob(_single_moves(block, flags))
+    astray = np.minimum(_whole(strays), block.copies)
+    take = exact(np.where(flags & ABOVE, block.copies - astray, astray))
+    flags[astray == block.copies] &= ABOVE | BACK
+    # A few rows with many copies move in powers of two, which cancels a residual of any size.
+    deep = _most_copies(block.copies, 64 + 4 * block.rows.shape[1]) if rate else np.arange(0)
+    flags[deep] = 0
+    pools = [_single_moves(block, flags)]
+    for sign, room in ((1, block.copies[deep] - take[deep]), (-1, take[deep])):
+        pools += _doubling_moves(block.select(deep), sign, room)
+    return block.pick(take), Blob(joined_pools(pools))
+
+
+def every_move(block: Block) -> MovePool:
+    """From the empty selection, moves that lead to every other. The block has some rows."""
+    return joined_pools(_doubling_moves(block, 1, block.copies))
+
+
+def _whole(values: np.ndarray) -> np.ndarray:
+    fits = values.max(initial=0) < 2.0**62
+    return values.astype(np.int64) if fits else np.frompyfunc(int, 1, 1)(values)
+
+
+def _most_copies(counts: np.ndarray, number: int) -> np.ndarray:
+    several = np.flatnonzero(counts > 1)
+    if len(several) <= number:
+        return several
+    return several[np.argsort(-counts[several], kind="stable")[:number]]
+
+
+def _single_moves(block: Block, flags: np.ndarray) -> MovePool:
+    offered = np.flatnonzero(flags >= BACK)
+    back, out = offered[flags[offered] & BACK > 0], offered[flags[offered] >= OUT]
+    at = np.concatenate([back, out])
+    kinds = np.concatenate([np.full(len(back), BACK, np.uint8), flags[out] & (OUT | EXTRA)])
+    signs = np.where((flags[at] & ABOVE > 0) == (kinds == BACK), 1, -1)
+    chosen = block.select(at)
+    return MovePool(scaled(chosen.rows, signs), chosen.places, signs, kinds)
+
+
+def _doubling_moves(block: Block, sign: int, room: np.ndarray) -> list[MovePool]:
+    pools, step = [], 1
+    while (some := room > 0).any():
+        block, room = block.select(some), room[some]
+        copies = exact(np.minimum(widened(room, step), step))
+        kinds = np.full(len(block), OUT, np.uint8)
+        pools.append(
+            MovePool(scaled(block.rows, sign * copies), block.places, sign * copies, kinds)
+        )
+        room, step = room - copies, 2 * step
+    return pools
+
+
+@record
+@dataclass(frozen=True)
+class Leeway:
+    """The slack row at `place` can add anything from `low` to `high` to a column."""
+
+    column: int
+    place: int
+    low: int
+    high: int
+
+
+def leeways(pool: MovePool) -> tuple[Leeway, ...]:
+    found: dict[int, Leeway] = {}
+    for place in np.unique(pool.places[pool.places < 0]).tolist():
+        own = pool.places == place
+        vectors, copies = pool.vectors[own], pool.copies[own]
+        columns = np.flatnonzero(vectors[0])
+        if len(columns) == 1 and vectors[0, columns[0]] == copies[0]:
+            low, high = (sum(copies[side].tolist()) for side in (copies < 0, copies > 0))
+            if high - low >= _NARROWEST:
+                found[int(columns[0])] = Leeway(int(columns[0]), place, low, high)
+    return tuple(found.values())
+
+
+def without_slack(moves: Moves, pool: MovePool, ways: tuple[Leeway, ...]) -> Moves:
+    """Aim at the middle of each leeway, without its slack row. `moves` are still the pool's."""
+    rows = moves.residual.astype(object)
+    for way in ways:
+        rows[way.column] -= (way.low + way.high) // 2
+    moves = moves.only(~np.isin(pool.places, [way.place for way in ways]))
+    return Moves(moves.vectors, exact(rows), moves.kinds, moves.owners, moves.made)
+
+
+def coarsened(moves: Moves, ways: tuple[Leeway, ...], grains: int) -> Moves:
+    """Round to so many `grains` a leeway. A few hundred moves then err by about five in all."""
+    rows = moves.stacked()
+    for way in ways:
+        half = max(1, (way.high - way.low) // (2 * grains))
+        rows[:, way.column] = (widened(rows[:, way.column], half) // half + 1) // 2
+    return moves.unstacked(rows)
+
+
+def closing(
+    pool: MovePool, made: np.ndarray, residual: Vector, ways: tuple[Leeway, ...]
+) -> list[Picks] | None:
+    """The moves made, and slack for what they leave, if that cancels the residual exactly."""
+    picks = pool.pick(made)
+    left = minus(residual, picks.sum)
+    fitting = [way for way in ways if way.low <= left[way.column] <= way.high]
+    units = np.eye(len(left), dtype=np.int64)[[way.column for way in fitting]]
+    copies = exact([left[way.column] for way in fitting])
+    slack = Picks(np.array([way.place for way in fitting], np.int64), copies, total(units, copies))
+    return [picks, slack] if slack.sum == left else None
+
+
+@record
+@dataclass(frozen=True, eq=False)
+class Descent:
+    """`moves` is what is left to do of cancelling `residual` with `pool`, by the tree of `plan`."""
+
+    pool: MovePool
+    residual: Vector
+    leeways: tuple[Leeway, ...]
+    moves: Moves
+    plan: Plan | None
+
+    def finished(self, last: np.ndarray) -> list[Picks] | None:
+        """The picks, if making the `last` moves cancels the residual exactly."""
+        return closing(self.pool, self.moves.after(last).made, self.residual, self.leeways)
+
+
+def descend(
+    pool: MovePool,
+    residual: Vector,
+    attempt: int,
+    margin_bits: float,
+    rng: np.random.Generator,
+    loose: bool = False,
+) -> Descent:
+    """Attempts differ in what they use, since each device defeats some input.
+
+    If `loose`, a residual that no moves can cancel is replaced by one nearby, with little effort.
+    """
+    moves = Moves.of(pool, exact(residual))
+    grains = (24, 48, 0, 96)[attempt % 4]
+    ways = leeways(pool) if grains else ()
+    if ways:
+        moves = without_slack(moves, pool, ways)
+    if attempt:
+        shaken = rng.random(len(moves)) < min(0.2, 20 / (len(moves) + 1))
+        moves = moves.after(np.flatnonzero(shaken))
+    outsize = (12.0, 1e4, 100.0, 4.0, math.inf)[attempt % 5]
+    moves = shrunk(moves, outsize)
+    if not moves.solved and len(moves) and magnitude(moves.vectors) < SAFE:
+        moves = within_labels(moves, rng)
+        if attempt % 2:
+            moves = within_clusters(moves, rng)
+    if ways:
+        moves = coarsened(moves, ways, grains)
+    plan, framed = None, None if moves.solved else reframed(moves, loose or bool(ways))
+    while framed is not None:
+        # Greedy flips go further in reduced coordinates, where floats see every direction.
+        moves, plan = distinct(shrunk(framed, math.inf), rng), None
+        if moves.solved:
+            break
+        plan, higher = _next_step(moves, margin_bits, ladder=not loose and attempt % 3 < 2)
+        framed = None if higher is None else reframed(higher, False)
+    return Descent(pool, residual, ways, moves, plan)
+
+
+def _next_step(moves: Moves, margin_bits: float, ladder: bool) -> tuple[Plan | None, Moves | None]:
+    """The best tree for these moves, and the moves one rung up if that promises more."""
+    checkpoint()
+    widths, back = widths_of(moves.deviations().tolist()), int((moves.kinds == BACK).sum())
+    plan = best_tree(widths, back, len(moves) - back, margin_bits)
+    bound, symmetric = plan.expected if plan else math.inf, moves.kinds != EXTRA
+    if ladder and best_ladder(widths, int(symmetric.sum()), margin_bits, bound) < bound:
+        higher = rung(moves.only(symmetric))
+        return plan, higher if higher is not None and len(higher) < len(moves) else None
+    return plan, None
+
+
+@record
+@dataclass(frozen=True, eq=False)
+class Attempts:
+    """How a task's attempts ended: with `picks`, or with a `plan` too large to run at once."""
+
+    count: int
+    planned: bool
+    picks: list[Picks] | None = None
+    plan: Plan | None = None
+    descent: Blob[Descent] | None = None
+
+
+def _margin_bits(failures: int) -> float:
+    return min(2.0 + 1.2 * failures, _MOST_MARGIN_BITS)
+
+
+@task
+def attempt(
+    pools: list[Blob[MovePool]], residual: Vector, first: int, budget: float, seed: Vector
+) -> Attempts:
+    pool, planned = joined_pools([blob.load() for blob in pools]), False
+    number = first
+    while True:
+        rng = generator(*seed, number)
+        descent = descend(pool, residual, number, _margin_bits(number), rng)
+        number, plan = number + 1, descent.plan
+        planned |= plan is not None
+        if plan and plan.seconds > _QUICK_SECONDS:
+            return Attempts(number - first, True, None, plan, Blob(descent))
+        if picks := _finish(descent, rng):
+            return Attempts(number - first, planned, picks)
+        budget -= 2e-3 + 1e-7 * pool.vectors.size + (plan.seconds if plan else 0)
+        if budget <= 0 or number - first >= _MOST_ATTEMPTS:
+            return Attempts(number - first, planned)
+
+
+def _finish(descent: Descent, rng: np.random.Generator) -> list[Picks] | None:
+    last = patch(descent.moves, descent.plan, rng) if descent.plan else NO_MOVES
+    return None if last is None else descent.finished(last)
+
+
+@task
+def try_tree(descent: Blob[Descent], seed: Vector) -> list[Picks] | None:
+    return _finish(descent.load(), generator(*seed))
+
+
+def rounded(
+    system: System, frame: FloatFrame, tilt: Tilt, wanted: int, seed: Vector
+) -> Flow[tuple[list[Picks], list[Blob[MovePool]]]]:
+    """A random selection near the target, and about `wanted` moves."""
+    rate, leverage = chances(tilt, wanted)
+    tasks = [
+        Task(round_part, part, frame, tilt.theta, rate, leverage, (*seed, k))
+        for k, part in enumerate(system.parts)
+    ]
+    found = yield from run_all("witness", tasks)
+    return [picks for picks, _ in found], [pool for _, pool in found]
+
+
+def column_bits(tilt: Tilt, frame: FloatFrame) -> list[float]:
+    """The bits in each coordinate of an undecided row."""
+    deviations = np.sqrt(tilt.moments.spread / max(tilt.moments.expected_flips, 1e-9)).tolist()
+    return sorted(w + shift for w, shift in zip(widths_of(deviations), frame.shifts, strict=True))
+
+
+def wanted_moves(system: System, tilt: Tilt, frame: FloatFrame, margin_bits: float) -> int:
+    return pool_size(
+        column_bits(tilt, frame), tilt.moments.expected_flips, system.rows, margin_bits
+    )
+
+
+class Witness:
+    """`spent` once many rounds have found no tree that could clear the bits."""
+
+    def __init__(self, system: System, frame: FloatFrame, tilt: Tilt, seed: int) -> None:
+        self._system, self._frame, self._tilt, self._seed = system, frame, tilt, seed
+        self._waiting: tuple[list[Picks], Blob[Descent], Plan] | None = None
+        self._fruitless = 0
+        self._credit = 0.0
+        self.attempts = 0
+        self.cost: float | None = None
+
+    @property
+    def spent(self) -> bool:
+        return self._fruitless >= _FRUITLESS_ROUNDS
+
+    def advance(self, budget: float) -> Flow[list[Picks] | None]:
+        """A large tree waits until the budgets have added up to its cost."""
+        self._credit += budget
+        seed = (self._seed, self.attempts)
+        if self._waiting is None:
+            wanted = wanted_moves(
+                self._system, self._tilt, self._frame, _margin_bits(self.attempts)
+            )
+            base, pools = yield from rounded(self._system, self._frame, self._tilt, wanted, seed)
+            residual = self._system.less(base).target
+            tries = Task(attempt, pools, residual, self.attempts, min(budget, 0.5), seed)
+            ended = yield from run_one("witness", tries)
+            self.attempts += ended.count
+            self._fruitless = 0 if ended.planned else self._fruitless + 1
+            if ended.picks is not None:
+                return (yield from self._found(base + ended.picks))
+            if ended.descent is None or ended.plan is None:
+                yield Note("witness", f"no selection found in {self.attempts} attempts")
+                return None
+            self._waiting, self.cost = (base, ended.descent, ended.plan), ended.plan.expected
+        base, descent, plan = self._waiting
+        yield Note("witness", f"a patch tree of {plan.levels} levels and {plan.bits}-bit lists")
+        if self._credit < min(plan.expected, _LONGEST_WAIT):
+            return None
+        self._credit, self._waiting = 0.0, None
+        racers = min(64, math.ceil(2 * plan.expected / plan.seconds))
+        racing = [Task(try_tree, descent, (*seed, k)) for k in range(racers)]
+        picks = yield from run_race("witness", racing)
+        return None if picks is None else (yield from self._found(base + picks))
+
+    def _found(self, picks: list[Picks]) -> Flow[list[Picks]]:
+        yield Note("witness", f"found a selection at attempt {self.attempts}")
+        return picks

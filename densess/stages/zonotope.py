@@ -1,0 +1,343 @@
+"""Coordinates in which floating point can see the rows.
+
+Sums over the rows when each copy is taken with probability p = sigmoid(θ·row).
+
+Finds the tilt θ under which the expected sum is the target.
+
+It minimises Σ log(1 + exp(θ·row)) − θ·target by damped Newton steps. Inside the zonotope the
+minimum is the entropy of the tilted choice. On a face the steps turn into the face's normal. Beyond
+it the value falls below zero, and θ itself separates the target.
+
+Runs the Newton steps: in one task for a small system, else as one pass of tasks per step.
+"""
+
+import math
+from collections.abc import Callable, Generator, Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+from functools import partial
+from typing import TypeAlias
+
+import numpy as np
+
+from densess.algebra.integers import Vector, correlation_spectrum, dot, exact, product
+from densess.algebra.lattice import Lattice
+from densess.algebra.matrices import reducing_matrix
+from densess.kernels import kernel
+from densess.problem.certificates import Hyperplane
+from densess.problem.values import Blob, record
+from densess.runtime.steps import Flow, run_all, run_one
+from densess.runtime.tasks import Task, checkpoint, task
+from densess.stages.hnf import Survey
+from densess.standard.block import Block
+from densess.standard.extent import Extent
+from densess.standard.gather import load_all
+from densess.standard.sample import Sample, load_samples
+from densess.standard.system import Part, System
+
+_FLOAT_BITS = 200
+_FLAT = 1e-7
+_MOST_COPIES = 1 << 300
+_MOST_PASSES = 120
+_ONE_TASK_CELLS = 3 << 18
+_WARM_START_ROWS = 40_000
+
+
+@record
+@dataclass(frozen=True)
+class FloatFrame:
+    """Coordinate j of v is forms[j]·v / 2**shifts[j]. There are as many as the rows have rank.
+
+    `plain` says that these are just the columns.
+    """
+
+    forms: tuple[Vector, ...]
+    shifts: Vector
+    plain: bool
+
+    def of_rows(self, rows: np.ndarray) -> np.ndarray:
+        """Contiguous coordinates, as int64 or float64."""
+        if not self.plain:
+            columns = [form.index(1) for form in self.forms if _is_unit(form)]
+            picking = len(columns) == len(self.forms)
+            rows = rows.take(columns, axis=1) if picking else product(rows, exact(self.forms).T)
+        if any(self.shifts):
+            rows = rows / np.array([1 << shift for shift in self.shifts], dtype=object)
+        return np.ascontiguousarray(rows, np.float64 if rows.dtype == object else None)
+
+    def of_point(self, point: Vector) -> np.ndarray:
+        pairs = zip(self.forms, self.shifts, strict=True)
+        return np.array([dot(form, point) / (1 << shift) for form, shift in pairs])
+
+    def normal(self, weights: Sequence[Fraction]) -> Vector:
+        """The primitive integer normal, on the columns, that points along these weights."""
+        scaled = [w / (1 << shift) for w, shift in zip(weights, self.shifts, strict=True)]
+        common = math.lcm(*(w.denominator for w in scaled))
+        whole = [int(w * common) for w in scaled]
+        normal = [dot(whole, entries) for entries in zip(*self.forms, strict=True)]
+        divisor = math.gcd(*normal) or 1
+        return tuple(w // divisor for w in normal)
+
+    def cell_bits(self, lattice: Lattice) -> float:
+        """log₂ of the volume that each point of the lattice has to itself in this frame."""
+        # The forms are a unimodular change of the pivot columns, which keeps volumes.
+        return math.log2(lattice.determinant) - sum(self.shifts)
+
+
+def _is_unit(form: Vector) -> bool:
+    return 1 in form and form.count(0) == len(form) - 1
+
+
+@task
+def choose_frame(samples: tuple[Blob[Sample], ...], lattice: Lattice, extent: Extent) -> FloatFrame:
+    """Independent columns, combined by LLL if the rows are nearly flat in them."""
+    forms = np.eye(lattice.dimension, dtype=np.int64)[list(lattice.pivots)]
+    rows = load_samples(samples).block.rows[:, list(lattice.pivots)]
+    flat = lattice.rank > 1 and correlation_spectrum(rows)[0] < _FLAT
+    if flat:
+        forms = product(reducing_matrix(rows).T, forms)
+    widths = [b - a for a, b in zip(extent.least, extent.greatest, strict=True)]
+    bounds = [dot(list(map(abs, form)), widths) for form in forms.tolist()]
+    shifts = tuple(max(0, bound.bit_length() - _FLOAT_BITS) for bound in bounds)
+    plain = not flat and lattice.rank == lattice.dimension
+    return FloatFrame(tuple(map(tuple, forms.tolist())), shifts, plain)
+
+
+@record
+@dataclass(frozen=True, eq=False)
+class Moments:
+    """With z = θ·row and m = min(p, 1 − p), summed over copies:
+
+    `vertex` adds the rows with z > 0, and `vertex + soft` is the expected sum, kept apart so that
+    little cancels near the boundary. `softness` is Σ log(1 + exp(−|z|)), and `hessian` is the
+    covariance. `expected_flips` is Σ m and `spread` is Σ m·row², with each row's m capped at 1
+    in all. `span` is the largest absolute entry of each coordinate.
+    """
+
+    softness: float
+    expected_flips: float
+    vertex: np.ndarray
+    soft: np.ndarray
+    spread: np.ndarray
+    span: np.ndarray
+    hessian: np.ndarray
+
+
+def float_counts(block: Block) -> np.ndarray | None:
+    counts = block.counts
+    if counts is None:
+        return None
+    return (np.minimum(counts, _MOST_COPIES) if counts.dtype == object else counts).astype(float)
+
+
+def scratch(width: int) -> np.ndarray:
+    """Room for one block of the kernels in tilt.c."""
+    return np.empty((width, 128))
+
+
+def moments_of(rows: np.ndarray, counts: np.ndarray | None, theta: np.ndarray) -> Moments:
+    """`rows` come from `FloatFrame.of_rows`, and `counts` are floats."""
+    checkpoint()
+    width = len(theta)
+    out = np.zeros(2 + width * (4 + width))
+    is_float = rows.dtype == np.float64
+    kernel("tilt", "moments")(rows, is_float, counts, len(rows), width, theta, scratch(width), out)
+    vertex, soft, spread, span = out[2 : 2 + 4 * width].reshape(4, width)
+    upper = out[2 + 4 * width :].reshape(width, width)
+    hessian = upper + upper.T - np.diag(upper.diagonal())
+    return Moments(float(out[0]), float(out[1]), vertex, soft, spread, span, hessian)
+
+
+@task
+def part_moments(part: Part, frame: FloatFrame, theta: np.ndarray) -> Moments:
+    block = part.load()
+    return moments_of(frame.of_rows(block.rows), float_counts(block), theta)
+
+
+def summed(parts: Sequence[Moments]) -> Moments:
+    def add(name: str) -> np.ndarray:
+        return np.sum([getattr(part, name) for part in parts], axis=0)
+
+    span = np.max([part.span for part in parts], axis=0)
+    softness, flips = float(add("softness")), float(add("expected_flips"))
+    return Moments(softness, flips, add("vertex"), add("soft"), add("spread"), span, add("hessian"))
+
+
+@record
+@dataclass(frozen=True, eq=False)
+class Tilt:
+    """`step` is the last Newton direction, and `moments` were taken just before it.
+
+    `settled` says that the steps converged, so the target is inside.
+    """
+
+    theta: np.ndarray
+    step: np.ndarray
+    moments: Moments
+    entropy: float
+    settled: bool
+
+    @property
+    def undecided(self) -> int:
+        """About how many rows could go either way."""
+        return round(2 * self.moments.expected_flips)
+
+    def log2_density(self) -> float:
+        """log₂ of the number of selections per unit volume at the target, by a Gaussian."""
+        values, scale, _ = _spectrum(self.moments.hessian)
+        log_det = np.log(2 * np.pi * values).sum() - 2 * np.log(scale).sum()
+        return float(self.entropy - log_det / 2) / math.log(2)
+
+
+Fitting: TypeAlias = Generator[np.ndarray, Moments, Tilt]
+
+
+def _spectrum(hessian: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    scale = np.maximum(hessian.diagonal(), 1e-140) ** -0.5
+    values, vectors = np.linalg.eigh(hessian * scale * scale[:, None])
+    return np.maximum(values, 1e-14), scale, vectors
+
+
+def inverse_times(hessian: np.ndarray, vector: np.ndarray) -> np.ndarray:
+    """hessian⁻¹ @ vector, very long rather than infinite where the Hessian is singular."""
+    values, scale, vectors = _spectrum(hessian)
+    return scale * (vectors @ ((scale * vector) @ vectors / values))
+
+
+def fitting(target: np.ndarray, start: np.ndarray, slack: float, least_flips: float = 0) -> Fitting:
+    """Yields each θ at which it needs the moments.
+
+    It stops once the squared error, in standard deviations, should be below `slack`, or before
+    fewer than `least_flips` rows are undecided.
+    """
+    theta, stride = start, 0.0
+    step = heading = np.zeros_like(start)
+    best, value = None, math.inf
+    for _ in range(_MOST_PASSES):
+        trial = theta + stride * heading
+        moments = yield trial
+        shortfall = moments.vertex - target
+        gradient = shortfall + moments.soft
+        reached = moments.softness + float(trial @ shortfall)
+        if best is not None:
+            if moments.expected_flips < least_flips:
+                break
+            # By convexity a slope that still falls proves progress, even where values are noise.
+            if reached > value and gradient @ heading > 0:
+                if (stride := stride / 3) * _reach(heading, best) < 1e-9:
+                    break
+                continue
+        theta, best, value = trial, moments, reached
+        if value < -1e-9 * (1 + _reach(theta, moments)):
+            break
+        step = -inverse_times(moments.hessian, gradient)
+        error, reach = -float(gradient @ step), _reach(step, moments)
+        if reach < 0.5 and error * reach**2 < slack:
+            return Tilt(theta + step, step, moments, value - error / 2, True)
+        if error < 1e-4:
+            break
+        heading = _leap(theta, step, moments.hessian) * (theta + step) - theta
+        stride = min(1.0, (8 + 3 * _reach(theta, moments)) / (_reach(heading, moments) or 1))
+    return Tilt(theta, step, best or moments, value, False)
+
+
+def _leap(theta: np.ndarray, step: np.ndarray, hessian: np.ndarray) -> float:
+    """Near the boundary the slope falls as 1/θ², so a Newton step lengthens θ by half at most.
+
+    This is the further factor that would end that regime, within reason.
+    """
+    weighted = hessian @ theta
+    growth = float(step @ weighted) / (float(theta @ weighted) or math.inf)
+    return min(2.5, max(1 - 2 * growth, 0.01) ** -0.5 / (1 + growth)) if 0.35 < growth < 0.6 else 1
+
+
+def _reach(direction: np.ndarray, moments: Moments) -> float:
+    """At least the largest |direction·row|."""
+    return float(np.abs(direction) @ moments.span)
+
+
+def fit_now(fit: Fitting, moments_at: Callable[[np.ndarray], Moments]) -> Tilt:
+    try:
+        theta = next(fit)
+        while True:
+            theta = fit.send(moments_at(theta))
+    except StopIteration as end:
+        return end.value
+
+
+@task
+def fit_parts(
+    parts: tuple[Part, ...], frame: FloatFrame, target: Vector, start: np.ndarray, slack: float
+) -> Tilt:
+    block = load_all(parts)
+    moments_at = partial(moments_of, frame.of_rows(block.rows), float_counts(block))
+    return fit_now(fitting(frame.of_point(target), start, slack), moments_at)
+
+
+@task
+def fit_sample(samples: tuple[Blob[Sample], ...], frame: FloatFrame, offset: Vector) -> np.ndarray:
+    """A first θ. `offset` is twice the way from the zonotope's centre to the target."""
+    sample = load_samples(samples)
+    rows, counts = frame.of_rows(sample.block.rows), float_counts(sample.block)
+    unit = float(sample.weights.max())
+    weights = sample.weights / unit * (1 if counts is None else counts)
+    start = np.zeros(rows.shape[1])
+    if np.count_nonzero(rows, axis=0).min() < 200:
+        return start
+    target = ((weights[:, None] * rows).sum(axis=0) + frame.of_point(offset) / unit) / 2
+    fit = fitting(target, start, 1.0, least_flips=12 * len(start))
+    tilt = fit_now(fit, partial(moments_of, rows, weights))
+    return tilt.theta if tilt.entropy > 0 else start
+
+
+def framed(survey: Survey) -> Flow[FloatFrame]:
+    return run_one("zonotope", Task(choose_frame, survey.samples, survey.lattice, survey.extent))
+
+
+def fit(system: System, survey: Survey, frame: FloatFrame) -> Flow[Tilt]:
+    extent, start = survey.extent, np.zeros(len(frame.forms))
+    if extent.rows > _WARM_START_ROWS:
+        ends = zip(system.target, extent.least, extent.greatest, strict=True)
+        offset = tuple(2 * t - low - high for t, low, high in ends)
+        start = yield from run_one("zonotope", Task(fit_sample, survey.samples, frame, offset))
+    # Rounding errs by less than a copy a row, so many copies need a closer fit.
+    slack = (64 if extent.rows > _WARM_START_ROWS else 1e-3) * max(
+        extent.rows / extent.copies, 1e-9
+    )
+    if system.rows * len(system.target) <= _ONE_TASK_CELLS:
+        whole = Task(fit_parts, system.parts, frame, system.target, start, slack)
+        return (yield from run_one("zonotope", whole))
+    steps = fitting(frame.of_point(system.target), start, slack)
+    theta = next(steps)
+    while True:
+        tasks = [Task(part_moments, part, frame, theta) for part in system.parts]
+        moments = summed((yield from run_all("zonotope", tasks)))
+        try:
+            theta = steps.send(moments)
+        except StopIteration as end:
+            return end.value
+
+
+def along_axes(extent: Extent, target: Vector) -> Hyperplane | list[Vector]:
+    """A column whose own bounds exclude the target, else the normals worth examining."""
+
+    def axis(j: int, sign: int) -> Vector:
+        return tuple(sign * (k == j) for k in range(len(target)))
+
+    tight, close = [0] * len(target), []
+    for j, t in enumerate(target):
+        for sign, gap in ((1, extent.greatest[j] - t), (-1, t - extent.least[j])):
+            if gap < 0:
+                return Hyperplane(axis(j, sign))
+            if gap == 0 and extent.largest[j]:
+                tight[j] = sign
+            elif gap < extent.largest[j]:
+                close.append((gap / extent.largest[j], j, sign))
+    # Columns at their bounds are tried at once, as the sum of their normals.
+    return [tuple(tight)] if any(tight) else [axis(j, sign) for _, j, sign in sorted(close)[:1]]
+
+
+def near_boundary(tilt: Tilt, frame: FloatFrame, target: Vector, extent: Extent) -> bool:
+    gap = tilt.theta @ (tilt.moments.vertex - frame.of_point(target))
+    reach = np.abs(tilt.theta) @ tilt.moments.span
+    return not tilt.settled or bool(gap < reach * min(extent.most_copies, 1 << 200))
