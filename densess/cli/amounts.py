@@ -1,6 +1,5 @@
 """Reads the values of options: columns, targets, tolerances, moduli, sizes and quotas."""
 
-import csv
 import re
 from collections.abc import Sequence
 
@@ -8,13 +7,6 @@ from densess.errors import InputError
 from densess.io.tables.numbers import COMMA, POINT, Number, complaint, parse_number
 
 _NAMED = re.compile(r"([^=]+)=([^=]*?)(?:[,;](?=[^=,;0-9][^=,;]*=)|$)")
-
-
-def names_from(values: Sequence[str]) -> tuple[str, ...]:
-    """Names apart by commas. One that holds a comma stands in double quotes, as in a CSV."""
-    lines = (" ".join(value.splitlines()) or " " for value in values)
-    rows = (next(csv.reader([line], skipinitialspace=True)) for line in lines)
-    return tuple(name.strip() for row in rows for name in row)
 
 
 def named_amounts(option: str, values: Sequence[str]) -> list[tuple[str, str]] | None:

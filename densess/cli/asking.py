@@ -9,10 +9,10 @@ from densess.cli.amounts import (
     likely_width,
     listed_amounts,
     named_amounts,
-    names_from,
     quotas_from,
 )
 from densess.cli.messages import say
+from densess.cli.reading import reading_from
 from densess.errors import InputError
 from densess.io.tables.columns import listing
 from densess.io.tables.converting import part_from
@@ -20,28 +20,7 @@ from densess.io.tables.formats import read_grid
 from densess.io.tables.header import folded
 from densess.io.tables.numbers import Number
 from densess.io.tables.part import Part
-from densess.io.tables.reading import Reading, delimiter_from, mark_from
-
-
-def reading_from(options: Mapping[str, Any]) -> Reading:
-    if options.get("no_header") and options.get("header_line"):
-        raise InputError("--header-line and --no-header contradict each other")
-    delimiter, decimal = options.get("delimiter"), options.get("decimal")
-    return Reading(
-        columns=names_from(options.get("columns") or ()),
-        count_column=options.get("count_column"),
-        id_column=options.get("id_column"),
-        quotas=tuple(quota[:2] for quota in quotas_from(options.get("quota") or ())),
-        sheet=options.get("sheet"),
-        format=options.get("format"),
-        delimiter=None if delimiter is None else delimiter_from(delimiter),
-        decimal=None if decimal is None else mark_from(decimal),
-        encoding=options.get("encoding"),
-        header_line=0 if options.get("no_header") else options.get("header_line"),
-        skip_bad_rows=bool(options.get("skip_bad_rows")),
-        skip_total_row=bool(options.get("skip_total_row")),
-        exact_digits=bool(options.get("exact_digits")),
-    )
+from densess.io.tables.reading import Reading
 
 
 class Asked:
@@ -54,7 +33,8 @@ class Asked:
         self.targets: list[list[Number]] = []
         self.tolerance: list[Number] = []
         self.modulus: list[Number] = []
-        reading = reading_from(options)
+        quotas = tuple(quota[:2] for quota in quotas_from(options.get("quota") or ()))
+        reading = replace(reading_from(options), quotas=quotas)
         if options.get("targets") is not None:
             if self._given:
                 raise InputError("give --target or --targets, not both")

@@ -5,7 +5,7 @@ from typing import Any, TypeVar
 
 import click
 
-from densess.io.tables import FORMATS
+from densess.cli.reading import column_options, form_options, id_option
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -43,24 +43,6 @@ def _flag(name: str, text: str) -> Callable[[Any], Any]:
 
 files_argument = click.argument("files", metavar="FILE...", nargs=-1, required=True, type=_FILE)
 
-_column_options = _together(
-    _per_column("--columns", "A,B", "Columns to add up, by name or from 1. [default: all numeric]"),
-    _value("--count-column", "C", "Column that says how many copies of each row there are."),
-)
-
-_form_options = _together(
-    _value("--sheet", "NAME", "Sheet of a workbook, by name or from 1."),
-    click.option("--format", type=click.Choice(FORMATS), help="[default: detected]"),
-    _value("--delimiter", "CHAR", "One character, or tab, space or none. [default: detected]"),
-    _value("--decimal", "point|comma", "The decimal mark. [default: detected]"),
-    _value("--encoding", "NAME", "Such as cp1251. [default: detected]"),
-    _value("--header-line", "N", "Line that holds the column names.", type=click.IntRange(1)),
-    _flag("--no-header", "The first line is data."),
-    _flag("--skip-bad-rows", "Leave out rows with a bad or empty cell, and count them."),
-    _flag("--skip-total-row", "Leave out a last row that is the total of the others."),
-    _flag("--exact-digits", "Read 0.30000000000000004 as written, not as 0.3."),
-)
-
 _question_options = _together(
     _per_column("--target", "X,Y|NAME=X", "Totals to reach. Repeat the named form."),
     _value("--targets", "FILE", "A table of targets, one a line.", type=_FILE),
@@ -70,7 +52,7 @@ _question_options = _together(
     _value("--quota", "COLUMN:VALUE=K", "Take exactly K rows of a category.", multiple=True),
     _flag("--nearest", "Find the closest reachable sum."),
     _value("--solutions", "N|all", "List solutions."),
-    _value("--id-column", "C", "Column that names the rows in the answer."),
+    id_option,
     _value("--time-limit", "S", "Seconds for each target. [default: 60]", type=float, default=60),
     _value("--seed", "N", "Another seed, another selection.", type=click.IntRange(0), default=0),
     _value("--chunk-rows", "N", "Rows in each task.", type=click.IntRange(1)),
@@ -83,10 +65,10 @@ output_options = _together(
 )
 """What `densess.cli.report.report` reads."""
 
-reading_options = _together(files_argument, _column_options, _form_options)
+reading_options = _together(files_argument, column_options, form_options)
 """What `densess.cli.request.read_columns` reads."""
 
 solve_options = _together(
-    files_argument, _question_options, _column_options, output_options, _form_options
+    files_argument, _question_options, column_options, output_options, form_options
 )
 """What `densess.cli.request.prepare` and `densess.cli.report.report` read."""

@@ -1,8 +1,11 @@
+from datetime import datetime
+
 import numpy as np
+import polars as pl
 import pytest
 
 from densess.errors import InputError
-from densess.io.tables.data import read_data
+from densess.io.tables.data import column_names, read_data
 from densess.io.tables.digest import chunk_digest
 from densess.io.tables.pieces import load_piece
 from densess.io.tables.reading import Reading
@@ -62,3 +65,28 @@ def test_pieces_are_read_again_and_notice_a_change(tmp_path):
     np.save(path, rows)
     with pytest.raises(InputError, match="has changed"):
         load_piece(data.pieces[2])
+
+
+@pytest.mark.parametrize("shared", [False, True])
+def test_categories_have_the_same_codes_in_every_file(tmp_path, either_path, shared):
+    (tmp_path / "a.csv").write_text("team,n\nred ,1\n,2\nblue,x\nred,007\n")
+    pl.DataFrame({"n": [2, 4], "team": ["green", "red"]}).write_parquet(tmp_path / "b.parquet")
+    reading = Reading(columns=("n",), labels=("team", "n"), skip_bad_rows=True)
+    files = [str(tmp_path / name) for name in ("a.csv", "b.parquet")]
+    data = read_data(files, reading, shared=shared)
+    assert data.labels == (("red", "", "green"), ("1", "2", "007", "4"))
+    assert data.rows.tolist() == [[1, 0, 0], [2, 1, 1], [7, 0, 2], [2, 2, 1], [4, 0, 3]]
+
+
+def test_a_table_may_have_nothing_to_add_up(read, either_path, tmp_path):
+    data = read("name,sex\nAnn,F\nBob,M\nEve,F\n", width=0, labels=("sex",))
+    assert (data.names, data.rows.tolist()) == ((), [[0], [1], [0]])
+    assert read(None, width=0).rows.shape == (3, 0)
+    assert column_names(str(tmp_path / "t.csv"), Reading()) == ["name", "sex"]
+
+
+def test_typed_dates_are_named_in_iso_form(read, tmp_path):
+    moments = [datetime(2026, 9, 1), datetime(2026, 9, 2, 10, 5), None]
+    pl.DataFrame({"day": moments}).write_parquet(tmp_path / "t.parquet")
+    labels = read(None, "t.parquet", width=0, labels=("day",)).labels
+    assert labels == (("2026-09-01", "2026-09-02 10:05:00", ""),)

@@ -47,11 +47,12 @@ def read_npy(source: Source) -> Grid:
     return Grid(source.name, header, list(columns), numeric, _place, notes, matrix=matrix)
 
 
-def read_parquet(source: Source) -> Grid:
+def read_parquet(source: Source, head: bool) -> Grid:
     import polars as pl
 
     try:
         scan = pl.scan_parquet(source.path or io.BytesIO(source.content), glob=False)
+        scan = scan.head(SAMPLE_ROWS) if head else scan
         _check_size(source.name, scan.select(pl.len()).collect().item(), len(scan.collect_schema()))
         frame = scan.collect()
     except (pl.exceptions.PolarsError, pl.exceptions.PanicException, OSError) as error:

@@ -44,12 +44,18 @@ def summed_columns(grid: Grid, reading: Reading) -> list[int]:
     known = set(map(folded, grid.header or ()))
     if reading.columns:
         chosen = [find_column(grid, name) for name in reading.columns]
+    elif reading.width == 0:
+        chosen = []
     elif reading.likely and known.issuperset(map(folded, reading.likely)):
         chosen = [find_column(grid, name) for name in reading.likely]
     else:
         busy = {find_column(grid, name) for name in reading.named}
         free = [j for j in range(len(grid.columns)) if j not in busy]
         chosen = [j for j in free if grid.numeric[j]]
+        if len(chosen) < (reading.width or 1):  # A category may be added up too.
+            labels = {find_column(grid, name) for name in reading.labels}
+            more = sorted({*chosen, *(j for j in labels if grid.numeric[j])})
+            chosen = more if len(more) == (reading.width or len(more)) else chosen
         if grid.header and not grid.header[0].strip() and len(chosen) > (reading.width or 1):
             chosen = [j for j in chosen if j]  # pandas and R save their row numbers there.
         # Between semicolons, the two totals may yet prove to be one with a decimal comma.

@@ -9,12 +9,13 @@ from densess.errors import InputError
 from densess.io.tables.cells import currencies, find_mark, read_numbers
 from densess.io.tables.columns import find_column, listing, summed_columns
 from densess.io.tables.faults import describe_fault, report_bad_rows, total_row
-from densess.io.tables.grid import Grid, matching
+from densess.io.tables.grid import Grid, coded
 from densess.io.tables.header import folded
 from densess.io.tables.numbers import COMMA, POINT, parse_number
 from densess.io.tables.part import Part
 from densess.io.tables.reading import Reading
 from densess.io.tables.scaling import Scaled, trimmed
+from densess.io.tables.units import Unit
 
 
 def part_from(grid: Grid, reading: Reading) -> Part:
@@ -32,7 +33,7 @@ def part_from(grid: Grid, reading: Reading) -> Part:
     counts = [_counts(read[j]) for j in counted]
 
     stored = grid.matrix is not None
-    total = [] if stored else total_row(grid, [read[j] for j in summed], reading)
+    total = [] if stored or not summed else total_row(grid, [read[j] for j in summed], reading)
     faulty = [np.fromiter(grid.ragged, np.int64), *(c.bad for c in (*read.values(), *counts))]
     skipped = np.concatenate(faulty)
     if len(skipped := skipped[skipped < len(grid) - len(total)]):
@@ -55,19 +56,26 @@ def part_from(grid: Grid, reading: Reading) -> Part:
         cells_word = "cell" if denoised == 1 else "cells"
         grid.notes.append(f"float noise taken from {denoised:,} {cells_word} (see --exact-digits)")
     busy = {*summed, *others.values()}
-    if not reading.columns and (unused := [n for j, n in enumerate(names) if j not in busy]):
+    if (
+        summed
+        and not reading.columns
+        and (unused := [n for j, n in enumerate(names) if j not in busy])
+    ):
         grid.notes.append(f"not added up: {listing(unused, 8)}")
     columns = [trimmed(kept(read[j].values), read[j].places) for j in summed]
     untouched = all(v is read[j].values for j, (v, _) in zip(summed, columns, strict=True))
     by_name = grid.header and len(set(map(folded, names))) == len(names)
-    labels = tuple(names[j] if by_name else str(j + 1) for j in summed)
+    chosen = tuple(names[j] if by_name else str(j + 1) for j in summed)
     return Part(
-        reading=replace(reading, columns=labels, likely=()),
+        reading=replace(reading, columns=chosen, likely=()),
+        rows=len(grid) - len(skipped),
         names=[names[j] for j in summed],
         columns=[values for values, _ in columns],
         decimals=[places for _, places in columns],
         counts=kept(counts[0].values) if counts else None,
-        marks=[kept(matching(grid.columns[others[c]], value)) for c, value in reading.quotas],
+        units=[Unit.PLAIN] * len(summed),
+        marks=[_marked(*coded(grid.columns[others[c]], skipped), v) for c, v in reading.quotas],
+        labels=[coded(grid.columns[others[name]], skipped) for name in reading.labels],
         skipped=skipped,
         matrix=matrix if untouched else None,
         notes=grid.notes,
@@ -78,12 +86,16 @@ def part_from(grid: Grid, reading: Reading) -> Part:
     )
 
 
+def _marked(codes: np.ndarray, texts: list[str], value: str) -> np.ndarray:
+    return codes == texts.index(value) if value in texts else np.zeros(len(codes), bool)
+
+
 def _matrix(grid: Grid, summed: list[int]) -> np.ndarray | None:
     """The summed columns side by side, if they are integers already."""
     if (matrix := grid.matrix) is not None:
         usable = matrix.dtype.isnative and matrix.dtype != bool
         return matrix if usable and summed == list(range(len(grid.columns))) else None
-    if isinstance(grid.columns[0], Sequence | np.ndarray):
+    if not summed or isinstance(grid.columns[0], Sequence | np.ndarray):
         return None
     from densess.io.tables.series import side_by_side
 

@@ -17,6 +17,7 @@ from densess.io.tables.formats import read_grid
 from densess.io.tables.part import Part
 from densess.io.tables.pieces import Piece, PieceBlob
 from densess.io.tables.reading import Reading
+from densess.io.tables.units import Unit
 from densess.problem.table import Chunk, Table, default_chunk_rows
 from densess.problem.values import Blob
 from densess.runtime.local import thread_count
@@ -26,7 +27,8 @@ _WORTH_A_THREAD = 1 << 15
 
 @dataclass
 class Data:
-    """An integer v in summed column j stands for v / 10**decimals[j]. Quota marks follow those.
+    """An integer v in summed column j stands for v / 10**decimals[j]. Quota marks follow those,
+    and then a column for each of `reading.labels`, in which the code c stands for `labels[k][c]`.
 
     `skipped` lists the data rows of the files that are not rows of the table. `pieces` describes
     each chunk. `marked` counts the rows of each quota's category.
@@ -42,6 +44,8 @@ class Data:
     notes: list[str]
     warnings: list[str]
     marked: list[int]
+    units: tuple[Unit, ...]
+    labels: tuple[tuple[str, ...], ...]
     matrix: np.ndarray | None = None
     target: tuple[int, ...] | None = None
 
@@ -99,18 +103,28 @@ class _File:
     pieces: list[tuple[Piece, Blob[Chunk]]] = field(default_factory=list)
     matrix: np.ndarray | None = None
 
-    def cut(self, decimals: tuple[int, ...], chunk_rows: int | None, shared: bool) -> None:
+    def cut(
+        self,
+        decimals: tuple[int, ...],
+        codes: list[dict[str, int]],
+        chunk_rows: int | None,
+        shared: bool,
+    ) -> None:
         part = self.part or part_from(read_grid(self.path, self.reading), self.reading)
         self.part = None
+        part.recode(codes)
+        labels = tuple(map(tuple, codes)) if shared else ()
         big = any(column.dtype == object for column in part.columns)
-        step = chunk_rows or default_chunk_rows(len(part.columns) + len(part.marks), big)
+        step = chunk_rows or default_chunk_rows(max(part.width, 1), big)
         if shared and not part.stored:
             step = max(part.rows, 1)  # A worker has to parse the whole file for any row of it.
         where, self.matrix = os.path.abspath(self.path), None if shared else part.whole(decimals)
 
         def piece_at(at: int) -> tuple[Piece, Blob[Chunk]]:
             chunk = part.chunk(at, at + step, decimals)
-            piece = Piece(where, self.reading, decimals, at, len(chunk.rows), chunk_digest(chunk))
+            piece = Piece(
+                where, self.reading, decimals, at, len(chunk.rows), chunk_digest(chunk), labels
+            )
             if shared:
                 return piece, PieceBlob(piece)
             lazy = part.stored and self.matrix is None
@@ -140,12 +154,14 @@ def read_data(
         odd = next(path for path in files if not os.path.isfile(path))
         raise InputError(f"{odd}: --shared needs files that workers can open, and this is not one")
     read: list[_File] = []
+    codes: list[dict[str, int]] = [{} for _ in reading.labels]
     notes, warnings, marked = list[str](), list[str](), [0] * len(reading.quotas)
     for path in files:
         starting(path)
         part = _read_part(path, reading, read[0] if read else None)
         if not read:
             names, decimals = tuple(part.names), tuple(least_decimals(part))
+            units = tuple(part.units)
         decimals = tuple(map(max, decimals, part.decimals))
         notes += [note for note in part.notes if note not in notes]
         warnings += part.warnings
@@ -153,17 +169,17 @@ def read_data(
         read.append(_File(path, part.reading, part.skipped, part))
         del part
         if shared:
-            read[-1].cut(decimals, chunk_rows, shared)
+            read[-1].cut(decimals, codes, chunk_rows, shared)
     skipped, before = [], 0
     for file in read:
         if not file.pieces or file.pieces[0][0].decimals != decimals:
-            file.cut(decimals, chunk_rows, shared)
+            file.cut(decimals, codes, chunk_rows, shared)
         skipped.append(file.skipped + before)
         before += len(file.skipped) + sum(piece.rows for piece, _ in file.pieces)
     pairs = [pair for file in read for pair in file.pieces]
     pieces, chunks = zip(*([pair for pair in pairs if pair[0].rows] or pairs[:1]), strict=True)
     lengths, counted = tuple(piece.rows for piece in pieces), reading.count_column is not None
-    table = Table(chunks, lengths, len(names) + len(marked), counted)
+    table = Table(chunks, lengths, len(names) + len(marked) + len(codes), counted)
     whole = read[0].matrix if len(files) == 1 else None
     gaps = np.concatenate(skipped)
     return Data(
@@ -177,8 +193,15 @@ def read_data(
         notes,
         warnings,
         marked,
+        units,
+        tuple(map(tuple, codes)),
         whole,
     )
+
+
+def column_names(path: str, reading: Reading) -> list[str]:
+    """The names of a file's columns, from its first rows where the format allows."""
+    return read_grid(path, reading, head=True).names
 
 
 def _read_part(path: str, reading: Reading, first: _File | None) -> Part:
@@ -186,7 +209,7 @@ def _read_part(path: str, reading: Reading, first: _File | None) -> Part:
     if first is None:
         return part_from(read_grid(path, reading), reading)
     grid = read_grid(path, first.reading)
-    if not reading.columns and not reading.likely:
+    if not reading.columns and not reading.likely and reading.width != 0:
         found = summed_columns(grid, replace(reading, width=len(first.reading.columns)))
         if len(found) > len(first.reading.columns) and len(grid):
             raise InputError(

@@ -16,7 +16,7 @@ SMALL_BYTES = 1 << 17
 _SEPARATOR_LINE = re.compile(r'"?sep=(.)"?[,;\t]*\r?\n', re.I)
 
 
-def read_delimited(source: Source, reading: Reading, verbatim: bool) -> Grid:
+def read_delimited(source: Source, reading: Reading, verbatim: bool, only_head: bool) -> Grid:
     """With `verbatim`, every cell keeps its text."""
     check_line_lengths(source)
     end = source.content.find(b"\n", SMALL_BYTES) + 1 or len(source.content)
@@ -31,7 +31,10 @@ def read_delimited(source: Source, reading: Reading, verbatim: bool) -> Grid:
         delimiter = find_delimiter(source.name, head, reading)
 
     grid = None
-    if _worth_polars(source):
+    if only_head and end < len(source.content):
+        sample = sample_rows(source.name, head, delimiter, more=reading.header_line or 0)
+        grid = grid_from_rows(source.name, sample, reading, [])
+    elif _worth_polars(source):
         from densess.io.tables.large import read_large
 
         sample = sample_rows(source.name, head, delimiter, more=reading.header_line or 0)

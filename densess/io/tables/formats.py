@@ -21,8 +21,11 @@ _BINARY_SUFFIXES = ("npy", "parquet", "xlsx")
 _JSON_START = re.compile(rb'\s*(?:\{\s*["}]|\[\s*(?:[-0-9"\[\]{]|null))')
 
 
-def read_grid(path: str, reading: Reading, verbatim: bool = False) -> Grid:
-    """With `verbatim`, the cells of a text file keep their text, which is slower."""
+def read_grid(path: str, reading: Reading, verbatim: bool = False, head: bool = False) -> Grid:
+    """With `verbatim`, the cells of a text file keep their text, which is slower.
+
+    With `head`, the first rows are enough.
+    """
     source = open_source(path)
     if not len(source.content):
         raise InputError(f"{source.name}: the file is empty")
@@ -32,7 +35,7 @@ def read_grid(path: str, reading: Reading, verbatim: bool = False) -> Grid:
     if kind == "npy":
         return read_npy(source)
     if kind == "parquet":
-        return read_parquet(source)
+        return read_parquet(source, head)
     if kind == "xlsx":
         from densess.io.tables.workbook import read_workbook
 
@@ -45,7 +48,7 @@ def read_grid(path: str, reading: Reading, verbatim: bool = False) -> Grid:
         return read_market(source)
     if kind == "list":
         return read_list(source, reading)
-    return read_delimited(source, reading, verbatim)
+    return read_delimited(source, reading, verbatim, head)
 
 
 def _text_format(source: Source, suffix: str) -> str:

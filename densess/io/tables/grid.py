@@ -64,14 +64,21 @@ def texts_at(cells: Cells, rows: np.ndarray) -> list[str]:
     return ["" if cell is None else str(cell).strip() for cell in cells_at(cells, rows)]
 
 
-def matching(cells: Cells, value: str) -> np.ndarray:
-    """Marks the cells that hold `value`, spaces around it aside."""
+def coded(cells: Cells, skipped: np.ndarray) -> tuple[np.ndarray, list[str]]:
+    """A code for each cell that is not skipped, and each code's text, by first appearance."""
     if isinstance(cells, Sequence):
-        return np.fromiter((cell.strip() == value for cell in cells), bool, len(cells))
+        texts = list(map(str.strip, np.delete(np.array(cells, object), skipped)))
+        codes = {text: code for code, text in enumerate(dict.fromkeys(texts))}
+        return np.fromiter(map(codes.__getitem__, texts), np.int64, len(texts)), list(codes)
     import polars as pl
 
-    texts = pl.Series(cells).cast(pl.String, strict=False).fill_null("")
-    return (texts.str.strip_chars() == value).to_numpy()
+    from densess.io.tables.series import label_texts
+
+    series = label_texts(cells)
+    if len(skipped):
+        series = series.gather(np.delete(np.arange(len(series)), skipped))
+    distinct = series.unique(maintain_order=True)
+    return series.cast(pl.Enum(distinct)).to_physical().to_numpy(), distinct.to_list()
 
 
 def float_text(value: float) -> Typed:

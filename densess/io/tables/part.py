@@ -1,29 +1,35 @@
 """One file as integers."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from densess.io.tables.reading import Reading
 from densess.io.tables.scaling import narrowed, shifted
+from densess.io.tables.units import Unit
 from densess.problem.table import Chunk
 
 
 @dataclass
 class Part:
-    """The summed columns with their decimals, the counts and the quota marks of the rows kept.
+    """The summed columns with their decimals, the counts and the categories of the rows kept.
 
     `reading` is the one given, with the columns now named. `skipped` lists the rows of the grid
     that are not kept. `matrix` is the summed columns as one array, where that costs no copy.
-    `stored` says that the columns are views of the file.
+    `stored` says that the columns are views of the file. Each of `labels` is the rows' codes and
+    the codes' texts.
     """
 
     reading: Reading
+    rows: int
     names: list[str]
     columns: list[np.ndarray]
     decimals: list[int]
     counts: np.ndarray | None
+    units: list[Unit]
     marks: list[np.ndarray]
+    labels: list[tuple[np.ndarray, list[str]]]
     skipped: np.ndarray
     matrix: np.ndarray | None = None
     notes: list[str] = field(default_factory=list)
@@ -33,8 +39,14 @@ class Part:
     decimal_comma: bool = False
 
     @property
-    def rows(self) -> int:
-        return len(self.columns[0])
+    def width(self) -> int:
+        return len(self.columns) + len(self.marks) + len(self.labels)
+
+    def recode(self, known: Sequence[dict[str, int]]) -> None:
+        """Use the codes of each category that are `known`, to which new texts are added."""
+        for j, ((codes, texts), code_of) in enumerate(zip(self.labels, known, strict=True)):
+            shared = np.array([code_of.setdefault(text, len(code_of)) for text in texts], np.int64)
+            self.labels[j] = shared[codes], list(code_of)
 
     def fits(self, decimals: tuple[int, ...]) -> bool:
         """Whether every number is whole at these scales."""
@@ -42,7 +54,8 @@ class Part:
 
     def whole(self, decimals: tuple[int, ...]) -> np.ndarray | None:
         """All rows at these scales, if they are at hand as one array."""
-        return self.matrix if list(decimals) == self.decimals and not self.marks else None
+        alone = self.width == len(self.columns)
+        return self.matrix if list(decimals) == self.decimals and alone else None
 
     def chunk(self, start: int, stop: int, decimals: tuple[int, ...]) -> Chunk:
         """Rows at scales that fit."""
@@ -54,9 +67,12 @@ class Part:
             for column, wanted, own in zip(self.columns, decimals, self.decimals, strict=True)
         ]
         columns += [mark[start:stop].astype(np.int64) for mark in self.marks]
+        columns += [codes[start:stop] for codes, _ in self.labels]
         big = any(column.dtype == object for column in columns)
-        rows = np.empty((len(columns[0]), len(columns)), object if big else np.int64)
-        step = max(64, (1 << 15) // len(columns))
+        rows = np.empty(
+            (len(range(self.rows)[start:stop]), len(columns)), object if big else np.int64
+        )
+        step = max(64, (1 << 15) // max(len(columns), 1))
         for at in range(0, len(rows), step):
             for j, column in enumerate(columns):
                 rows[at : at + step, j] = column[at : at + step]

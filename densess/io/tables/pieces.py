@@ -14,7 +14,10 @@ from densess.problem.values import Blob, stored
 @stored("Piece")
 @dataclass(frozen=True)
 class Piece:
-    """`rows` rows of a file from `start` on, at the scales `decimals`, with their digest."""
+    """`rows` rows of a file from `start` on, at the scales `decimals`, with their digest.
+
+    `labels` has the text of each code of each category.
+    """
 
     path: str
     reading: Reading
@@ -22,6 +25,7 @@ class Piece:
     start: int
     rows: int
     digest: int
+    labels: tuple[tuple[str, ...], ...] = ()
 
 
 def load_piece(piece: Piece) -> Chunk:
@@ -30,6 +34,7 @@ def load_piece(piece: Piece) -> Chunk:
         rows, start = grid.matrix[start : start + piece.rows], 0
         grid = replace(grid, columns=list(rows.T), matrix=rows)
     part = part_from(grid, piece.reading)
+    part.recode([{text: code for code, text in enumerate(texts)} for texts in piece.labels])
     if part.fits(piece.decimals):
         chunk = part.chunk(start, start + piece.rows, piece.decimals)
         if (len(chunk.rows), chunk_digest(chunk)) == (piece.rows, piece.digest):

@@ -1,6 +1,6 @@
 """How to read a file: what the user settled. Whatever is None is detected."""
 
-from dataclasses import asdict, dataclass, fields
+from dataclasses import asdict, dataclass, field, fields, replace
 from typing import Any
 
 from densess.errors import InputError
@@ -11,36 +11,54 @@ _DELIMITERS = {"tab": "\t", "\\t": "\t", "space": " ", "none": "", "comma": ",",
 _MARKS = {"point": ".", "dot": ".", ".": ".", "comma": ",", ",": ","}
 
 
+def _option(metavar: str | None, text: str, default: Any = None) -> Any:
+    """A field that is an option of the same name on the command line."""
+    return field(default=default, metadata={"metavar": metavar, "help": text})
+
+
+def _flag(text: str) -> Any:
+    return _option(None, text, False)
+
+
 @stored("Reading")
 @dataclass(frozen=True)
 class Reading:
     """`header_line` is 0 for no header. `delimiter` is "" for one cell a line.
 
-    `quotas` pairs a column with a value in it. `width` is the number of totals asked for, and
-    `likely` names columns to prefer if the file has them all; both only break ties.
+    `labels` names columns of categories, which become columns of codes. `quotas` pairs a column
+    with a value to mark, as results and jobs of format 1 did. `width` is the number of totals asked
+    for, and `likely` names columns to prefer if the file has them all; both only break ties, except
+    that a width of 0 without `columns` adds up nothing.
     """
 
-    columns: tuple[str, ...] = ()
-    count_column: str | None = None
-    id_column: str | None = None
+    columns: tuple[str, ...] = _option(
+        "A,B", "Columns to add up, by name or from 1. [default: all numeric]", ()
+    )
+    count_column: str | None = _option(
+        "C", "Column that says how many copies of each row there are."
+    )
+    id_column: str | None = _option("C", "Column that names the rows in the answer.")
     quotas: tuple[tuple[str, str], ...] = ()
-    sheet: str | None = None
-    format: str | None = None
-    delimiter: str | None = None
-    decimal: str | None = None
-    encoding: str | None = None
-    header_line: int | None = None
-    skip_bad_rows: bool = False
-    skip_total_row: bool = False
-    exact_digits: bool = False
+    sheet: str | None = _option("NAME", "Sheet of a workbook, by name or from 1.")
+    format: str | None = _option(None, "[default: detected]")
+    delimiter: str | None = _option(
+        "CHAR", "One character, or tab, space or none. [default: detected]"
+    )
+    decimal: str | None = _option("point|comma", "The decimal mark. [default: detected]")
+    encoding: str | None = _option("NAME", "Such as cp1251. [default: detected]")
+    header_line: int | None = _option("N", "Line that holds the column names.")
+    skip_bad_rows: bool = _flag("Leave out rows with a bad or empty cell, and count them.")
+    skip_total_row: bool = _flag("Leave out a last row that is the total of the others.")
+    exact_digits: bool = _flag("Read 0.30000000000000004 as written, not as 0.3.")
     width: int | None = None
     likely: tuple[str, ...] = ()
+    labels: tuple[str, ...] = ()
 
     @property
     def named(self) -> list[str]:
         """Every column that the user referred to."""
         others = [self.count_column, self.id_column, *(column for column, _ in self.quotas)]
-        return [*self.columns, *(name for name in others if name is not None)]
+        return [*self.columns, *(name for name in others if name is not None), *self.labels]
 
     def to_json(self) -> dict[str, Any]:
         """The fields that are not at their default."""
@@ -60,15 +78,25 @@ def delimiter_from(text: str) -> str:
     return delimiter
 
 
-def mark_from(text: str) -> str:
+def _mark_from(text: str) -> str:
     if text.lower() not in _MARKS:
         raise InputError(f"--decimal: expected point or comma, not {text!r}")
     return _MARKS[text.lower()]
 
 
+def checked(reading: Reading) -> Reading:
+    """With the options as a user may spell them turned into their values."""
+    delimiter, decimal = reading.delimiter, reading.decimal
+    return replace(
+        reading,
+        delimiter=None if delimiter is None else delimiter_from(delimiter),
+        decimal=None if decimal is None else _mark_from(decimal),
+    )
+
+
 def reading_from_json(saved: Any) -> Reading:
     """The inverse of `Reading.to_json`, for text that anyone may have written."""
-    kinds = {field.name: field.type for field in fields(Reading)}
+    kinds = {option.name: option.type for option in fields(Reading)}
     if not isinstance(saved, dict) or not saved.keys() <= kinds.keys():
         raise InputError("the reading options are not an object of known options")
     values: dict[str, Any] = {}
@@ -76,7 +104,7 @@ def reading_from_json(saved: Any) -> Reading:
         if name == "quotas":
             fits = isinstance(value, list) and all(_texts(q) and len(q) == 2 for q in value)
             values[name] = tuple(map(tuple, value)) if fits else ()
-        elif name in ("columns", "likely"):
+        elif name in ("columns", "likely", "labels"):
             values[name] = tuple(value) if (fits := _texts(value)) else ()
         else:
             fits, values[name] = isinstance(value, kinds[name]), value  # type: ignore[arg-type]
@@ -84,10 +112,7 @@ def reading_from_json(saved: Any) -> Reading:
             raise InputError(f"the reading option {name!r} has the wrong type")
     if values.get("format") not in (None, *FORMATS):
         raise InputError("the reading options name an unknown format")
-    for name, checked in (("delimiter", delimiter_from), ("decimal", mark_from)):
-        if values.get(name) is not None:
-            values[name] = checked(values[name])
-    return Reading(**values)
+    return checked(Reading(**values))
 
 
 def _texts(value: Any) -> bool:

@@ -84,6 +84,16 @@ def texts_of(cells: Any) -> pl.Series:
     return (texts + " (a float too large to be exact)").zip_with(vague, texts)
 
 
+def label_texts(cells: Any) -> pl.Series:
+    """The cells as the names of categories. A moment at midnight is its date, as in a workbook."""
+    series = _series(cells)
+    if series.dtype == pl.Datetime:
+        series = series.dt.to_string("%Y-%m-%d %H:%M:%S%.f").str.strip_suffix(" 00:00:00")
+    elif series.dtype.is_nested() or series.dtype in (pl.Object, pl.Duration):
+        series = texts_of(series)
+    return series.cast(pl.String, strict=False).fill_null("").str.strip_chars()
+
+
 def parse_series(
     cells: Any, mark: str
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, list[str]]:
