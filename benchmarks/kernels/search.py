@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 from flint import fmpz_mat
 
+from densess.algebra.matrices import int_array
 from densess.kernels import kernel
-from densess.methods.search.lattice import point_in_box
-from densess.methods.search.meeting import meet
-from densess.methods.search.slices import from_flint
+from densess.methods.search.lattice.reduction import point_in_box
+from densess.methods.search.meet.join import meet
 from tests.search.references import matching_entries, points_near, shifted_or
 
 Pair = tuple[Callable[[], Any], Callable[[], Any]]
@@ -51,7 +51,7 @@ def enumerating(random: np.random.Generator) -> Pair:
     n, columns = 42, 5
     equations, corner = random.integers(0, 100, (n, columns)), random.integers(0, 2, n)
     matrix = np.hstack([np.eye(n, dtype=np.int64), 10**6 * equations])
-    basis = from_flint(fmpz_mat(matrix.tolist()).lll())[: n - columns, :n].astype(float)
+    basis = int_array(fmpz_mat(matrix.tolist()).lll())[: n - columns, :n].astype(float)
     low = basis.sum(axis=0) - corner
 
     def ours() -> Any:

@@ -9,8 +9,7 @@ import numpy as np
 from densess.check.checker import check
 from densess.errors import InternalError
 from densess.goals.solve import settle
-from densess.methods.search.enumeration import Enumeration, enumeration
-from densess.methods.search.pieces import Selections
+from densess.methods.search.enumeration import Enumeration, Selections, enumeration
 from densess.problem.question import Question
 from densess.problem.result import Result, Solution, Status
 from densess.problem.table import Chunk, Table

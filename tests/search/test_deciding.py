@@ -3,7 +3,7 @@ from random import Random
 import pytest
 
 from densess.check.replay import exhausted
-from densess.methods.search import Search, deciding
+from densess.methods.search import Search, portfolio
 from densess.problem.certificates import Exhaustion
 from densess.problem.values import Blob
 from densess.runtime.steps import run_inline
@@ -96,7 +96,7 @@ def test_a_search_with_no_complete_method_has_no_cost_and_proves_nothing():
 
 
 def test_a_search_too_long_to_replay_proves_nothing(monkeypatch):
-    monkeypatch.setattr(deciding, "REPLAY_SECONDS", 0.01)
+    monkeypatch.setattr(portfolio, "REPLAY_SECONDS", 0.01)
     block, (target,) = planted(0, 45, 1, 2**80)
     outcome, search = decide(block, [target + 1])
     assert outcome is None

@@ -6,11 +6,12 @@ import numpy as np
 import pytest
 
 from densess.algebra.integers import exact
-from densess.check.replay import TooLarge, exhausted, matching
-from densess.check.replay.branching import Branching
-from densess.check.replay.grid import Grid
-from densess.check.replay.instance import simplified
-from densess.check.replay.selections import all_selections, few_selections
+from densess.check.replay import TooLarge, exhausted
+from densess.check.replay.bitset import Bitset
+from densess.check.replay.core import simplified
+from densess.check.replay.meet import join
+from densess.check.replay.meet.splits import fixed_size_split, four_list_split
+from densess.check.replay.slices import Slices
 from tests.search.systems import random_system, sum_of
 
 
@@ -20,15 +21,15 @@ def nothing():
 
 @pytest.mark.parametrize(
     ("method", "seconds"),
-    [(all_selections, 1), (few_selections, 0.001), (Grid, 0.003), (Branching, 0.07)],
+    [(four_list_split, 1), (fixed_size_split, 0.001), (Bitset, 0.003), (Slices, 0.07)],
 )
 def test_each_method_agrees_with_brute_force(method, seconds):
     verdicts = []
     for seed in range(SEEDS := 400):
         block, target, solutions = random_system(seed)
-        if (instance := simplified(block.rows, block.counts, target, nothing)) is None:
+        if (core := simplified(block.rows, block.counts, target, nothing)) is None:
             assert not solutions, seed
-        elif (replay := method(instance)).seconds < seconds:
+        elif (replay := method(core)).seconds < seconds:
             assert replay.solvable(nothing) == bool(solutions), seed
             verdicts.append(bool(solutions))
     assert len(verdicts) > SEEDS // 8
@@ -53,9 +54,9 @@ SHAPES = [(1, 2**40, 0), (1, 2**200, 2**160), (3, 10**5, 9), (10, 100, 12), (2, 
 
 @pytest.mark.parametrize("shape", SHAPES)
 def test_sectors_batches_and_halving_lose_no_solution(shape, monkeypatch):
-    monkeypatch.setattr(matching, "_SECTOR", 64)
-    monkeypatch.setattr(matching, "_BATCH", 1500)
-    monkeypatch.setattr(matching, "_CANDIDATES", 256)
+    monkeypatch.setattr(join, "_SECTOR", 64)
+    monkeypatch.setattr(join, "_BATCH", 1500)
+    monkeypatch.setattr(join, "_CANDIDATES", 256)
     for seed in range(4):
         assert not exhausted(*planted_with_windows(seed, 23, *shape))
 

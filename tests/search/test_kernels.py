@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from densess.kernels import kernel
-from densess.methods.search import meeting
-from densess.methods.search.lattice import point_in_box
+from densess.methods.search.lattice.reduction import point_in_box
+from densess.methods.search.meet import join
 from densess.runtime.tasks import Stopped, stop_when
 from tests.search.references import matching_entries, points_near, shifted_or
 
@@ -19,7 +19,7 @@ LISTS = {
 @pytest.mark.parametrize(("class_bits", "capacity"), [(0, 1 << 21), (4, 1 << 21), (1, 150)])
 @pytest.mark.parametrize("name", LISTS)
 def test_meet_finds_every_match_once(name, class_bits, capacity, monkeypatch):
-    monkeypatch.setattr(meeting, "_CAPACITY", capacity)
+    monkeypatch.setattr(join, "_CAPACITY", capacity)
     random, (values, width) = np.random.default_rng(1), LISTS[name]
     width, scale = np.array(width, np.uint64), np.uint64(2**64 // values)
     sizes = (100, 90, 70, 130) if len(width) == 1 else (40, 25, 17, 50)
@@ -30,7 +30,7 @@ def test_meet_finds_every_match_once(name, class_bits, capacity, monkeypatch):
         found.extend(entries.tolist())
         return True
 
-    meeting.meet(lists, width, class_bits, range(1 << class_bits), 50, receive)
+    join.meet(lists, width, class_bits, range(1 << class_bits), 50, receive)
     assert found
     assert sorted(found) == sorted(matching_entries(lists, width).tolist())
 
@@ -38,7 +38,7 @@ def test_meet_finds_every_match_once(name, class_bits, capacity, monkeypatch):
 def test_meet_stops_at_a_checkpoint():
     lists = list(np.random.default_rng(0).integers(0, 2**64, (4, 1 << 16, 2), np.uint64))
     with pytest.raises(Stopped), stop_when(iter([False] * 3 + [True]).__next__):
-        meeting.meet(lists, np.zeros(2, np.uint64), 15, range(1 << 15), 10, lambda _: True)
+        join.meet(lists, np.zeros(2, np.uint64), 15, range(1 << 15), 10, lambda _: True)
 
 
 def test_shift_or_moves_bits_both_ways():

@@ -11,14 +11,14 @@ import numpy as np
 
 from densess.check.arithmetic import holding, modular_image
 from densess.check.folding import fold
+from densess.check.replay.bitset import mark_moved
 from densess.check.systems import Part, Rows
 from densess.check.verdict import OutOfReach, Poll
 from densess.problem.certificates import Residue, Vector
 
-MAX_WORDS = 1 << 23
-MAX_WORD_STEPS = 1 << 37
-MAX_KEYS = 1 << 22
-MAX_BIG_KEYS = 1 << 20
+MAX_WORDS = 1 << 23  # 64 MB for a bitmap
+MAX_WORD_STEPS = 1 << 37  # some minutes of shifting
+MAX_KEYS, MAX_BIG_KEYS = 1 << 22, 1 << 20  # about 32 MB a side, in words or in Python's integers
 _WORDS_PER_KEY = 32  # listing one key costs about as much as shifting this many words
 
 
@@ -79,7 +79,7 @@ def on_bitmap(steps: list[Vector], moduli: Vector, goal: Vector, poll: Poll) -> 
     words = -(-length // 64)
     bitmap = np.zeros((*moduli[:-1], words), np.uint64)
     bitmap.flat[0] = 1
-    spare, used = np.empty_like(bitmap), np.uint64((1 << length - 64 * (words - 1)) - 1)
+    used = np.uint64((1 << length - 64 * (words - 1)) - 1)
     for step in steps:
         source = bitmap.copy()
         for axis, shift in enumerate(step[:-1]):
@@ -87,18 +87,8 @@ def on_bitmap(steps: list[Vector], moduli: Vector, goal: Vector, poll: Poll) -> 
             source = np.roll(source, shift, axis) if shift else source
         # A rotation is a shift up by the step and a shift down by the rest of the length.
         for shift in (step[-1], step[-1] - length):
-            whole, bits = divmod(shift, 64)
-            for offset, move, by in (
-                (whole, np.left_shift, bits),
-                (whole + 1, np.right_shift, 64 - bits),
-            ):
-                poll()
-                low, high = max(offset, 0), min(words + offset, words)
-                if low < high and by < 64:
-                    moved = move(
-                        source[..., low - offset : high - offset], by, spare[..., low:high]
-                    )
-                    bitmap[..., low:high] |= moved
+            poll()
+            mark_moved(bitmap, source, [0] * len(step[:-1]) + [shift])
         bitmap[..., -1] &= used
         if int(bitmap[(*goal[:-1], goal[-1] // 64)]) >> goal[-1] % 64 & 1:
             return True

@@ -1,5 +1,9 @@
-"""Exact methods for small or sparse input, and a lattice method that only finds solutions."""
+"""Exact search, for tables that are too small or too sparse for rounding and patching.
 
-from densess.methods.search.deciding import Search
+`core` shrinks the table. `portfolio` shares time among the techniques to decide it, and
+`enumeration` picks one to list its solutions. The techniques are `meet`, `bitset` and `lattice`.
+"""
+
+from densess.methods.search.portfolio import Search
 
 __all__ = ["Search"]

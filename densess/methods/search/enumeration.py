@@ -6,53 +6,70 @@ Equal rows are not folded here, and the copies of slack rows follow from those o
 import math
 from collections import deque
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import islice
+from typing import Any
 
-from densess.algebra.integers import Vector
-from densess.methods.search.layers import layers_seconds
-from densess.methods.search.meeting import Sweep
-from densess.methods.search.pieces import (
-    Cursor,
-    InLayers,
-    InSlices,
-    InSweep,
-    Selections,
-    list_piece,
-)
-from densess.methods.search.plan import plan_sweeps
-from densess.methods.search.problem import SearchProblem, shrink
-from densess.methods.search.slices import slices_seconds
+import numpy as np
+
+from densess.algebra.integers import Vector, exact
+from densess.methods.search.bitset import listing_seconds, solutions_after
+from densess.methods.search.core import Core, shrink
+from densess.methods.search.lattice.slices import plan_slices, walk
+from densess.methods.search.meet.join import Join, join_piece, plan_joins
 from densess.problem.values import Blob, record
 from densess.runtime.steps import Flow, run_all, run_one
 from densess.runtime.tasks import Task, task
 from densess.standard.block import Block
 
-_FIRST_LIMIT = 64
-_LAST_LIMIT = 1 << 14
-_NARROW_WAVE = 4
-_TREE_SECONDS = 0.5
+_FIRST_LIMIT, _LAST_LIMIT = 64, 1 << 14  # solutions a task: the first come soon, the rest cheaply
+_NARROW_WAVE = 4  # tasks that overflow yield plenty, and the caller may want only a few
+_TREE_SECONDS = 0.5  # a guess at a tree of slices, so that a short search of known cost wins
+_TREE_NODES = 5000  # about that long a task
+_ENTRIES = 1 << 19  # rows named in one task's reply: 8 MB
+_DENSE_CELLS = 1 << 21  # solutions times rows that a task holds at once: 16 MB
+
+
+@record
+@dataclass(frozen=True, eq=False)
+class Selections:
+    """Selection i has `copies` of the rows at `places`, from `ends[i − 1]` up to `ends[i]`."""
+
+    places: np.ndarray
+    copies: np.ndarray
+    ends: np.ndarray
+
+
+@record
+@dataclass(frozen=True, eq=False)
+class Cursor:
+    """Where a task starts: at the position `at` of a technique, and in which piece of a join."""
+
+    technique: str
+    at: Any
+    join: Join | None = None
+    piece: int = 0
 
 
 @record
 @dataclass(frozen=True, eq=False)
 class ListingPlan:
-    """Sweeps, or else where a chain of tasks starts."""
+    """Joins, or else where a chain of tasks starts."""
 
     name: str
     seconds: float
     complete: bool
-    sweeps: tuple[Sweep, ...] = ()
+    joins: tuple[Join, ...] = ()
     start: Cursor | None = None
 
 
 class Enumeration:
     """If `complete`, the waves hold every solution, for `seconds` of work beside listing them."""
 
-    def __init__(self, problem: Blob[SearchProblem] | None, plan: ListingPlan) -> None:
-        self._problem, self._limit = problem, _FIRST_LIMIT
+    def __init__(self, core: Blob[Core] | None, plan: ListingPlan) -> None:
+        self._core, self._limit = core, _FIRST_LIMIT
         self.name, self.complete, self.seconds = plan.name, plan.complete, plan.seconds
-        pieces = (InSweep(sweep, n) for sweep in plan.sweeps for n in range(sweep.pieces))
+        pieces = (Cursor(plan.name, 0, join, n) for join in plan.joins for n in range(join.pieces))
         self._fresh: Iterator[Cursor] = iter([plan.start]) if plan.start else pieces
         self._waiting = deque(islice(self._fresh, 1))
         self._crowded = False
@@ -66,9 +83,9 @@ class Enumeration:
         width = min(width, _NARROW_WAVE) if self._crowded else width
         self._waiting.extend(islice(self._fresh, max(width + 1 - len(self._waiting), 0)))
         cursors = [self._waiting.popleft() for _ in range(min(width, len(self._waiting)))]
-        if self._problem is None:
+        if self._core is None:
             return []
-        tasks = [Task(list_piece, self._problem, cursor, self._limit) for cursor in cursors]
+        tasks = [Task(list_piece, self._core, cursor, self._limit) for cursor in cursors]
         outcomes = yield from run_all("search", tasks)
         unfinished = [cursor for _, cursor in outcomes if cursor]
         self._waiting.extendleft(reversed(unfinished))
@@ -82,14 +99,52 @@ def enumeration(rows: Blob[Block], target: Vector) -> Flow[Enumeration]:
 
 
 @task
-def plan_listing(
-    rows: Blob[Block], target: Vector
-) -> tuple[Blob[SearchProblem] | None, ListingPlan]:
-    if (problem := shrink(rows.load(), target, listing=True)) is None:
+def plan_listing(rows: Blob[Block], target: Vector) -> tuple[Blob[Core] | None, ListingPlan]:
+    if (core := shrink(rows.load(), target, listing=True)) is None:
         return None, ListingPlan("bounds", 0.0, True)
-    plans = [ListingPlan(p.name, p.seconds, p.complete, p.sweeps) for p in plan_sweeps(problem)]
-    if (seconds := layers_seconds(problem)) is not None:
-        plans.append(ListingPlan("bitset", seconds, True, start=InLayers()))
-    if (seconds := slices_seconds(problem)) is not None:
-        plans.append(ListingPlan("lattice slices", seconds + _TREE_SECONDS, True, start=InSlices()))
-    return Blob(problem), min(plans, key=lambda plan: plan.seconds if plan.complete else math.inf)
+    plans = [ListingPlan(p.name, p.seconds, p.complete, p.joins) for p in plan_joins(core)]
+    if (seconds := listing_seconds(core)) is not None:
+        plans.append(ListingPlan("bitset", seconds, True, start=Cursor("bitset", None)))
+    if slices := plan_slices(core):
+        start = Cursor("lattice slices", ())
+        plans.append(ListingPlan(start.technique, slices.seconds + _TREE_SECONDS, True, (), start))
+    return Blob(core), min(plans, key=lambda plan: plan.seconds if plan.complete else math.inf)
+
+
+@task
+def list_piece(core: Blob[Core], cursor: Cursor, limit: int) -> tuple[Selections, Cursor | None]:
+    """About `limit` solutions, and where to go on if there may be more."""
+    loaded, at = core.load(), cursor.at
+    found = _Collector(loaded, limit)
+    limit = min(limit, _DENSE_CELLS // (len(loaded.block) + 16) + 1)
+    if cursor.join:
+        at = join_piece(loaded, cursor.join, cursor.piece, found.keep, at)
+    elif cursor.technique == "bitset":
+        found.keep(takes := solutions_after(loaded, at, limit))
+        at = takes[-1] if len(takes) == limit else None
+    else:
+        takes, at = walk(loaded, at, _TREE_NODES, limit)
+        found.keep(takes)
+    return found.selections(), None if at is None else replace(cursor, at=at)
+
+
+class _Collector:
+    """Keeps only the rows that each solution uses."""
+
+    def __init__(self, core: Core, limit: int) -> None:
+        self._core, self._solutions_left, self._entries_left = core, limit, _ENTRIES
+        self._parts = [(np.zeros(0, np.int64),) * 3]
+
+    def keep(self, takes: np.ndarray) -> bool:
+        """Whether there is room for more."""
+        copies, places = self._core.unfolded(takes), self._core.block.places
+        which, row = np.divmod(np.flatnonzero((copies != 0) & (places >= 0)), len(places))
+        lengths = np.bincount(which, minlength=len(takes))
+        self._parts.append((places[row], exact(copies[which, row]), lengths))
+        self._solutions_left -= len(takes)
+        self._entries_left -= len(row)
+        return min(self._solutions_left, self._entries_left) > 0
+
+    def selections(self) -> Selections:
+        places, copies, lengths = map(np.concatenate, zip(*self._parts, strict=True))
+        return Selections(places, copies, np.cumsum(lengths))

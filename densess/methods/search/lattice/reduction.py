@@ -6,7 +6,6 @@ suits a few rows with huge counts, and up to about a hundred rows with about as 
 It can miss solutions, so it never says no.
 """
 
-import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -16,45 +15,51 @@ from flint import fmpz_mat
 from densess.algebra.integers import Vector, exact, magnitude, minus, total
 from densess.algebra.matrices import int_array
 from densess.kernels import kernel
-from densess.methods.search.centre import MAX_ROWS, find_centre, fix_others, free_rows
-from densess.methods.search.problem import SearchProblem
-from densess.methods.search.reporting import call_reporting
-from densess.methods.search.tracks import Racing, Track
+from densess.methods.search.core import Core
+from densess.methods.search.lattice.centre import MAX_ROWS, find_centre, fix_others, free_rows
+from densess.methods.search.technique import Found, Priced, Technique, call_reporting
 from densess.problem.values import Blob, record
 from densess.runtime.tasks import Task, checkpoint, task
-from densess.standard.block import Picks
 
-_MAX_BINARY_ROWS = 20_000
-_MAX_CELLS = 1 << 20
-_ROOMY_COUNT = 16
-_MAX_COLUMNS = 40
-_MAX_REDUCTION_SECONDS = 0.3
-_SECONDS_PER_NODE = 1.2e-8
+_MAX_BINARY_ROWS = 20_000  # rounding and patching serves longer tables of single rows
+_MAX_CELLS = 1 << 20  # each attempt finds the centre again, at about 1 µs a cell
+_ROOMY_COUNT = 16  # a few rows with this many copies can make up for rounding all the others
+_MAX_COLUMNS = 40  # more would leave too few of the free rows' dimensions to search
+_MAX_REDUCTION_SECONDS = 0.3  # FLINT's LLL cannot be stopped at the time limit
+_SECONDS_PER_NODE = 1.2e-8  # measured
+_ATTEMPTS = 100_000  # hours of work
+# The block size and the nodes of the first attempts: easy tables end early. Later ones repeat.
 _EFFORTS = ((0, 1e5), (10, 3e5), (14, 1e6), (20, 3e6), (22, 6e6), (24, 1.2e7), (28, 2.4e7))
-"""The block size and the nodes of the first attempts. Later ones are like the last."""
-
-_SURPLUS_BITS = (10, 4, 7, 2, 16)
-_RADII = (1.0, 1.1, 0.95, 1.2)
-_ATTEMPTS = 100_000
+# Attempts cycle through these, since no one value suits every table.
+_SURPLUS_BITS, _RADII = (10, 4, 7, 2, 16), (1.0, 1.1, 0.95, 1.2)
 
 
 @record
 @dataclass(frozen=True)
-class LatticePlan:
+class ReductionPlan:
     """An attempt works on about `rows` rows, and takes `seconds` before it enumerates."""
 
     rows: int
     seconds: float
 
+    def technique(self, core: Blob[Core], seed: int) -> Technique:
+        def attempts() -> Iterator[Priced]:
+            for number in range(_ATTEMPTS):
+                block, nodes = _EFFORTS[min(number, len(_EFFORTS) - 1)]
+                seconds = self.seconds + nodes * _SECONDS_PER_NODE + 2e-8 * (self.rows * block) ** 2
+                yield seconds, Task(try_lattice, core, seed, number)
 
-def plan_lattice(problem: SearchProblem) -> LatticePlan | None:
+        return Technique("lattice reduction", attempts())
+
+
+def plan_reduction(core: Core) -> ReductionPlan | None:
     """None if the method has no chance, or if LLL would run too long without a checkpoint."""
-    rows, counts = problem.rows, problem.counts
+    rows, counts = core.rows, core.counts
     roomy = np.count_nonzero(counts >= _ROOMY_COUNT) > rows.shape[1]
     most = _MAX_CELLS // rows.shape[1] if roomy else _MAX_BINARY_ROWS
     if not 2 <= len(rows) <= most or rows.shape[1] > _MAX_COLUMNS:
         return None
-    if (centre := find_centre(rows, counts, problem.target)) is None:
+    if (centre := find_centre(rows, counts, core.target)) is None:
         return None
     free = free_rows(centre, counts, _SURPLUS_BITS[0], np.random.default_rng(0))
     if len(free) == MAX_ROWS < len(rows):
@@ -63,22 +68,12 @@ def plan_lattice(problem: SearchProblem) -> LatticePlan | None:
     seconds = 1e-3 + 4e-9 * len(free) ** 2.5 * (bits + 60)
     if seconds > _MAX_REDUCTION_SECONDS:
         return None
-    return LatticePlan(len(free), seconds + 1e-6 * rows.size)
-
-
-def reducing(problem: Blob[SearchProblem], plan: LatticePlan, seed: int) -> Track:
-    def attempts() -> Iterator[tuple[float, Task[Picks | None]]]:
-        for number in range(_ATTEMPTS):
-            block, nodes = _EFFORTS[min(number, len(_EFFORTS) - 1)]
-            seconds = plan.seconds + nodes * _SECONDS_PER_NODE + 2e-8 * (plan.rows * block) ** 2
-            yield seconds, Task(try_lattice, problem, seed, number)
-
-    return Racing("lattice reduction", math.inf, False, attempts())
+    return ReductionPlan(len(free), seconds + 1e-6 * rows.size)
 
 
 @task
-def try_lattice(problem: Blob[SearchProblem], seed: int, number: int) -> Picks | None:
-    loaded, random = problem.load(), np.random.default_rng([seed, number])
+def try_lattice(core: Blob[Core], seed: int, number: int) -> Found:
+    loaded, random = core.load(), np.random.default_rng([seed, number])
     rows, counts, target = loaded.rows, loaded.counts, loaded.target
     if (centre := find_centre(rows, counts, target)) is None:
         return None

@@ -1,22 +1,22 @@
-"""Finds the ways to pick one entry from each of four lists so that every mark is in its arc.
+"""Finds the ways to pick one entry from each of four lists so that every fingerprint is in its arc.
 
-A list has shape (marks, entries), and the arcs start at 0. The circle of the first mark is cut
-into sectors. The sums of the first two lists that fall in one sector are compared with those sums
-of the other two that could complete them, in batches of bounded size. The sectors depend
-on integers alone, so shares on different machines divide the same ones.
+A list has shape (fingerprints, entries), and the arcs start at 0. The circle of the first, the key,
+is cut into sectors. The sums of two lists that fall in one sector are compared with those sums of
+the other two that could complete them, in batches of bounded size. The sectors depend on integers
+alone, so shares on different machines divide the same ones.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
-from densess.check.replay.marks import CIRCLE
-from densess.check.verdict import Share
+from densess.check.replay.meet.fingerprints import CIRCLE
+from densess.check.verdict import Poll, Share
 
-_SECTOR = 1 << 15
-_BATCH = 1 << 20
-_CANDIDATES = 1 << 14
+_SECTOR = 1 << 15  # sums of a sector: they stay in the processor's cache
+_BATCH = 1 << 20  # sums held at once, where a poor key crowds a sector
+_CANDIDATES = 1 << 14  # pairs tested at once; fewer are not worth dividing
 
 
 @dataclass(frozen=True)
@@ -34,12 +34,12 @@ class Sums:
     def __getitem__(self, which: np.ndarray) -> "Sums":
         return Sums(self.first, self.second, self.i[which], self.j[which])
 
-    def mark(self, number: int) -> np.ndarray:
+    def sum(self, number: int) -> np.ndarray:
         return self.first[number].take(self.i) + self.second[number].take(self.j)
 
 
 def matches(
-    lists: list[np.ndarray], arcs: list[int], poll: Callable[[], None], share: Share
+    lists: list[np.ndarray], arcs: list[int], poll: Poll, share: Share
 ) -> Iterator[list[np.ndarray]]:
     """Batches of positions in the four lists. The second and the fourth should be the longer."""
     orders = [np.argsort(entries[0]) for entries in lists]
@@ -85,8 +85,8 @@ def _within(
 
 
 def _thinned(left: Sums, right: Sums, arc: int) -> tuple[Sums, Sums]:
-    """Drop sums whose partner, by the first mark, would lie in a cell that no sum occupies."""
-    sides, keys = [left, right], [left.mark(0), right.mark(0)]
+    """Drop sums whose partner, by the key, would lie in a cell that no sum occupies."""
+    sides, keys = [left, right], [left.sum(0), right.sum(0)]
     coarse = arc.bit_length()
     for side in (1, 0) if coarse < 60 and len(left) * len(right) > _CANDIDATES << 8 else ():
         bits = min(len(keys[1 - side]).bit_length() + 3, 23)
@@ -108,10 +108,8 @@ def _slots(keys: np.ndarray, coarse: int, bits: int) -> np.ndarray:
     return slots.view(np.int64)
 
 
-def _compared(
-    left: Sums, right: Sums, arcs: list[int], poll: Callable[[], None]
-) -> Iterator[tuple[Sums, Sums]]:
-    """Pair the sums by their most telling mark. While that leaves too many pairs, halve `left`."""
+def _compared(left: Sums, right: Sums, arcs: list[int], poll: Poll) -> Iterator[tuple[Sums, Sums]]:
+    """Pair the sums by their best fingerprint. While that leaves too many pairs, halve `left`."""
     pending = [(left, right)]
     while pending:
         poll()
@@ -120,7 +118,7 @@ def _compared(
             continue
         ranking = _ranking(left, right, arcs)
         share, number = ranking[0]
-        x, y = left.mark(number), right.mark(number)
+        x, y = left.sum(number), right.sum(number)
         if share * len(left) * len(right) > 8 * (len(left) + len(right)) + _CANDIDATES:
             parts = _halves(left, right, ranking, arcs)
             if parts is not None:
@@ -131,7 +129,7 @@ def _compared(
             poll()
             ours, theirs = left[order[i]], right[asking[j]]
             for _, other in ranking[1:]:
-                kept = np.flatnonzero(ours.mark(other) + theirs.mark(other) <= arcs[other])
+                kept = np.flatnonzero(ours.sum(other) + theirs.sum(other) <= arcs[other])
                 ours, theirs = ours[kept], theirs[kept]
                 if not len(kept):
                     break
@@ -140,7 +138,7 @@ def _compared(
 
 
 def _ranking(left: Sums, right: Sums, arcs: list[int]) -> list[tuple[float, int]]:
-    """For each mark, the share of a sample of pairs that pass it, lowest first."""
+    """For each fingerprint, the share of a sample of pairs that pass it, lowest first."""
     if len(arcs) == 1:
         return [(0.0, 0)]
     steps = np.arange(min(max((len(left) + len(right)) // 8, 128), 1024))
@@ -154,11 +152,11 @@ def _ranking(left: Sums, right: Sums, arcs: list[int]) -> list[tuple[float, int]
 def _halves(
     left: Sums, right: Sums, ranking: list[tuple[float, int]], arcs: list[int]
 ) -> list[tuple[Sums, Sums]] | None:
-    """Cut `left` by the second most telling mark, and give each part the sums that can match it."""
+    """Cut `left` by the second best fingerprint, and give each part the sums that can match it."""
     for share, number in ranking[1:]:
         if share > 0.99:
             break
-        x, y = left.mark(number), right.mark(number)
+        x, y = left.sum(number), right.sum(number)
         pivot = np.sort(x[:: len(x) // 64 + 1])
         below = x < pivot[len(pivot) // 2]
         below = below if below.any() else x <= pivot[len(pivot) // 2]

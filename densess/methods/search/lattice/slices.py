@@ -8,6 +8,7 @@ reduced in the shape of the real solutions, those ranges are short unless soluti
 """
 
 from collections.abc import Iterator
+from dataclasses import dataclass
 from itertools import combinations
 
 import numpy as np
@@ -15,44 +16,68 @@ from flint import fmpz_mat
 
 from densess.algebra.integers import Vector
 from densess.algebra.matrices import int_array
-from densess.methods.search.problem import SearchProblem
-from densess.runtime.tasks import checkpoint
+from densess.methods.search.core import Core
+from densess.methods.search.technique import Found, Technique
+from densess.problem.certificates import Exhaustion
+from densess.problem.values import Blob, record
+from densess.runtime.tasks import Task, checkpoint, task
 
-MAX_ROWS = 14
-_MAX_COLUMNS = 64
+_MAX_ROWS = 14  # there is a bound for every subset of the rows
+_MAX_COLUMNS = 64  # the Hermite form cannot be stopped at the time limit
+_NODES = (100, 1000, 7000, 50_000)  # each try starts afresh; a tree is mostly tiny or hopeless
+_SECONDS_PER_NODE = 1e-4  # measured
 
 
-def slices_seconds(problem: SearchProblem) -> float | None:
-    """The cost of setting the search up, or None if there are too many rows."""
-    rows, columns = problem.rows.shape
-    return 2e-3 + 4e-5 * 2**rows if 0 < rows <= MAX_ROWS and columns <= _MAX_COLUMNS else None
+@record
+@dataclass(frozen=True)
+class SlicesPlan:
+    """`seconds` sets the search up. The size of the tree is not known in advance."""
+
+    seconds: float
+
+    def technique(self, core: Blob[Core], seed: int) -> Technique:
+        each = _SECONDS_PER_NODE * (1 + 10 * self.seconds)
+        tries = [(self.seconds + n * each, Task(search_slices, core, n)) for n in _NODES]
+        return Technique("lattice slices", tries)
 
 
-def walk(
-    problem: SearchProblem, start: Vector, nodes: int, limit: int
-) -> tuple[np.ndarray, Vector | None]:
+def plan_slices(core: Core) -> SlicesPlan | None:
+    rows, columns = core.rows.shape
+    suits = 0 < rows <= _MAX_ROWS and columns <= _MAX_COLUMNS
+    return SlicesPlan(2e-3 + 4e-5 * 2**rows) if suits else None
+
+
+@task
+def search_slices(core: Blob[Core], nodes: int) -> Found:
+    takes, following = walk(core.load(), (), nodes, 1)
+    if len(takes):
+        return core.load().picks(takes[0])
+    return Exhaustion("lattice slices") if following is None else None
+
+
+def walk(core: Core, start: Vector, nodes: int, limit: int) -> tuple[np.ndarray, Vector | None]:
     """The solutions from the path `start` on, until `nodes` are visited or `limit` are found.
 
     A path lists the λⱼ from the last. Also returns the path to go on from, or None at the end.
     """
     found: list[np.ndarray] = []
     following = None
-    for visited, (path, take) in enumerate(_tree(problem, start)):
+    for visited, (path, take) in enumerate(_tree(core, start)):
         if visited >= nodes + len(start) or len(found) == limit:
             following = path
             break
         checkpoint()
         if take is not None:
             found.append(take)
-    return np.array(found, object).reshape(len(found), len(problem.rows)), following
+    return np.array(found, object).reshape(len(found), len(core.rows)), following
 
 
-def _tree(problem: SearchProblem, start: Vector) -> Iterator[tuple[Vector, np.ndarray | None]]:
+def _tree(core: Core, start: Vector) -> Iterator[tuple[Vector, np.ndarray | None]]:
     """Every node in order, with its solution if it is a leaf."""
-    if (solved := _solve(problem)) is None:
+    if (solved := _solve(core)) is None:
         return
     base, basis = solved
-    low, high = np.zeros(len(base), object), problem.counts.astype(object)
+    low, high = np.zeros(len(base), object), core.counts.astype(object)
     if len(basis):
         low, high = _real_bounds(_orthogonal(basis)[-1], base, low, high)
         if (low > high).any():
@@ -81,11 +106,11 @@ def _tree(problem: SearchProblem, start: Vector) -> Iterator[tuple[Vector, np.nd
     yield from below(base, ())
 
 
-def _solve(problem: SearchProblem) -> tuple[np.ndarray, np.ndarray] | None:
+def _solve(core: Core) -> tuple[np.ndarray, np.ndarray] | None:
     """One integer solution and a basis of the kernel, from a Hermite form."""
-    n, d = problem.rows.shape
+    n, d = core.rows.shape
     matrix = np.zeros((n + 1, d + 1 + n), object)
-    matrix[:n, :d], matrix[n, : d + 1] = problem.rows, [*(-t for t in problem.target), 1]
+    matrix[:n, :d], matrix[n, : d + 1] = core.rows, [*(-t for t in core.target), 1]
     matrix[range(n), range(d + 1, d + 1 + n)] = 1
     lines = int_array(fmpz_mat(matrix.tolist()).hnf())
     lines = lines[(lines[:, :d] == 0).all(axis=1), d:]

@@ -12,9 +12,9 @@ import numpy as np
 from densess.algebra.integers import SAFE, Vector, exact, magnitude, minus, total
 from densess.runtime.tasks import checkpoint
 
-MAX_ROWS = 128
-_NEWTON_STEPS = 40
-_MARGIN = 0.05
+MAX_ROWS = 128  # enumeration in more dimensions finds nothing in any useful time
+_NEWTON_STEPS = 40  # damped steps; a centre that takes more is at the edge, and is used as it is
+_MARGIN = 0.05  # widens the box, so that a target on its boundary has a centre too
 
 
 @dataclass(frozen=True)

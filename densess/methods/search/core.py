@@ -1,6 +1,6 @@
-"""Shrinks a block before it is searched, and maps solutions back.
+"""The core of a block: what is left to search once its bounds have fixed what they can.
 
-Equal rows are folded into one with a count, unless solutions are to be listed. Then each column
+Equal rows are merged into one with a count, unless solutions are to be listed. Then each column
 bounds each row: if the target is `gap` above the least sum of a column, no row can move more than
 gap // |entry| copies away from the selection that gives that least sum, and likewise from above.
 """
@@ -14,12 +14,12 @@ from densess.problem.values import record
 from densess.runtime.tasks import checkpoint
 from densess.standard.block import Block, Picks
 
-_TIGHTENING_ROUNDS = 4
+_TIGHTENING_ROUNDS = 4  # bounds can creep by one copy a round, and later rounds seldom fix a row
 
 
 @record
 @dataclass(frozen=True, eq=False)
-class SearchProblem:
+class Core:
     """Take 0 to `counts` copies of `rows` to reach `target`. `spare` rows need not be told apart.
 
     Row i stands for group `free[i]` of the block's rows, beyond the `forced` copies of each group.
@@ -57,7 +57,7 @@ class SearchProblem:
         return self.block.pick(exact(copies))
 
 
-def shrink(block: Block, target: Vector, listing: bool = False) -> SearchProblem | None:
+def shrink(block: Block, target: Vector, listing: bool = False) -> Core | None:
     """None if the bounds alone leave no solution."""
     rows, counts, groups = block.rows, block.copies, None
     if not listing and (groups := _equal_rows(rows)) is not None:
@@ -81,7 +81,7 @@ def shrink(block: Block, target: Vector, listing: bool = False) -> SearchProblem
     free = np.flatnonzero(counts)
     spare = block.places[free] < 0 if listing else np.ones(len(free), bool)
     kept = exact(rows[free]), exact(counts[free])
-    return SearchProblem(*kept, target, spare, block, groups, exact(forced), free)
+    return Core(*kept, target, spare, block, groups, exact(forced), free)
 
 
 def _weight(rows: np.ndarray, counts: np.ndarray) -> int:

@@ -12,48 +12,53 @@ from itertools import accumulate, pairwise
 
 import numpy as np
 
-from densess.check.replay.instance import Allowed, Instance, without_slack
-from densess.check.replay.marks import CIRCLE, marks_for
-from densess.check.replay.matching import matches
-from densess.check.verdict import WHOLE, Share
+from densess.check.replay.core import Core
+from densess.check.replay.meet.fingerprints import (
+    CIRCLE,
+    ColumnRange,
+    fingerprints_for,
+    without_slack,
+)
+from densess.check.replay.meet.join import matches
+from densess.check.verdict import WHOLE, Poll, Share
 
-_MAX_WORDS = 1 << 27
-_MAX_BITS = 80
-_MAX_CHANGES = 12
-_SECONDS_PER_SUM = 3e-8
+_MAX_WORDS = 1 << 27  # 1 GB for the four lists: a no that the solver found should not fail here
+_MAX_BITS = 80  # more selections than 2^80 would take days
+_MAX_CHANGES = 12  # as many as the solver tries
+_SECONDS_PER_SUM = 3e-8  # measured
 
 
 @dataclass(frozen=True)
-class Trial:
+class Split:
     """`build` gives four lists of shape (terms, entries): the items that each entry adds up.
 
     If `ordered`, only choices whose items ascend from each list to the next need be tried.
     """
 
     items: np.ndarray
-    allowed: list[Allowed]
+    allowed: list[ColumnRange]
     sizes: list[int]
     build: Callable[[], list[np.ndarray]]
     ordered: bool
 
     def seconds(self) -> float:
         a, b, c, d = self.sizes
-        marks = 5 + sum((s.low < s.high) + (s.stride > 1) for s in self.allowed)
-        fits = sum(self.sizes) * marks <= _MAX_WORDS
+        fingerprints = 5 + sum((s.low < s.high) + (s.step > 1) for s in self.allowed)
+        fits = sum(self.sizes) * fingerprints <= _MAX_WORDS
         return (a * b + c * d) * _SECONDS_PER_SUM if fits else math.inf
 
-    def succeeds(self, poll: Callable[[], None], share: Share) -> bool:
+    def succeeds(self, poll: Poll, share: Share) -> bool:
         entries = self.build()
-        marks = marks_for(self.items, self.allowed, sum(map(len, entries)))
+        prints = fingerprints_for(self.items, self.allowed, sum(map(len, entries)))
         neighbours = list(pairwise(n for n in range(4) if self.ordered and len(entries[n])))
-        arcs = [min(m.arc, CIRCLE - 1) for m in marks] + [len(self.items)] * len(neighbours)
+        arcs = [min(m.arc, CIRCLE - 1) for m in prints] + [len(self.items)] * len(neighbours)
         lists = [np.zeros((len(arcs), size), np.uint64) for size in self.sizes]
-        for number, mark in enumerate(marks):
-            lists[0][number] = -mark.start % CIRCLE
+        for number, fingerprint in enumerate(prints):
+            lists[0][number] = -fingerprint.start % CIRCLE
             for sums, terms in zip(lists, entries, strict=True):
                 poll()
-                sums[number] += mark.values.take(terms).sum(axis=0, dtype=np.uint64)
-        for number, (earlier, later) in enumerate(neighbours, len(marks)):
+                sums[number] += fingerprint.values.take(terms).sum(axis=0, dtype=np.uint64)
+        for number, (earlier, later) in enumerate(neighbours, len(prints)):
             lists[earlier][number] = ~entries[earlier][-1].astype(np.uint64)
             lists[later][number] = entries[later][0]
         for found in matches(lists, arcs, poll, share):
@@ -65,21 +70,21 @@ class Trial:
         return False
 
 
-class Selections:
-    """Trials that cover every solution. None stands for a method that does not apply."""
+class Meeting:
+    """Splits that cover every solution. None stands for a split that does not apply."""
 
-    def __init__(self, trials: list[Trial] | None) -> None:
-        self._trials = trials or []
-        self.seconds = math.inf if trials is None else sum(map(Trial.seconds, trials))
+    def __init__(self, splits: list[Split] | None) -> None:
+        self._splits = splits or []
+        self.seconds = math.inf if splits is None else sum(map(Split.seconds, splits))
 
-    def solvable(self, poll: Callable[[], None], share: Share = WHOLE) -> bool:
-        return any(trial.succeeds(poll, share) for trial in self._trials)
+    def solvable(self, poll: Poll, share: Share = WHOLE) -> bool:
+        return any(split.succeeds(poll, share) for split in self._splits)
 
 
-def all_selections(instance: Instance) -> Selections:
-    rows, counts, allowed = without_slack(instance)
+def four_list_split(core: Core) -> Meeting:
+    rows, counts, allowed = without_slack(core)
     if len(rows) > _MAX_BITS or math.prod(count + 1 for count in counts.tolist()) >> _MAX_BITS:
-        return Selections(None)
+        return Meeting(None)
     digits = [(row, d) for row, count in enumerate(counts.tolist()) for d in _digits(count)]
     sources: list[int] = []
     copies: list[int] = []
@@ -92,7 +97,7 @@ def all_selections(instance: Instance) -> Selections:
         sources += [row] * len(digit)
         copies += digit
     items = rows[sources] * np.array(copies, rows.dtype)[:, None]
-    return Selections([Trial(items, allowed, sizes, partial(_products, ranges), False)])
+    return Meeting([Split(items, allowed, sizes, partial(_products, ranges), False)])
 
 
 def _digits(count: int) -> list[list[int]]:
@@ -112,8 +117,8 @@ def _products(lists: list[list[range]]) -> list[np.ndarray]:
     return built
 
 
-def few_selections(instance: Instance) -> Selections:
-    rows, counts, allowed = without_slack(instance)
+def fixed_size_split(core: Core) -> Meeting:
+    rows, counts, allowed = without_slack(core)
     repeats = np.minimum(counts, _MAX_CHANGES + 1).astype(np.int64)
     most, taken = _MAX_CHANGES + 1, counts
     for column, sums in zip(rows.T, allowed, strict=True):
@@ -124,22 +129,22 @@ def few_selections(instance: Instance) -> Selections:
             if (changes := sum(cost <= gap for cost in accumulate(cheapest))) < most:
                 most, taken = changes, base
     if most > _MAX_CHANGES:
-        return Selections(None)
+        return Meeting(None)
     start = (rows * taken[:, None]).sum(axis=0).tolist()
     allowed = [replace(a, low=a.low - s) for a, s in zip(allowed, start, strict=True)]
-    moves, trials = np.where(taken[:, None] > 0, -rows, rows), []
+    moves, splits = np.where(taken[:, None] > 0, -rows, rows), []
     for changes in range(most + 1):
         items = np.repeat(moves, np.minimum(repeats, changes), axis=0)
         if _in_reach(items, changes, allowed):
             lengths = [(changes + extra) // 4 for extra in (0, 2, 1, 3)]
             sizes = [math.comb(len(items), length) for length in lengths]
-            trials.append(
-                Trial(items, allowed, sizes, partial(_subsets, len(items), lengths), True)
+            splits.append(
+                Split(items, allowed, sizes, partial(_subsets, len(items), lengths), True)
             )
-    return Selections(trials)
+    return Meeting(splits)
 
 
-def _in_reach(items: np.ndarray, changes: int, allowed: list[Allowed]) -> bool:
+def _in_reach(items: np.ndarray, changes: int, allowed: list[ColumnRange]) -> bool:
     return changes <= len(items) and all(
         column[:changes].sum() <= sums.high and column[::-1][:changes].sum() >= sums.low
         for column, sums in zip(np.sort(items.T), allowed, strict=True)

@@ -1,0 +1,1 @@
+"""Searches among the integer solutions of the equations, which form a shifted lattice."""
