@@ -14,7 +14,7 @@ from sympy import primerange
 from densess.structure.families import generate
 from densess.structure.families.paper import coset_grid
 from densess.structure.plots.canvas import BLUE, GREY, ORANGE, panels, save
-from densess.structure.plots.zonotope import subset_sums, zonotope_points
+from densess.structure.plots.zonotope import sum_grid
 
 SIDES = {1: 10_000, 2: 60, 3: 14}
 DENSITIES = (0.05, 0.1, 0.15, 0.2, 0.3, 0.5, 0.7, 1.0, 1.5, 2.0)
@@ -22,8 +22,20 @@ SEEDS = 3
 MOST_CELLS = 1 << 30
 
 
+def zonotope_points(rows: np.ndarray) -> int:
+    """The integer points in the zonotope of small rows of up to three columns.
+
+    By Stanley's formula, each independent set of rows adds the gcd of its largest minors.
+    """
+    padded = np.pad(rows, ((0, 0), (0, 3 - rows.shape[1])))
+    first, second = np.array([*combinations(range(len(rows)), 2)], int).reshape(-1, 2).T
+    minors = np.cross(padded[first], padded[second])
+    triples = np.abs(minors @ padded.T).sum() // 3
+    return int(1 + np.gcd.reduce(padded, axis=1).sum() + np.gcd.reduce(minors, 1).sum() + triples)
+
+
 def share(rows: np.ndarray) -> float:
-    return subset_sums(rows).bits.bit_count() / zonotope_points(rows)
+    return np.count_nonzero(sum_grid(rows)[1]) / zonotope_points(rows)
 
 
 def random_curve(columns: int) -> list[tuple[float, float]]:

@@ -15,9 +15,9 @@ Vector: TypeAlias = tuple[int, ...]
 SAFE = 1 << 62
 """Two numbers below this size add without overflow."""
 
-_EXACT_FLOATS = 1 << 53
-_FLOATS_PAY = 24
-_KERNEL_PAYS = 1024
+_EXACT_FLOATS = 1 << 53  # floats hold every integer below this
+_FLOATS_PAY = 24  # entries of the right factor from which BLAS repays the conversion
+_KERNEL_PAYS = 1024  # rows from which C repays the cost of calling it
 
 
 def magnitude(array: np.ndarray) -> int:
@@ -114,10 +114,22 @@ def floats(array: np.ndarray) -> np.ndarray:
     return (array / (1 << excess) if excess > 0 else array).astype(np.float64)
 
 
-def correlation_spectrum(rows: np.ndarray) -> np.ndarray:
-    """Ascending eigenvalues of the columns' correlation about zero. A zero column counts as 1."""
+def correlations(gram: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """(ascending eigenvalues, eigenvectors, scale) of a Gram matrix scaled to a unit diagonal."""
+    scale = np.maximum(gram.diagonal(), 1e-140) ** -0.5
+    values, vectors = np.linalg.eigh(gram * scale * scale[:, None])
+    return np.maximum(values, 1e-14), vectors, scale
+
+
+def flatness(rows: np.ndarray) -> float:
+    """1 for uncorrelated columns, and near 0 if one nearly follows from the others."""
     values = floats(rows)
     gram = values.T @ values
-    gram[np.diag_indices_from(gram)] += gram.diagonal() == 0
-    scale = gram.diagonal() ** -0.5
-    return np.linalg.eigvalsh(gram * scale * scale[:, None])
+    return float(correlations(gram + np.diag(gram.diagonal() == 0))[0][0])
+
+
+def whitening(values: np.ndarray) -> np.ndarray:
+    """A matrix W such that the float columns of values @ W are uncorrelated and of size 1."""
+    gram = values.T @ values / len(values)
+    sizes, directions, scale = correlations(gram + np.diag(gram.diagonal() == 0))
+    return scale[:, None] * directions / np.sqrt(np.maximum(sizes, 1e-13))

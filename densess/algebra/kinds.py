@@ -4,7 +4,7 @@ import numpy as np
 
 from densess.algebra.integers import magnitude
 
-_KEY_ROOM = 1 << 62
+_KEY_ROOM = 1 << 62  # keys stay clear of the end of int64
 
 
 def kinds_of(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -1,9 +1,7 @@
-"""Integer lattices in Hermite normal form.
-
-Hermite normal form of a few rows.
-"""
+"""Integer lattices, held in Hermite normal form."""
 
 import math
+from copy import copy
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -18,12 +16,12 @@ from densess.problem.arrays import integers
 from densess.problem.values import record
 from densess.runtime.tasks import checkpoint
 
-_SPARE_ROWS = 24
-_WIDE = 32
-_VERY_WIDE = 64
-_PRIME_BITS = 15
-_SPARSE_SHARE = 0.15
-_SMALL = 1 << 30
+_SPARE_ROWS = 24  # k rows beyond the rank miss part of the lattice about once in 2**k
+_WIDE = 32  # columns from which elimination on sparse rows beats FLINT
+_VERY_WIDE = 64  # columns from which FLINT runs too long without a checkpoint
+_PRIME_BITS = 15  # trial division up to here is instant, and larger primes are rare
+_SPARSE_SHARE = 0.15  # denser rows fill in, and their entries outgrow int64
+_SMALL = 1 << 30  # a product of two such entries fits int64
 
 
 def telling_rows(rows: np.ndarray) -> np.ndarray:
@@ -62,13 +60,7 @@ class Lattice:
             self.generators = hermite(np.concatenate([self.basis, few]))
             if few is rows:
                 break
-            rows = rows[~Lattice._of(self.generators, self.dimension).holds(rows)]
-
-    @staticmethod
-    def _of(basis: tuple[Vector, ...], dimension: int) -> "Lattice":
-        lattice = Lattice.__new__(Lattice)
-        lattice.generators, lattice.dimension = basis, dimension
-        return lattice
+            rows = rows[~copy(self).holds(rows)]  # the copy caches what is true only so far
 
     @property
     def basis(self) -> np.ndarray:
@@ -109,9 +101,8 @@ class Lattice:
         found = []
         if free := sorted(set(range(self.dimension)) - set(self.pivots)):
             matrix = exact(forms).reshape(self.rank, self.dimension)
-            for j, weights in zip(
-                free, product(self.basis[:, free].T, matrix).tolist(), strict=True
-            ):
+            equations = product(self.basis[:, free].T, matrix).tolist()
+            for j, weights in zip(free, equations, strict=True):
                 weights[j] = -divisor
                 common = math.gcd(*weights)
                 found.append((tuple(-w // common for w in weights), 0))
@@ -165,7 +156,7 @@ class Lattice:
             return NotImplemented
         if other.dimension != self.dimension:
             raise InputError("lattices of different dimensions have no sum")
-        return Lattice._of(hermite(np.concatenate([self.basis, other.basis])), self.dimension)
+        return Lattice(np.concatenate([self.basis, other.basis]), self.dimension)
 
     def __le__(self, other: "Lattice") -> bool:
         return self + other == other

@@ -1,7 +1,4 @@
-"""Exact results of FLINT's matrix routines, as Python integers.
-
-Integer changes of coordinates that make columns short and nearly uncorrelated.
-"""
+"""FLINT's exact inverse and its LLL reduction, for arrays of Python integers."""
 
 import numpy as np
 from flint import fmpq_mat, fmpz_mat

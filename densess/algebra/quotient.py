@@ -81,6 +81,12 @@ def _smith(rows: list[list[int]], width: int) -> tuple[list[int], list[list[int]
     def subtract(left: list[int], times: int, right: list[int]) -> list[int]:
         return [a - times * b for a, b in zip(left, right, strict=True)]
 
+    def subtract_column(j: int, times: int, k: int) -> None:
+        for row in rows:
+            row[j] -= times * row[k]
+        columns[j] = subtract(columns[j], times, columns[k])
+        inverse[k] = subtract(inverse[k], -times, inverse[j])
+
     for k in range(len(rows)):
         while True:
             checkpoint()
@@ -98,10 +104,7 @@ def _smith(rows: list[list[int]], width: int) -> tuple[list[int], list[list[int]
                     rows[i] = subtract(rows[i], times, rows[k])
             for j in range(k + 1, width):
                 if times := rows[k][j] // pivot:
-                    for row in rows:
-                        row[j] -= times * row[k]
-                    columns[j] = subtract(columns[j], times, columns[k])
-                    inverse[k] = subtract(inverse[k], -times, inverse[j])
+                    subtract_column(j, times, k)
             if any(rows[k][k + 1 :]) or any(row[k] for row in rows[k + 1 :]):
                 continue
             later = rows[k + 1 :] if abs(pivot) > 1 else []
@@ -111,9 +114,6 @@ def _smith(rows: list[list[int]], width: int) -> tuple[list[int], list[list[int]
             # Adding a row that the pivot does not divide leaves a smaller pivot behind.
             j = next(j for j, v in enumerate(stray) if v % pivot)
             rows[k] = subtract(rows[k], -1, stray)
-            times = rows[k][j] // pivot
-            rows[k][j] -= times * pivot
-            columns[j] = subtract(columns[j], times, columns[k])
-            inverse[k] = subtract(inverse[k], -times, inverse[j])
+            subtract_column(j, rows[k][j] // pivot, k)
     diagonal = [abs(row[k]) for k, row in enumerate(rows)]
     return diagonal + [0] * (width - len(rows)), columns, inverse

@@ -19,8 +19,8 @@ from densess.standard.extent import Extent, extent_of, merged
 from densess.standard.sample import Sample, load_samples, sample_of
 from densess.standard.system import Part, System
 
-SAMPLE_ROWS = 8192
-_NARROW = 12
+SAMPLE_ROWS = 8192  # they give the tilt to about 1%, in a millisecond
+_NARROW = 12  # columns up to which a Hermite form for each part costs next to nothing
 
 
 @dataclass(frozen=True, eq=False)

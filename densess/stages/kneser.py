@@ -24,14 +24,10 @@ from densess.runtime.tasks import Task, task
 from densess.stages.sumset import SumNode, grow_tree, reaches, walk_down
 from densess.standard.block import Block, Picks
 
-ROOM = 1 << 25
-"""The most bytes in one residue set."""
-
-# Both in words shifted.
-_PATIENCE = 2.0**31
-_MOST_WORK = 2.0**33
-
-_PROBE_STEPS = 15
+ROOM = 1 << 25  # bytes in one residue set; the tree keeps a dozen, and they travel to workers
+_PATIENCE = 2.0**31  # words shifted in search of a symmetry: about a second
+_MOST_WORK = 2.0**33  # words shifted in the tree; beyond this, other methods are a better bet
+_PROBE_STEPS = 15  # 2**15 sums take a millisecond
 
 # What the checker can replay: on a bitmap, or else in sorted lists as long as those used here.
 REPLAY_WORDS = 1 << 23
@@ -164,8 +160,5 @@ def pick_rows(reduction: Reduction, root: SumNode, target: Vector, seed: int) ->
     if code is None or (steps := walk_down(root, folding, code, rng)) is None:
         return None
     block = reduction.rows.load()
-    take = np.zeros_like(block.copies)
-    chosen, copies = folding.shared(folding.copies(steps), rng)
-    take[chosen] = copies
-    descend(reduction.rungs.load(), block.rows, block.copies, take, target, ROOM, rng)
-    return block.pick(take)
+    rungs = reduction.rungs.load()
+    return block.pick(descend(rungs, folding, steps, (block.rows, block.copies), target, rng))

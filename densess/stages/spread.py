@@ -22,12 +22,12 @@ from densess.standard.extent import Extent, extent_of, merged
 from densess.standard.sample import Sample, generator, load_samples
 from densess.standard.system import Part, System
 
-MOST_OUTLIERS = 250_000
-_BULK_SHARE = 0.6
-_JUDGES = 512
-_QUICK_CHOICES = 32
-_QUICK_ORDER = 1 << 25
-_QUICK_SHIFTED_CELLS = 1 << 34
+MOST_OUTLIERS = 250_000  # they travel as one blob, of a few megabytes
+_BULK_SHARE = 0.6  # clearly over the half that any sublattice of index 2 holds by chance
+_JUDGES = 512  # rows that tell a share of 0.5 from 0.6 by over four standard deviations
+_QUICK_CHOICES = 32  # bits of choice that meeting in the middle lists at once
+_QUICK_ORDER = 1 << 25  # a bitmap of 4 MB
+_QUICK_SHIFTED_CELLS = 1 << 34  # about a tenth of a second of shifting
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,14 +64,11 @@ def almost_common(
         # In a wide draw, repeats would use up the spare rows and leave a huge determinant.
         drawn = rows[rng.choice(len(rows), min(size, len(rows) // 3), replace=narrow)]
         lattice = Lattice(np.concatenate([drawn, given]))
-        deeper = _depth(lattice) > _depth(best or whole)
+        known = best or whole
+        deeper = (-lattice.rank, lattice.determinant) > (-known.rank, known.determinant)
         if deeper and lattice.holds(judges).mean() >= _BULK_SHARE:
             best = lattice
     return best
-
-
-def _depth(lattice: Lattice) -> tuple[int, int]:
-    return -lattice.rank, lattice.determinant
 
 
 def split_sample(sample: Sample) -> tuple[np.ndarray, np.ndarray]:

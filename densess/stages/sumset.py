@@ -20,10 +20,9 @@ from densess.problem.values import Blob, record
 from densess.runtime.steps import Flow, run_all
 from densess.runtime.tasks import Task, task
 
-_FEW_LEAVES = 4
-_MANY_LEAVES = 8
-_MANY_STEPS = 2048
-_SURE_PAIRS = 1 << 18
+# Adding two sets costs far more than adding a step, so only many steps repay more leaves.
+_FEW_LEAVES, _MANY_LEAVES, _MANY_STEPS = 4, 8, 2048
+_SURE_PAIRS = 1 << 18  # a root with more pairs is cheaper to meet in the middle than to list
 
 
 @record

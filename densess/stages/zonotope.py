@@ -1,32 +1,27 @@
-"""Coordinates in which floating point can see the rows.
+"""The `zonotope` stage: is the target inside, and with what chance should each row be taken?
 
-Sums over the rows when each copy is taken with probability p = sigmoid(θ·row).
-
-Finds the tilt θ under which the expected sum is the target.
-
-It minimises Σ log(1 + exp(θ·row)) − θ·target by damped Newton steps. Inside the zonotope the
-minimum is the entropy of the tilted choice. On a face the steps turn into the face's normal. Beyond
-it the value falls below zero, and θ itself separates the target.
-
-Runs the Newton steps: in one task for a small system, else as one pass of tasks per step.
+Under the *tilt* θ, a row is taken with the chance sigmoid(θ·row). Damped Newton steps minimise
+Σ log(1 + exp(θ·row)) − θ·target, which makes the expected sum the target. Inside the zonotope the
+minimum is the entropy of that random choice. On a face the steps turn into the face's normal.
+Beyond it the value falls below zero, and θ separates the target. All this is in floats and only
+steers: `faces` tests the normals exactly.
 """
 
 import math
-from collections.abc import Callable, Generator, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
-from functools import partial
-from typing import TypeAlias
+from functools import partial, reduce
 
 import numpy as np
 
-from densess.algebra.integers import Vector, correlation_spectrum, dot, exact, product
+from densess.algebra.integers import Vector, correlations, dot, exact, flatness, product
 from densess.algebra.lattice import Lattice
 from densess.algebra.matrices import reducing_matrix
 from densess.kernels import kernel
 from densess.problem.certificates import Hyperplane
 from densess.problem.values import Blob, record
-from densess.runtime.steps import Flow, run_all, run_one
+from densess.runtime.steps import Flow, run_all, run_inline, run_one
 from densess.runtime.tasks import Task, checkpoint, task
 from densess.stages.hnf import Survey
 from densess.standard.block import Block
@@ -35,12 +30,12 @@ from densess.standard.gather import load_all
 from densess.standard.sample import Sample, load_samples
 from densess.standard.system import Part, System
 
-_FLOAT_BITS = 200
-_FLAT = 1e-7
-_MOST_COPIES = 1 << 300
-_MOST_PASSES = 120
-_ONE_TASK_CELLS = 3 << 18
-_WARM_START_ROWS = 40_000
+_FLOAT_BITS = 200  # coordinates are scaled to this, so that their fourth powers fit a float
+_FLAT = 1e-7  # below this flatness, a Hessian in floats loses the thin direction
+_MOST_COPIES = 1 << 300  # larger counts would overflow the Hessian
+_MOST_PASSES = 120  # inside, a dozen do; a θ that runs away along a face needs the rest
+_ONE_TASK_CELLS = 3 << 18  # smaller passes are quicker than a round of tasks
+_WARM_START_ROWS = 40_000  # from here on, steps on the sample cost less than the passes they save
 
 
 @record
@@ -58,7 +53,7 @@ class FloatFrame:
     def of_rows(self, rows: np.ndarray) -> np.ndarray:
         """Contiguous coordinates, as int64 or float64."""
         if not self.plain:
-            columns = [form.index(1) for form in self.forms if _is_unit(form)]
+            columns = [f.index(1) for f in self.forms if 1 in f and f.count(0) == len(f) - 1]
             picking = len(columns) == len(self.forms)
             rows = rows.take(columns, axis=1) if picking else product(rows, exact(self.forms).T)
         if any(self.shifts):
@@ -84,16 +79,12 @@ class FloatFrame:
         return math.log2(lattice.determinant) - sum(self.shifts)
 
 
-def _is_unit(form: Vector) -> bool:
-    return 1 in form and form.count(0) == len(form) - 1
-
-
 @task
 def choose_frame(samples: tuple[Blob[Sample], ...], lattice: Lattice, extent: Extent) -> FloatFrame:
     """Independent columns, combined by LLL if the rows are nearly flat in them."""
     forms = np.eye(lattice.dimension, dtype=np.int64)[list(lattice.pivots)]
     rows = load_samples(samples).block.rows[:, list(lattice.pivots)]
-    flat = lattice.rank > 1 and correlation_spectrum(rows)[0] < _FLAT
+    flat = lattice.rank > 1 and flatness(rows) < _FLAT
     if flat:
         forms = product(reducing_matrix(rows).T, forms)
     widths = [b - a for a, b in zip(extent.least, extent.greatest, strict=True)]
@@ -110,7 +101,7 @@ class Moments:
 
     `vertex` adds the rows with z > 0, and `vertex + soft` is the expected sum, kept apart so that
     little cancels near the boundary. `softness` is Σ log(1 + exp(−|z|)), and `hessian` is the
-    covariance. `expected_flips` is Σ m and `spread` is Σ m·row², with each row's m capped at 1
+    covariance. `expected_flips` is Σ m and `squares` is Σ m·row², with each row's m capped at 1
     in all. `span` is the largest absolute entry of each coordinate.
     """
 
@@ -118,9 +109,13 @@ class Moments:
     expected_flips: float
     vertex: np.ndarray
     soft: np.ndarray
-    spread: np.ndarray
+    squares: np.ndarray
     span: np.ndarray
     hessian: np.ndarray
+
+    def __add__(self, other: "Moments") -> "Moments":
+        sums = {name: value + getattr(other, name) for name, value in vars(self).items()}
+        return Moments(**sums | {"span": np.maximum(self.span, other.span)})
 
 
 def float_counts(block: Block) -> np.ndarray | None:
@@ -142,25 +137,16 @@ def moments_of(rows: np.ndarray, counts: np.ndarray | None, theta: np.ndarray) -
     out = np.zeros(2 + width * (4 + width))
     is_float = rows.dtype == np.float64
     kernel("tilt", "moments")(rows, is_float, counts, len(rows), width, theta, scratch(width), out)
-    vertex, soft, spread, span = out[2 : 2 + 4 * width].reshape(4, width)
+    vertex, soft, squares, span = out[2 : 2 + 4 * width].reshape(4, width)
     upper = out[2 + 4 * width :].reshape(width, width)
     hessian = upper + upper.T - np.diag(upper.diagonal())
-    return Moments(float(out[0]), float(out[1]), vertex, soft, spread, span, hessian)
+    return Moments(float(out[0]), float(out[1]), vertex, soft, squares, span, hessian)
 
 
 @task
 def part_moments(part: Part, frame: FloatFrame, theta: np.ndarray) -> Moments:
     block = part.load()
     return moments_of(frame.of_rows(block.rows), float_counts(block), theta)
-
-
-def summed(parts: Sequence[Moments]) -> Moments:
-    def add(name: str) -> np.ndarray:
-        return np.sum([getattr(part, name) for part in parts], axis=0)
-
-    span = np.max([part.span for part in parts], axis=0)
-    softness, flips = float(add("softness")), float(add("expected_flips"))
-    return Moments(softness, flips, add("vertex"), add("soft"), add("spread"), span, add("hessian"))
 
 
 @record
@@ -184,38 +170,32 @@ class Tilt:
 
     def log2_density(self) -> float:
         """log₂ of the number of selections per unit volume at the target, by a Gaussian."""
-        values, scale, _ = _spectrum(self.moments.hessian)
+        values, _, scale = correlations(self.moments.hessian)
         log_det = np.log(2 * np.pi * values).sum() - 2 * np.log(scale).sum()
         return float(self.entropy - log_det / 2) / math.log(2)
 
 
-Fitting: TypeAlias = Generator[np.ndarray, Moments, Tilt]
-
-
-def _spectrum(hessian: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    scale = np.maximum(hessian.diagonal(), 1e-140) ** -0.5
-    values, vectors = np.linalg.eigh(hessian * scale * scale[:, None])
-    return np.maximum(values, 1e-14), scale, vectors
-
-
 def inverse_times(hessian: np.ndarray, vector: np.ndarray) -> np.ndarray:
     """hessian⁻¹ @ vector, very long rather than infinite where the Hessian is singular."""
-    values, scale, vectors = _spectrum(hessian)
+    values, vectors, scale = correlations(hessian)
     return scale * (vectors @ ((scale * vector) @ vectors / values))
 
 
-def fitting(target: np.ndarray, start: np.ndarray, slack: float, least_flips: float = 0) -> Fitting:
-    """Yields each θ at which it needs the moments.
-
-    It stops once the squared error, in standard deviations, should be below `slack`, or before
-    fewer than `least_flips` rows are undecided.
-    """
+def newton(
+    moments_at: Callable[[np.ndarray], Flow[Moments]],
+    target: np.ndarray,
+    start: np.ndarray,
+    tolerance: float,
+    least_flips: float = 0,
+) -> Flow[Tilt]:
+    """Step until the squared error, in standard deviations, should be below `tolerance`, or until
+    fewer than `least_flips` rows would be undecided."""
     theta, stride = start, 0.0
     step = heading = np.zeros_like(start)
     best, value = None, math.inf
     for _ in range(_MOST_PASSES):
         trial = theta + stride * heading
-        moments = yield trial
+        moments = yield from moments_at(trial)
         shortfall = moments.vertex - target
         gradient = shortfall + moments.soft
         reached = moments.softness + float(trial @ shortfall)
@@ -232,7 +212,7 @@ def fitting(target: np.ndarray, start: np.ndarray, slack: float, least_flips: fl
             break
         step = -inverse_times(moments.hessian, gradient)
         error, reach = -float(gradient @ step), _reach(step, moments)
-        if reach < 0.5 and error * reach**2 < slack:
+        if reach < 0.5 and error * reach**2 < tolerance:
             return Tilt(theta + step, step, moments, value - error / 2, True)
         if error < 1e-4:
             break
@@ -256,22 +236,18 @@ def _reach(direction: np.ndarray, moments: Moments) -> float:
     return float(np.abs(direction) @ moments.span)
 
 
-def fit_now(fit: Fitting, moments_at: Callable[[np.ndarray], Moments]) -> Tilt:
-    try:
-        theta = next(fit)
-        while True:
-            theta = fit.send(moments_at(theta))
-    except StopIteration as end:
-        return end.value
+def _in_memory(rows: np.ndarray, counts: np.ndarray | None, theta: np.ndarray) -> Flow[Moments]:
+    yield from ()
+    return moments_of(rows, counts, theta)
 
 
 @task
 def fit_parts(
-    parts: tuple[Part, ...], frame: FloatFrame, target: Vector, start: np.ndarray, slack: float
+    parts: tuple[Part, ...], frame: FloatFrame, aim: np.ndarray, start: np.ndarray, tolerance: float
 ) -> Tilt:
     block = load_all(parts)
-    moments_at = partial(moments_of, frame.of_rows(block.rows), float_counts(block))
-    return fit_now(fitting(frame.of_point(target), start, slack), moments_at)
+    moments_at = partial(_in_memory, frame.of_rows(block.rows), float_counts(block))
+    return run_inline(newton(moments_at, aim, start, tolerance))
 
 
 @task
@@ -285,8 +261,8 @@ def fit_sample(samples: tuple[Blob[Sample], ...], frame: FloatFrame, offset: Vec
     if np.count_nonzero(rows, axis=0).min() < 200:
         return start
     target = ((weights[:, None] * rows).sum(axis=0) + frame.of_point(offset) / unit) / 2
-    fit = fitting(target, start, 1.0, least_flips=12 * len(start))
-    tilt = fit_now(fit, partial(moments_of, rows, weights))
+    steps = newton(partial(_in_memory, rows, weights), target, start, 1.0, 12 * len(start))
+    tilt = run_inline(steps)
     return tilt.theta if tilt.entropy > 0 else start
 
 
@@ -294,28 +270,26 @@ def framed(survey: Survey) -> Flow[FloatFrame]:
     return run_one("zonotope", Task(choose_frame, survey.samples, survey.lattice, survey.extent))
 
 
+def _by_parts(system: System, frame: FloatFrame, theta: np.ndarray) -> Flow[Moments]:
+    tasks = [Task(part_moments, part, frame, theta) for part in system.parts]
+    return reduce(Moments.__add__, (yield from run_all("zonotope", tasks)))
+
+
 def fit(system: System, survey: Survey, frame: FloatFrame) -> Flow[Tilt]:
-    extent, start = survey.extent, np.zeros(len(frame.forms))
+    """The Newton steps: in one task for a small system, else as one pass of tasks a step."""
+    extent, start, tolerance = survey.extent, np.zeros(len(frame.forms)), 1e-3
     if extent.rows > _WARM_START_ROWS:
         ends = zip(system.target, extent.least, extent.greatest, strict=True)
         offset = tuple(2 * t - low - high for t, low, high in ends)
         start = yield from run_one("zonotope", Task(fit_sample, survey.samples, frame, offset))
+        tolerance = 64  # the pool of moves is sized for eight standard deviations
     # Rounding errs by less than a copy a row, so many copies need a closer fit.
-    slack = (64 if extent.rows > _WARM_START_ROWS else 1e-3) * max(
-        extent.rows / extent.copies, 1e-9
-    )
-    if system.rows * len(system.target) <= _ONE_TASK_CELLS:
-        whole = Task(fit_parts, system.parts, frame, system.target, start, slack)
-        return (yield from run_one("zonotope", whole))
-    steps = fitting(frame.of_point(system.target), start, slack)
-    theta = next(steps)
-    while True:
-        tasks = [Task(part_moments, part, frame, theta) for part in system.parts]
-        moments = summed((yield from run_all("zonotope", tasks)))
-        try:
-            theta = steps.send(moments)
-        except StopIteration as end:
-            return end.value
+    tolerance *= max(extent.rows / extent.copies, 1e-9)
+    aim = frame.of_point(system.target)
+    if system.rows * len(system.target) > _ONE_TASK_CELLS:
+        return (yield from newton(partial(_by_parts, system, frame), aim, start, tolerance))
+    whole = Task(fit_parts, system.parts, frame, aim, start, tolerance)
+    return (yield from run_one("zonotope", whole))
 
 
 def along_axes(extent: Extent, target: Vector) -> Hyperplane | list[Vector]:
@@ -338,6 +312,7 @@ def along_axes(extent: Extent, target: Vector) -> Hyperplane | list[Vector]:
 
 
 def near_boundary(tilt: Tilt, frame: FloatFrame, target: Vector, extent: Extent) -> bool:
+    """Whether a normal along θ might force some row."""
     gap = tilt.theta @ (tilt.moments.vertex - frame.of_point(target))
     reach = np.abs(tilt.theta) @ tilt.moments.span
     return not tilt.settled or bool(gap < reach * min(extent.most_copies, 1 << 200))

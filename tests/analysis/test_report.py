@@ -6,9 +6,10 @@ import numpy as np
 import pytest
 
 import densess
+from benchmarks.threshold import zonotope_points
 from densess.structure.analysis.figures import LABELS
 from densess.structure.families import generate
-from densess.structure.plots.zonotope import subset_sums, zonotope_points
+from densess.structure.plots.zonotope import sum_grid
 from tests.regions.brute import all_sums, facet_normals, within
 
 
@@ -122,6 +123,6 @@ def test_a_report_cut_short_says_so():
 @pytest.mark.parametrize("seed", range(6))
 def test_subset_sums_and_zonotope_points_agree_with_enumeration(seed):
     rows = small(seed)[1][:9]
-    sums, (low, grid) = subset_sums(rows), all_sums(rows)
-    assert sums.corner == tuple(low) and np.array_equal(sums.grid(), grid)
+    (corner, found), (low, grid) = sum_grid(rows), all_sums(rows)
+    assert corner == tuple(low) and np.array_equal(found, grid)
     assert zonotope_points(rows) == within(rows, np.argwhere(np.ones_like(grid)) + low).sum()

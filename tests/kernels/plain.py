@@ -14,7 +14,7 @@ def moments(rows, counts, theta):
         "expected_flips": moves.sum(),
         "vertex": (counts * (z >= 0)) @ values,
         "soft": np.where(z >= 0, -minor, minor) @ values,
-        "spread": moves @ values**2,
+        "squares": moves @ values**2,
         "span": np.array([abs(column).max() for column in values.T]),
         "hessian": (values.T * (minor / (1 + odds))) @ values,
     }

@@ -1,6 +1,4 @@
-"""`ResidueSet`, the form in which callers see a set of residues.
-
-Subset sums and sumsets modulo a lattice, in one thread.
+"""Subset sums and sumsets modulo a lattice, in one thread, as the `ResidueSet` that callers see.
 
 Every witness is summed again before it is returned.
 """
@@ -22,7 +20,7 @@ from densess.algebra.residues.sums import prefixes_backwards, split, subset, sum
 from densess.errors import InputError, InternalError
 from densess.problem.arrays import integers
 
-_BATCH = 1 << 16
+_BATCH = 1 << 16  # residues lifted at a time, which bounds the memory of iterating
 
 
 class ResidueSet:
@@ -128,11 +126,8 @@ def subset_sums(rows: np.ndarray, counts: np.ndarray, lattice: Lattice) -> Resid
     rows, counts = rows[found.kept], counts[found.kept]
 
     def trace(target: Vector, code: int) -> np.ndarray:
-        part = np.zeros(len(rows), np.int64)
         steps = subset(folding.frame.space, folding.steps, code, None)
-        chosen, copies = folding.shared(folding.copies(steps))
-        part[chosen] = copies
-        descend(found.rungs, rows, counts, part, target, ROOM, None)
+        part = descend(found.rungs, folding, steps, (rows, counts), target, None)
         _confirm(total(rows, part), target, lattice)
         take = np.zeros(length, np.int64)
         take[found.kept] = part

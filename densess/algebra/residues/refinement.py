@@ -4,15 +4,7 @@ Rows are added to a set S by shift-and-or. If a step of class a adds nothing, th
 sum with further rows inherits that symmetry, so the group is divided by it and the search starts
 again. By Kneser's theorem this must happen while there are more rows than residues; with varied
 rows it takes about log₂ of the order. Each division leaves a `Rung`: the rows that produced the
-symmetry, which can make up for any error within it.
-
-Shows that some rows fill a large cyclic group, without a bitmap of that group.
-
-Up to a shift, signs do not matter to a set of subset sums. The sums of the smallest residues need
-only a short bitmap, and usually include a long interval. An interval of length L and a row of size
-a ≤ L give one of length L + a, so a few more rows stretch it round the whole circle.
-
-Turns a choice of rows that is right modulo Γ into one that is right modulo Z*.
+symmetry, which can make up for any error within it. `descend` walks the rungs back down.
 """
 
 import math
@@ -34,12 +26,12 @@ from densess.errors import InternalError
 from densess.problem.values import record
 from densess.runtime.tasks import checkpoint
 
-_SPARE_ROWS = 32
-_LARGE_GROUP = 1 << 20
-_COVER_SAMPLE = 8192
-_FOLDED_ROW = 400  # in words shifted
-_SEARCH_ROOM = 1 << 19
-_SMALLEST = 28
+_SPARE_ROWS = 32  # beyond twice the bits of the order, so that a sample seldom fails
+_LARGE_GROUP = 1 << 20  # below this order a whole bitmap is as quick as an interval
+_COVER_SAMPLE = 8192  # the smallest of so many residues are small enough for a short bitmap
+_FOLDED_ROW = 400  # the measured cost of folding one row, in words shifted
+_SEARCH_ROOM = 1 << 19  # bytes in a list that may be given up; longer ones seldom show a symmetry
+_SMALLEST = 28  # 2**28 subsets fill the middle of the short bitmap
 
 
 @record
@@ -111,9 +103,8 @@ def refine(
     matters[np.concatenate([at[folding.rows], *(rung.rows for rung in rungs)])] = True
     kept = np.flatnonzero(matters)
     rungs = [Rung(rung.group, kept.searchsorted(rung.rows)) for rung in rungs]
-    return Refinement(
-        kept, rungs, replace(folding, rows=kept.searchsorted(at[folding.rows])), found
-    )
+    folding = replace(folding, rows=kept.searchsorted(at[folding.rows]))
+    return Refinement(kept, rungs, folding, found)
 
 
 def _cover(rows: np.ndarray, counts: np.ndarray, group: Quotient, room: int) -> np.ndarray | None:
@@ -159,9 +150,8 @@ def _search(
             used = folding.shared(folding.copies(order[:done]))[0]
             if sums.full:
                 return _Symmetry(frame.lift(np.array(symmetries(sums))), used)
-            return _Symmetry(
-                frame.group.lift(folding.residues[folding.owners[order[[done]]]]), used
-            )
+            idle = folding.residues[folding.owners[order[[done]]]]
+            return _Symmetry(frame.group.lift(idle), used)
         if done < len(folding.steps):
             return None
         if last and (codes := symmetries(sums)):
@@ -174,7 +164,11 @@ def _search(
 
 
 def covering_rows(residues: np.ndarray, order: int) -> np.ndarray | None:
-    """Indices of centred residues whose subset sums are all of Z_order, if they are found so."""
+    """Indices of centred residues whose subset sums are all of Z_order, if they are found so.
+
+    Up to a shift, signs do not matter. The sums of the smallest residues usually include a long
+    interval, and one of length L and a row of size a ≤ L give one of length L + a.
+    """
     sizes = np.abs(residues)
     ranked = np.argsort(sizes)[np.count_nonzero(sizes == 0) :]
     smallest, others = sizes[ranked[:_SMALLEST]], sizes[ranked[_SMALLEST:]]
@@ -197,22 +191,22 @@ def covering_rows(residues: np.ndarray, order: int) -> np.ndarray | None:
 
 def descend(
     rungs: Sequence[Rung],
-    rows: np.ndarray,
-    counts: np.ndarray,
-    take: np.ndarray,
+    folding: Folding,
+    steps: np.ndarray,
+    block: tuple[np.ndarray, np.ndarray],
     target: Vector,
-    room: int,
     rng: Generator | None,
-) -> None:
-    """Change `take`, which meets the target modulo Γ, until it does so modulo Z*.
-
-    Each rung chooses its own rows afresh, so rungs may share rows and none is used twice.
-    """
+) -> np.ndarray:
+    """Copies of the block's (rows, counts) that meet the target modulo Z*, from steps that do so
+    modulo Γ. Each rung chooses its own rows afresh, so rungs may share rows."""
+    (rows, counts), take = block, np.zeros_like(block[1])
+    chosen, copies = folding.shared(folding.copies(steps), rng)
+    take[chosen] = copies
     for rung in reversed(rungs):
         take[rung.rows] = 0
         used = np.flatnonzero(take)
         rest = minus(target, total(rows[used], take[used]))
-        folding = fold(rows[rung.rows], counts[rung.rows], rung.group, room)
+        folding = fold(rows[rung.rows], counts[rung.rows], rung.group, folding.frame.space.room)
         if len(folding.starts) == 1:
             wanted = centred(rung.group, exact([rest]))[0].tolist()
             times = _multiple(folding.residues[0].tolist(), wanted, rung.group.moduli)
@@ -223,6 +217,7 @@ def descend(
             raise InternalError("a symmetry of the residues does not hold")
         chosen, copies = folding.shared(copies, rng)
         take[rung.rows[chosen]] = copies
+    return take
 
 
 def _multiple(residue: list[int], wanted: list[int], moduli: Vector) -> int:

@@ -1,11 +1,4 @@
-"""Sets of elements of a `Space`: a sorted list while they are few, and then a bitmap.
-
-The symmetry group Sym(S) = {h : S + h = S} of a residue set.
-
-S is a union of cosets of it, so its order divides both |S| and the order of the group, which often
-settles the matter. Otherwise candidates are tried by an exact shift. One that fails shows an x in S
-and a y outside, and every symmetry keeps x + h inside and y + h outside, which rules out many more.
-"""
+"""Sets of elements of a `Space`, sorted lists while few and then bitmaps, and their symmetries."""
 
 import math
 from collections.abc import Iterator
@@ -20,17 +13,11 @@ from densess.kernels import kernel
 from densess.problem.values import record
 from densess.runtime.tasks import checkpoint
 
-ROOM = 1 << 29
-"""The most bytes in a set that a caller asks for directly."""
-
-_WORDS_PER_MEMBER = 16
-"""Shifting one listed member takes about as long as shifting this many words of a bitmap."""
-
-_ONES = (1 << 64) - 1
-_SMALL_BITMAP = 1 << 14
-_BIG_CODE_BYTES = 32
-_SLAB_WORDS = 1 << 10
-_SLAB_CODES = 1 << 15
+ROOM = 1 << 29  # bytes in a set that a caller asks for; a sum holds three, within 2 GB
+_WORDS_PER_MEMBER = 16  # words of a bitmap that shift in the time of one listed member
+_SMALL_BITMAP = 1 << 14  # words that shift faster than NumPy can start on a list
+_BIG_CODE_BYTES = 32  # a Python integer and the pointer to it
+_SLAB_WORDS, _SLAB_CODES = 1 << 10, 1 << 15  # a slab of a bitmap or of a list stays in the cache
 
 
 class NoRoom(InputError):
@@ -60,7 +47,7 @@ class Residues:
             return self.size == self.space.order
         whole, rest = divmod(self.space.order, 64)
         ends = not rest or int(self.data[-1]) == (1 << rest) - 1
-        return ends and self.data[:whole].min(initial=_ONES) == _ONES
+        return ends and self.data[:whole].min(initial=2**64 - 1) == 2**64 - 1
 
     def __contains__(self, code: int) -> bool:
         if self.dense:
@@ -180,7 +167,12 @@ def shift_or(
 
 
 def symmetries(members: Residues) -> list[int]:
-    """Codes that generate Sym(members), for a set that is not empty."""
+    """Codes that generate Sym(S) = {h : S + h = S}, for a set S that is not empty.
+
+    S is a union of its cosets, so its order divides |S| and the group's, which often settles it.
+    Otherwise candidates are tried by shifting. One that fails shows an x in S and a y outside,
+    and every symmetry keeps x + h inside and y + h outside, which rules out many more.
+    """
     space = members.space
     if members.full:
         return [math.prod(space.moduli[j + 1 :]) for j, m in enumerate(space.moduli) if m > 1]

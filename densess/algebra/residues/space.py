@@ -1,8 +1,6 @@
-"""A finite product of cyclic groups, with each element written as one integer.
+"""Finite groups whose elements are single integers, and their fit to a quotient of lattices.
 
-Fits a finite `Space` to the part of a quotient group that some sums can reach.
-
-If the sums stay in an interval of length s on some coordinate, every modulus above 2s, infinity
+If some sums stay in an interval of length s on a coordinate, every modulus above 2s, infinity
 included, tells the same sums apart. They lie within half the circle, so none of those moduli allows
 a symmetry there. The smallest is used, which makes infinite groups finite and large ones dense.
 """

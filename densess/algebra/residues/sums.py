@@ -1,11 +1,10 @@
-"""The sum of two residue sets, by whichever is cheapest: all pairs, shifts or an FFT.
+"""Sums of residue sets, by all pairs, shifts or an FFT, and the summands behind a member of one.
 
 The transform counts the ways to write each element. Its rounding error, about 2⁻⁵³·ℓ·log ℓ in a
 group of order ℓ ≤ 2²⁵, is far below the ½ that tells a count of 0 from one of 1.
 
-Finds the summands behind a member of a sum.
-
-With a random generator every answer has a chance. Without one, summands are zero where they can be.
+When summands are traced with a random generator, every answer has a chance. Without one, they are
+zero where they can be.
 """
 
 import math
@@ -31,21 +30,17 @@ from densess.errors import InternalError
 from densess.kernels import kernel
 from densess.runtime.tasks import checkpoint
 
-# Costs, in the time that shifting one word of a bitmap takes.
-_CALL = 20_000
-_LINE = 20
-_MARKED_PAIR = 12
-_SORTED_PAIR = 60
-_TRANSFORMED_ELEMENT = 300
-
-_LARGEST_TRANSFORM = 1 << 25
-_PAIRS_AT_ONCE = 1 << 19
-_WORDS_AT_ONCE = 1 << 26
-_TRIAL_SHIFTS = 64
 T = TypeVar("T")
 
-_KEPT_BYTES = 1 << 25
-_RUN = 12
+# Measured costs, in the time that shifting one word of a bitmap takes.
+_CALL, _LINE, _MARKED_PAIR, _SORTED_PAIR, _TRANSFORMED_ELEMENT = 20_000, 20, 12, 60, 300
+
+_LARGEST_TRANSFORM = 1 << 25  # keeps the rounding error and the memory small
+_PAIRS_AT_ONCE = 1 << 19  # a few megabytes of codes
+_WORDS_AT_ONCE = 1 << 26  # tens of milliseconds between checkpoints
+_TRIAL_SHIFTS = 64  # so many shifts of a set that holds a third of the group cover it
+_KEPT_BYTES = 1 << 25  # beyond this, running sums are computed again and not held
+_RUN = 12  # trying 2**12 subsets costs about as much as one shift
 
 
 def shift_cost(space: Space, members: int) -> float:

@@ -67,13 +67,13 @@ INLINE double softness_of(const double *count, const double *odds, i64 counted) 
     return log(product);
 }
 
-/* Adds to `out`: softness, mass, then vertex, soft, spread and span with `width` entries each, then
+/* Adds to `out`: softness, flips, then vertex, soft, squares and span with `width` entries each, then
  * the upper triangle of the Hessian. See `Moments` for their meanings. `columns` is scratch space
  * for a block. */
 VECTORISED KERNEL moments(const void *rows, i64 is_float, const double *counts, i64 n, i64 width,
                           const double *theta, double *restrict columns, double *restrict out) {
-    double *vertex = out + 2, *soft = vertex + width, *spread = soft + width;
-    double *span = spread + width, *hessian = span + width;
+    double *vertex = out + 2, *soft = vertex + width, *squares = soft + width;
+    double *span = squares + width, *hessian = span + width;
     double z[BLOCK], count[BLOCK], odds[BLOCK], above[BLOCK], pull[BLOCK], moves[BLOCK];
     double variance[BLOCK], scaled[BLOCK], ones[BLOCK];
     for (int i = 0; i < BLOCK; i++) ones[i] = 1;
@@ -106,7 +106,7 @@ VECTORISED KERNEL moments(const void *rows, i64 is_float, const double *counts, 
             if (!nonzero) continue;
             vertex[j] += dot(above, column);
             soft[j] += dot(pull, column);
-            spread[j] += dot(scaled, column);
+            squares[j] += dot(scaled, column);
             for (int i = 0; i < BLOCK; i++) scaled[i] = variance[i] * column[i];
             double *line = hessian + j * width;
             if (width <= NARROW || nonzero > BLOCK / 8) {

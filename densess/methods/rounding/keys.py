@@ -12,10 +12,10 @@ from densess.algebra.integers import magnitude
 from densess.kernels import kernel
 from densess.runtime.tasks import checkpoint
 
-_KEY_BITS = 60
-_SPARE_BITS = 5
-_LABEL_KEY_BITS = 26
-_FEWEST_LABELS = 8
+_KEY_BITS = 60  # a key plus a window must not overflow int64
+_SPARE_BITS = 5  # finer than needed, so that a window can be tuned to the length wanted
+_LABEL_KEY_BITS = 26  # false matches are rare in lists of up to 2**23, and digits still fit
+_FEWEST_LABELS = 8  # fewer such columns fit the key as digits
 
 
 @dataclass(frozen=True)

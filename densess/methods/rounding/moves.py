@@ -1,10 +1,8 @@
-"""The state of a search: some of the moves must add up to the residual.
+"""Moves, of which some must add up to the residual, and the cheap ways to shrink that.
 
-Shrinks the residual by single moves, from the largest scale to the smallest.
-
-Greedy flips of pairs, for tables in which any single move does harm.
-
-A swap drops one row and adds a similar one. Pairs are drawn at random among the similar rows.
+A move adds or drops a row, so any set of moves leaves a valid selection. Greedy flips bring the
+residual down to the size of one move. Where any single move does harm, swaps drop one row and add a
+similar one. `reframed` then writes what is left in coordinates that suit the patch tree.
 """
 
 import math
@@ -14,13 +12,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from densess.algebra.integers import (
-    correlation_spectrum,
     exact,
+    flatness,
     floats,
     magnitude,
     minus,
     product,
     total,
+    whitening,
     widened,
 )
 from densess.algebra.lattice import Lattice
@@ -32,16 +31,16 @@ from densess.runtime.tasks import checkpoint
 from densess.standard.block import Picks
 
 ABOVE, BACK, OUT, EXTRA = 1, 4, 8, 16
-"""Flags of `draw` in tilt.c, which sets 2 for a stray. The last three are also kinds of move."""
+"""Flags of `draw` in tilt.c. The last three are kinds of move: BACK returns a row to its likelier
+side, OUT takes one from it, and EXTRA is an OUT that no BACK mirrors."""
 
-_LIMB_BITS = 48
-_FEWEST_DISTINCT = 24
-_SCALES = 60
-_SWEEP_CELLS = 1 << 26
-_LABEL_SHARE = 0.35
-_FEWEST_PAIRINGS = 3
-_MOST_PAIRINGS = 24
-_GRIDS = 10
+_LIMB_BITS = 48  # sums of 2**13 such digits, the most that a tree adds, fit int64
+_FEWEST_DISTINCT = 24  # with fewer kinds of move, their repeats are needed
+_SCALES = 60  # each round drops a scale of a few bits; this covers the range of a float
+_SWEEP_CELLS = 1 << 26  # a fraction of a second between checkpoints
+_LABEL_SHARE = 0.35  # a column filled more often than this is no label of three or more
+_FEWEST_PAIRINGS, _MOST_PAIRINGS = 3, 24  # each random pairing offers other swaps, for a sort
+_GRIDS = 10  # each grid costs a sort, and ten reach any scale to within a few bits
 
 
 @record
@@ -84,10 +83,6 @@ class Moves:
         size = len(pool.kinds)
         return Moves(pool.vectors, residual, pool.kinds, np.arange(size), np.zeros(size, bool))
 
-    def afresh(self) -> "Moves":
-        """These vectors as a pool of their own."""
-        return replace(self, owners=np.arange(len(self)), made=np.zeros(len(self), bool))
-
     def __len__(self) -> int:
         return len(self.vectors)
 
@@ -113,7 +108,8 @@ class Moves:
         rename[left] = rename[right] = len(alone) + np.arange(len(left))
         take = self.vectors.take
         vectors = np.concatenate([take(alone, axis=0), take(left, axis=0) + take(right, axis=0)])
-        kinds = np.concatenate([self.kinds[alone], _either_kind(len(left))])
+        either = np.array([BACK, OUT], np.uint8)
+        kinds = np.concatenate([self.kinds[alone], np.resize(either, len(left))])
         return Moves(vectors, self.residual, kinds, rename[self.owners], self.made)
 
     def only(self, mask: np.ndarray) -> "Moves":
@@ -127,25 +123,11 @@ class Moves:
     def unstacked(self, rows: np.ndarray) -> "Moves":
         return replace(self, vectors=exact(rows[:-1]), residual=exact(rows[-1]))
 
-    def whitened(self) -> tuple[np.ndarray, np.ndarray]:
-        """The vectors and the residual as floats, in a norm where the vectors' covariance is 1."""
-        rows = floats(self.stacked())
-        some = rows[:-1]
-        gram = some.T @ some / max(len(some), 1)
-        scale = np.where(gram.diagonal() > 0, gram.diagonal(), 1) ** -0.5
-        values, axes = np.linalg.eigh(gram * scale * scale[:, None])
-        rows = rows @ (scale[:, None] * axes / np.sqrt(np.maximum(values, 1e-13)))
-        return rows[:-1], rows[-1]
-
     def deviations(self) -> np.ndarray:
         """How much each column varies once the columns before it are known."""
         rows = floats(self.vectors)
         gram = rows.T @ rows / len(rows)
         return np.linalg.cholesky(gram + np.diag(gram.diagonal() * 1e-9 + 1e-12)).diagonal()
-
-
-def _either_kind(count: int) -> np.ndarray:
-    return np.resize(np.array([BACK, OUT], np.uint8), count)
 
 
 def distinct(moves: Moves, rng: np.random.Generator) -> Moves:
@@ -173,8 +155,7 @@ def reframed(moves: Moves, loose: bool) -> Moves | None:
         rows = rows.take(lattice.pivots, axis=1)
     else:
         rows = lattice.coordinates(rows)
-    spectrum = correlation_spectrum(rows[:-1][:: max(1, len(rows) // 4096)])
-    if spectrum[0] < 0.1:
+    if flatness(rows[:-1][:: max(1, len(rows) // 4096)]) < 0.1:
         rows = product(rows, reducing_matrix(rows[:-1]))
     if magnitude(rows[:-1]) >> (_LIMB_BITS + 3):
         return reframed(moves.unstacked(_limbs(rows)), loose)
@@ -209,15 +190,15 @@ def shrunk(moves: Moves, outsize: float = 12.0) -> Moves:
         checkpoint()
         if moves.solved or not len(moves):
             break
-        vectors, residual = moves.whitened()
+        rows = floats(moves.stacked())
+        rows = rows @ whitening(rows[:-1])
+        vectors, residual = rows[:-1], rows[-1]
         before = float(residual @ residual)
         norms = np.einsum("ij,ij->i", vectors, vectors)
         some = norms[:: max(1, len(norms) // 512)]
         usual = float(np.median(some[some > 0])) if some.any() else 0.0
         large = np.flatnonzero(norms > 4 * usual)
-        order = np.concatenate(
-            [large[np.argsort(-norms[large])], np.flatnonzero(norms <= 4 * usual)]
-        )
+        order = np.append(large[np.argsort(-norms[large])], np.flatnonzero(norms <= 4 * usual))
         flipped = np.zeros(len(moves), bool)
         sweeps = min(200, 4 + _SWEEP_CELLS // vectors.size)
         kernel("patch", "flip_greedily")(
@@ -261,5 +242,6 @@ def _swapped(moves: Moves, cells: np.ndarray, rng: np.random.Generator) -> Moves
     order, hashes = rng.permutation(len(moves)), hashed(cells.astype(np.int64).T)
     keys = (np.sign(hashes) * (np.abs(hashes) >> 24))[order]
     left, right = Opposites(keys).matched(0)
-    swaps = moves.afresh().tied(order[keys == 0], order[left], order[right])
+    apart = replace(moves, owners=np.arange(len(moves)), made=np.zeros(len(moves), bool))
+    swaps = apart.tied(order[keys == 0], order[left], order[right])
     return moves.after(np.flatnonzero(shrunk(swaps, math.inf).made))

@@ -8,7 +8,7 @@ from densess.algebra.integers import Vector, exact, magnitude
 from densess.methods.rounding.keys import Sorted, closest, packing
 from densess.methods.rounding.moves import MovePool, Moves, joined_pools
 from densess.methods.rounding.tree import patch
-from densess.methods.rounding.witness import descend, every_move
+from densess.methods.rounding.witness import descend, doubling_moves
 from densess.problem.values import Blob
 from densess.runtime.tasks import task
 from densess.standard.block import Picks
@@ -16,9 +16,9 @@ from densess.standard.gather import load_all
 from densess.standard.sample import generator
 from densess.standard.system import Part
 
-MOST_MOVES = 24
-_CANDIDATES = 512
-_QUICK_SECONDS = 0.01
+MOST_MOVES = 24  # two lists of 2**12 sums meet in a millisecond
+_CANDIDATES = 512  # near in the leading columns, of which the nearest in all is taken
+_QUICK_SECONDS = 0.01  # a hint must not slow the no that it comes with
 
 
 def _nearest_combination(moves: Moves) -> np.ndarray:
@@ -43,7 +43,8 @@ def _nearest_combination(moves: Moves) -> np.ndarray:
 @task
 def approach_from_nothing(parts: tuple[Part, ...], target: Vector) -> Picks:
     """For a system so small that its moves can all be combined."""
-    pool = every_move(load_all(parts))
+    block = load_all(parts)
+    pool = joined_pools(doubling_moves(block, 1, block.copies))
     moves = Moves.of(pool, exact(target))
     return pool.pick(moves.after(_nearest_combination(moves)).made)
 

@@ -1,16 +1,15 @@
-"""Chooses the pool, the rungs and the tree, by a fixed model of their cost and what they clear.
+"""The patch tree, after Wagner, with the ladder that leads up to it and the model that plans both.
 
-The patch tree, after Wagner: each level keeps the pairs of sums that are nearest zero.
+Each level of the tree keeps the pairs of sums that are nearest zero. The leading columns reach zero
+level by level, and the root asks for zero in all that are left. All the nodes of a level share one
+list, except the one that owes the residual. So k levels take 2k joins and not 2ᵏ. The price is that
+a zero at the root may use a move twice. With w moves out of m that happens about w²/2m times, so
+the root lists many zeros and takes one that is clean.
 
-The leading columns reach zero level by level, and the root asks for zero in all that are left.
-All the nodes of a level share one list, except the one that owes the residual. So k levels take
-2k joins and not 2ᵏ. The price is that a zero at the root may use a move twice. With w moves out of
-m that happens about w²/2m times, so the root lists many zeros and takes one that is clean.
+A rung of the ladder ties pairs of moves that nearly cancel into fewer, smaller moves. On m moves it
+clears nearly log₂ m bits. Each move goes into one pair at most, so a rung risks no row twice.
 
-Ties pairs of moves that nearly cancel into fewer, smaller moves.
-
-A rung on m moves clears nearly log₂ m bits from the leading columns. Each move goes into one pair
-at most, so unlike a level of the tree, a rung adds no risk of using a row twice.
+The plan comes from a fixed model of measured costs, so it is the same on every machine.
 """
 
 import math
@@ -33,19 +32,17 @@ from densess.methods.rounding.moves import BACK, Moves
 from densess.problem.values import record
 from densess.runtime.tasks import checkpoint
 
-MOST_ZEROS = 1 << 13
-"""How many zeros the root looks through for one that uses no move twice."""
-
-_LIST_BITS = range(8, 24)
-_MOST_LIST_BYTES = 1 << 28
-_MOST_POOL_CELLS = 1 << 24
-_HOPELESS_SECONDS = 3000.0
-_MOST_CLASHES = 12
-_RUNG_YIELD = 0.36
-_TRACED_MOVES = 1 << 16
-_MATCHED_SHARE = 0.72
-_CANDIDATES = 2048
-_MOST_HELPERS = 1 << 16
+_MOST_ZEROS = 1 << 13  # looked through for a clean one; tracing them costs about one join
+_LIST_BITS = range(8, 24)  # shorter lists are all overhead, and longer ones all cache misses
+_MOST_LIST_BYTES = 1 << 28  # a join holds about three lists, and a solve should fit 1 GB
+_MOST_POOL_CELLS = 1 << 24  # 128 MB, which the descent copies a few times
+_HOPELESS_SECONDS = 3000.0  # a plan that is expected to take longer counts as none
+_MOST_CLASHES = 12  # one zero in e**12 is then clean, far fewer than the root lists
+_RUNG_YIELD = 0.36  # half of _MATCHED_SHARE
+_TRACED_MOVES = 1 << 16  # traced at a time, which stays in the cache
+_MATCHED_SHARE = 0.72  # matching more of the moves widens the window by more than it gains
+_CANDIDATES = 2048  # pairs near the residual, of which the shortest is made
+_MOST_HELPERS = 1 << 16  # their pairs clear 30 bits, more than any rung does
 
 
 @record
@@ -118,7 +115,7 @@ def best_tree(
             needed, half = bits_of_sum(live), 2 ** (levels - 1)
             sets = _log2_choose(back, half) + _log2_choose(others, half) - spent
             zeros = min(2 * size - 1, sets) - needed - margin_bits
-            clean = min(zeros, math.log2(MOST_ZEROS)) - 1.44 * clashes
+            clean = min(zeros, math.log2(_MOST_ZEROS)) - 1.44 * clashes
             expected = seconds / -math.expm1(-(2 ** max(-60, min(clean, 9))))
             if expected < bound:
                 spare = min(3, int(math.log(_MOST_CLASHES / clashes, 4)))
@@ -287,14 +284,14 @@ def _root(owing: Node, plain: Node) -> np.ndarray | None:
     shift = max(12, 60 - (len(owing) * len(plain)).bit_length())
     ordered = Sorted(hashed(x) >> shift)
     checkpoint()
-    i, j, _ = closest(ordered, Sorted(-hashed(y) >> shift), MOST_ZEROS, 0, 0)
+    i, j, _ = closest(ordered, Sorted(-hashed(y) >> shift), _MOST_ZEROS, 0, 0)
     return _clean(Trail(owing.trail, plain.trail, i, j), np.flatnonzero(_zeros(x[:, i] + y[:, j])))
 
 
 def _clean(trail: Trail | np.ndarray, entries: np.ndarray) -> np.ndarray | None:
     """The moves of the first entry that uses none of them twice."""
     at, step = 0, 4
-    while at < min(len(entries), MOST_ZEROS):
+    while at < min(len(entries), _MOST_ZEROS):
         checkpoint()
         used = np.sort(_moves_of(trail, entries[at : at + step, None]), axis=1)
         twice = ((used[:, 1:] == used[:, :-1]) & (used[:, 1:] >= 0)).any(axis=1)

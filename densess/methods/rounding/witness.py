@@ -1,10 +1,8 @@
-"""Rounds the rows under the tilt, and offers some of them as moves. This is the one full pass.
+"""The `witness` stage: find the rows, where solutions are plentiful.
 
-Saves bits by a wide tolerance: search on coarse values, and let the slack take the rest.
-
-From a pool and a residual to a solution, or to the moves that a tree should work on.
-
-Attempts at a witness, each more cautious than the last.
+One pass rounds every row at random under the tilt, which leaves a residual of about √n rows, and
+holds back a pool of moves. A *descent* shrinks the residual by flips, swaps and rungs, and a patch
+tree cancels the rest exactly. Each attempt that fails makes the next allow more bits of margin.
 """
 
 import math
@@ -45,19 +43,12 @@ from densess.standard.block import Block, Picks
 from densess.standard.sample import generator
 from densess.standard.system import Part, System
 
-_NARROWEST = 48
-NO_MOVES = np.arange(0)
-_QUICK_SECONDS = 0.05
-_FRUITLESS_ROUNDS = 7
-_LONGEST_WAIT = 5.0
-_MOST_ATTEMPTS = 24
-_MOST_MARGIN_BITS = 14.0
-
-
-def chances(tilt: Tilt, wanted: int) -> tuple[float, np.ndarray]:
-    """(rate, leverage) for about `wanted` moves. Rows that alone can fix a column come first."""
-    spread, flips = tilt.moments.spread, max(tilt.moments.expected_flips, 1e-9)
-    return wanted / (3 * flips), wanted / (6 * len(spread) * np.maximum(spread, 1e-150))
+_NARROWEST_RANGE = 48  # a narrower range has too few grains to absorb the rounding
+_QUICK_SECONDS = 0.05  # a longer tree is worth a round of tasks, in which tries race
+_FRUITLESS_ROUNDS = 7  # by then every variant of the descent has had its turn
+_LONGEST_WAIT = 5.0  # seconds of budget that other methods get before a long tree starts
+_MOST_ATTEMPTS = 24  # on one rounding, which may be the cause of their failure
+_MOST_MARGIN_BITS = 14.0  # if 2**14 times the zeros needed give none, more would not either
 
 
 @task
@@ -85,29 +76,18 @@ def round_part(
     take = exact(np.where(flags & ABOVE, block.copies - astray, astray))
     flags[astray == block.copies] &= ABOVE | BACK
     # A few rows with many copies move in powers of two, which cancels a residual of any size.
-    deep = _most_copies(block.copies, 64 + 4 * block.rows.shape[1]) if rate else np.arange(0)
+    deep, most = np.flatnonzero(block.copies > 1), 64 + 4 * block.rows.shape[1] if rate else 0
+    deep = deep[np.argsort(-block.copies[deep], kind="stable")[:most]]
     flags[deep] = 0
     pools = [_single_moves(block, flags)]
     for sign, room in ((1, block.copies[deep] - take[deep]), (-1, take[deep])):
-        pools += _doubling_moves(block.select(deep), sign, room)
+        pools += doubling_moves(block.select(deep), sign, room)
     return block.pick(take), Blob(joined_pools(pools))
-
-
-def every_move(block: Block) -> MovePool:
-    """From the empty selection, moves that lead to every other. The block has some rows."""
-    return joined_pools(_doubling_moves(block, 1, block.copies))
 
 
 def _whole(values: np.ndarray) -> np.ndarray:
     fits = values.max(initial=0) < 2.0**62
     return values.astype(np.int64) if fits else np.frompyfunc(int, 1, 1)(values)
-
-
-def _most_copies(counts: np.ndarray, number: int) -> np.ndarray:
-    several = np.flatnonzero(counts > 1)
-    if len(several) <= number:
-        return several
-    return several[np.argsort(-counts[several], kind="stable")[:number]]
 
 
 def _single_moves(block: Block, flags: np.ndarray) -> MovePool:
@@ -120,23 +100,25 @@ def _single_moves(block: Block, flags: np.ndarray) -> MovePool:
     return MovePool(scaled(chosen.rows, signs), chosen.places, signs, kinds)
 
 
-def _doubling_moves(block: Block, sign: int, room: np.ndarray) -> list[MovePool]:
+def doubling_moves(block: Block, sign: int, room: np.ndarray) -> list[MovePool]:
+    """Moves of 1, 2, 4, … copies, whose sets change each row by any number up to its `room`."""
     pools, step = [], 1
     while (some := room > 0).any():
         block, room = block.select(some), room[some]
-        copies = exact(np.minimum(widened(room, step), step))
+        copies = sign * exact(np.minimum(widened(room, step), step))
         kinds = np.full(len(block), OUT, np.uint8)
-        pools.append(
-            MovePool(scaled(block.rows, sign * copies), block.places, sign * copies, kinds)
-        )
-        room, step = room - copies, 2 * step
+        pools.append(MovePool(scaled(block.rows, copies), block.places, copies, kinds))
+        room, step = room - sign * copies, 2 * step
     return pools
 
 
 @record
 @dataclass(frozen=True)
-class Leeway:
-    """The slack row at `place` can add anything from `low` to `high` to a column."""
+class ColumnRange:
+    """The slack row at `place` can add anything from `low` to `high` to a column.
+
+    A wide range saves bits: the search runs on coarse values, and the slack takes the rest.
+    """
 
     column: int
     place: int
@@ -144,48 +126,35 @@ class Leeway:
     high: int
 
 
-def leeways(pool: MovePool) -> tuple[Leeway, ...]:
-    found: dict[int, Leeway] = {}
+def wide_ranges(pool: MovePool) -> tuple[ColumnRange, ...]:
+    found: dict[int, ColumnRange] = {}
     for place in np.unique(pool.places[pool.places < 0]).tolist():
         own = pool.places == place
         vectors, copies = pool.vectors[own], pool.copies[own]
         columns = np.flatnonzero(vectors[0])
         if len(columns) == 1 and vectors[0, columns[0]] == copies[0]:
             low, high = (sum(copies[side].tolist()) for side in (copies < 0, copies > 0))
-            if high - low >= _NARROWEST:
-                found[int(columns[0])] = Leeway(int(columns[0]), place, low, high)
+            if high - low >= _NARROWEST_RANGE:
+                found[int(columns[0])] = ColumnRange(int(columns[0]), place, low, high)
     return tuple(found.values())
 
 
-def without_slack(moves: Moves, pool: MovePool, ways: tuple[Leeway, ...]) -> Moves:
-    """Aim at the middle of each leeway, without its slack row. `moves` are still the pool's."""
+def without_slack(moves: Moves, pool: MovePool, ranges: tuple[ColumnRange, ...]) -> Moves:
+    """Aim at the middle of each range, without its slack row. `moves` are still the pool's."""
     rows = moves.residual.astype(object)
-    for way in ways:
-        rows[way.column] -= (way.low + way.high) // 2
-    moves = moves.only(~np.isin(pool.places, [way.place for way in ways]))
+    for span in ranges:
+        rows[span.column] -= (span.low + span.high) // 2
+    moves = moves.only(~np.isin(pool.places, [span.place for span in ranges]))
     return Moves(moves.vectors, exact(rows), moves.kinds, moves.owners, moves.made)
 
 
-def coarsened(moves: Moves, ways: tuple[Leeway, ...], grains: int) -> Moves:
-    """Round to so many `grains` a leeway. A few hundred moves then err by about five in all."""
+def coarsened(moves: Moves, ranges: tuple[ColumnRange, ...], grains: int) -> Moves:
+    """Round to so many `grains` a range. A few hundred moves then err by about five in all."""
     rows = moves.stacked()
-    for way in ways:
-        half = max(1, (way.high - way.low) // (2 * grains))
-        rows[:, way.column] = (widened(rows[:, way.column], half) // half + 1) // 2
+    for span in ranges:
+        half = max(1, (span.high - span.low) // (2 * grains))
+        rows[:, span.column] = (widened(rows[:, span.column], half) // half + 1) // 2
     return moves.unstacked(rows)
-
-
-def closing(
-    pool: MovePool, made: np.ndarray, residual: Vector, ways: tuple[Leeway, ...]
-) -> list[Picks] | None:
-    """The moves made, and slack for what they leave, if that cancels the residual exactly."""
-    picks = pool.pick(made)
-    left = minus(residual, picks.sum)
-    fitting = [way for way in ways if way.low <= left[way.column] <= way.high]
-    units = np.eye(len(left), dtype=np.int64)[[way.column for way in fitting]]
-    copies = exact([left[way.column] for way in fitting])
-    slack = Picks(np.array([way.place for way in fitting], np.int64), copies, total(units, copies))
-    return [picks, slack] if slack.sum == left else None
 
 
 @record
@@ -195,13 +164,22 @@ class Descent:
 
     pool: MovePool
     residual: Vector
-    leeways: tuple[Leeway, ...]
+    ranges: tuple[ColumnRange, ...]
     moves: Moves
     plan: Plan | None
 
-    def finished(self, last: np.ndarray) -> list[Picks] | None:
-        """The picks, if making the `last` moves cancels the residual exactly."""
-        return closing(self.pool, self.moves.after(last).made, self.residual, self.leeways)
+    def finished(self, rng: np.random.Generator) -> list[Picks] | None:
+        """Try the tree. The moves made, and slack for what they leave, if that is exact."""
+        last = patch(self.moves, self.plan, rng) if self.plan else np.arange(0)
+        if last is None:
+            return None
+        picks = self.pool.pick(self.moves.after(last).made)
+        left = minus(self.residual, picks.sum)
+        fitting = [span for span in self.ranges if span.low <= left[span.column] <= span.high]
+        units = np.eye(len(left), dtype=np.int64)[[span.column for span in fitting]]
+        copies = exact([left[span.column] for span in fitting])
+        slack = Picks(np.array([s.place for s in fitting], np.int64), copies, total(units, copies))
+        return [picks, slack] if slack.sum == left else None
 
 
 def descend(
@@ -218,9 +196,9 @@ def descend(
     """
     moves = Moves.of(pool, exact(residual))
     grains = (24, 48, 0, 96)[attempt % 4]
-    ways = leeways(pool) if grains else ()
-    if ways:
-        moves = without_slack(moves, pool, ways)
+    ranges = wide_ranges(pool) if grains else ()
+    if ranges:
+        moves = without_slack(moves, pool, ranges)
     if attempt:
         shaken = rng.random(len(moves)) < min(0.2, 20 / (len(moves) + 1))
         moves = moves.after(np.flatnonzero(shaken))
@@ -230,9 +208,9 @@ def descend(
         moves = within_labels(moves, rng)
         if attempt % 2:
             moves = within_clusters(moves, rng)
-    if ways:
-        moves = coarsened(moves, ways, grains)
-    plan, framed = None, None if moves.solved else reframed(moves, loose or bool(ways))
+    if ranges:
+        moves = coarsened(moves, ranges, grains)
+    plan, framed = None, None if moves.solved else reframed(moves, loose or bool(ranges))
     while framed is not None:
         # Greedy flips go further in reduced coordinates, where floats see every direction.
         moves, plan = distinct(shrunk(framed, math.inf), rng), None
@@ -240,7 +218,7 @@ def descend(
             break
         plan, higher = _next_step(moves, margin_bits, ladder=not loose and attempt % 3 < 2)
         framed = None if higher is None else reframed(higher, False)
-    return Descent(pool, residual, ways, moves, plan)
+    return Descent(pool, residual, ranges, moves, plan)
 
 
 def _next_step(moves: Moves, margin_bits: float, ladder: bool) -> tuple[Plan | None, Moves | None]:
@@ -284,28 +262,26 @@ def attempt(
         planned |= plan is not None
         if plan and plan.seconds > _QUICK_SECONDS:
             return Attempts(number - first, True, None, plan, Blob(descent))
-        if picks := _finish(descent, rng):
+        if picks := descent.finished(rng):
             return Attempts(number - first, planned, picks)
         budget -= 2e-3 + 1e-7 * pool.vectors.size + (plan.seconds if plan else 0)
         if budget <= 0 or number - first >= _MOST_ATTEMPTS:
             return Attempts(number - first, planned)
 
 
-def _finish(descent: Descent, rng: np.random.Generator) -> list[Picks] | None:
-    last = patch(descent.moves, descent.plan, rng) if descent.plan else NO_MOVES
-    return None if last is None else descent.finished(last)
-
-
 @task
 def try_tree(descent: Blob[Descent], seed: Vector) -> list[Picks] | None:
-    return _finish(descent.load(), generator(*seed))
+    return descent.load().finished(generator(*seed))
 
 
 def rounded(
     system: System, frame: FloatFrame, tilt: Tilt, wanted: int, seed: Vector
 ) -> Flow[tuple[list[Picks], list[Blob[MovePool]]]]:
     """A random selection near the target, and about `wanted` moves."""
-    rate, leverage = chances(tilt, wanted)
+    squares = np.maximum(tilt.moments.squares, 1e-150)
+    # Some moves are spread evenly. The others favour rows that alone can fix a column.
+    rate = wanted / (3 * max(tilt.moments.expected_flips, 1e-9))
+    leverage = wanted / (6 * len(squares) * squares)
     tasks = [
         Task(round_part, part, frame, tilt.theta, rate, leverage, (*seed, k))
         for k, part in enumerate(system.parts)
@@ -316,14 +292,8 @@ def rounded(
 
 def column_bits(tilt: Tilt, frame: FloatFrame) -> list[float]:
     """The bits in each coordinate of an undecided row."""
-    deviations = np.sqrt(tilt.moments.spread / max(tilt.moments.expected_flips, 1e-9)).tolist()
+    deviations = np.sqrt(tilt.moments.squares / max(tilt.moments.expected_flips, 1e-9)).tolist()
     return sorted(w + shift for w, shift in zip(widths_of(deviations), frame.shifts, strict=True))
-
-
-def wanted_moves(system: System, tilt: Tilt, frame: FloatFrame, margin_bits: float) -> int:
-    return pool_size(
-        column_bits(tilt, frame), tilt.moments.expected_flips, system.rows, margin_bits
-    )
 
 
 class Witness:
@@ -346,9 +316,8 @@ class Witness:
         self._credit += budget
         seed = (self._seed, self.attempts)
         if self._waiting is None:
-            wanted = wanted_moves(
-                self._system, self._tilt, self._frame, _margin_bits(self.attempts)
-            )
+            bits, flips = column_bits(self._tilt, self._frame), self._tilt.moments.expected_flips
+            wanted = pool_size(bits, flips, self._system.rows, _margin_bits(self.attempts))
             base, pools = yield from rounded(self._system, self._frame, self._tilt, wanted, seed)
             residual = self._system.less(base).target
             tries = Task(attempt, pools, residual, self.attempts, min(budget, 0.5), seed)

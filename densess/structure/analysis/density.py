@@ -1,9 +1,4 @@
-"""The largest number of copies of one row, μ in the paper.
-
-Equal rows have equal hashes, so the commonest hash bounds μ from above. It is μ itself if the rows
-with that hash are all equal.
-
-The table against the paper's density threshold, and against `thm:dense-alg` as printed.
+"""The table against the paper's density threshold, and against `thm:dense-alg` as printed.
 
 With rank d and entries below N, the theorem asks for ρ ≥ (d log N)^(5d²) and ρδ ≥ (d log N)^(16d²),
 where ρτ is the number of rows and δτ the fewest outside a subspace. It also asks that N be
@@ -23,12 +18,11 @@ from densess.standard.extent import Extent
 from densess.standard.system import Part
 from densess.structure.analysis.figures import Figure, Figures, at_least, at_most, estimate
 
-_PRIME = (1 << 61) - 1
-_ODD = np.uint64(0xD6E8FEB86659FD93)
+_PRIME = (1 << 61) - 1  # chunks may hold one row in different types, so rows are reduced by it
+_ODD = np.uint64(0xD6E8FEB86659FD93)  # a multiplier that mixes all 64 bits
 
 
 def _hashes(block: Block) -> np.ndarray:
-    """Chunks may hold the same row in different types, so it is first reduced modulo a prime."""
     checkpoint()
     state = np.zeros(len(block), np.uint64)
     for column in remainder(block.rows, _PRIME).T:
@@ -39,19 +33,15 @@ def _hashes(block: Block) -> np.ndarray:
 
 @task
 def multiplicity(parts: tuple[Part, ...], copies: int) -> Figure:
+    """The most copies of one row, μ. The commonest hash bounds it, exactly if its rows agree."""
     keys = np.concatenate([_hashes(part.load()) for part in parts])
-    if not len(keys):
-        return Figure(0)
     if copies == len(keys):
-        keys.sort()
-        starts = np.flatnonzero(np.concatenate([[True], keys[1:] != keys[:-1]]))
-        sizes = np.diff(starts, append=len(keys))
+        keys, sizes = np.unique(keys, return_counts=True)
     else:
-        order = keys.argsort()
-        keys, counts = keys[order], np.concatenate([part.load().copies for part in parts])
-        starts = np.flatnonzero(np.concatenate([[True], keys[1:] != keys[:-1]]))
-        sizes = np.add.reduceat(widened(counts[order], copies), starts)
-    commonest, blocks = keys[starts[sizes.argmax()]], (part.load() for part in parts)
+        keys, kinds = np.unique(keys, return_inverse=True)
+        sizes = widened(np.zeros(len(keys), np.int64), copies)
+        np.add.at(sizes, kinds, np.concatenate([part.load().copies for part in parts]))
+    commonest, blocks = keys[sizes.argmax()], (part.load() for part in parts)
     alike = joined([block.select(_hashes(block) == commonest) for block in blocks])
     (most,) = total(exact(alike.copies)[:, None])
     return Figure(most) if (alike.rows == alike.rows[0]).all() else at_most(most)

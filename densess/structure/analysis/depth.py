@@ -11,7 +11,7 @@ from fractions import Fraction
 
 import numpy as np
 
-from densess.algebra.integers import Vector, dot, minus, plus
+from densess.algebra.integers import dot, minus, plus
 from densess.runtime.steps import Flow, run_all
 from densess.runtime.tasks import Task, checkpoint, task
 from densess.stages.faces import candidates, supports
@@ -19,8 +19,8 @@ from densess.stages.zonotope import FloatFrame, Tilt, float_counts, inverse_time
 from densess.standard.extent import Extent
 from densess.standard.system import Part, System
 
-_MOST_PASSES = 40
-_CLOSE = 1e-4
+_MOST_PASSES = 40  # reweighting converges linearly, and any normal gives a true bound
+_CLOSE = 1e-4  # the report shows four digits
 
 
 @task
@@ -50,8 +50,9 @@ def depth(system: System, extent: Extent, frame: FloatFrame, tilt: Tilt) -> Flow
         if gauge - last < _CLOSE * abs(1 - gauge):
             break
         normal, last = inverse_times(np.sum(moments, axis=0), offset), gauge
+    axes = map(tuple, np.eye(len(target), dtype=int).tolist())
     best = replace(tilt, theta=normal, settled=True)
-    normals = [*candidates(best, frame), *candidates(tilt, frame), *_axes(extent)]
+    normals = [*candidates(best, frame), *candidates(tilt, frame), *axes]
     found = yield from run_all("zonotope", [Task(supports, p, normals) for p in system.parts])
     bounds = [Fraction(1, 2)]
     for w, parts in zip(normals, zip(*found, strict=True), strict=True):
@@ -60,7 +61,3 @@ def depth(system: System, extent: Extent, frame: FloatFrame, tilt: Tilt) -> Flow
             short = most - dot(w, target)
             bounds.append(Fraction(min(short, width - short), width))
     return min(bounds)
-
-
-def _axes(extent: Extent) -> list[Vector]:
-    return list(map(tuple, np.eye(len(extent.least), dtype=int).tolist()))

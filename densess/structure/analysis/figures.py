@@ -1,7 +1,4 @@
-"""The figures of a report, each with what it can be trusted for.
-
-A report as aligned lines, and as JSON.
-"""
+"""The figures of a report, each with what it can be trusted for, as aligned lines and as JSON."""
 
 import math
 from dataclasses import asdict, dataclass
@@ -10,7 +7,7 @@ from typing import Any, Literal, TypeAlias
 Kind: TypeAlias = Literal["exact", "bound", "estimate"]
 FORMAT = 1
 
-_MOST_ENTRIES = 64
+_MOST_ENTRIES = 64  # a larger matrix would not fit a few lines
 _NONE = {
     "coset_index": "infinite",
     "subspace": "none",

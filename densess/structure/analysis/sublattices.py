@@ -1,13 +1,12 @@
-"""The chain of almost common lattices between Z and the bulk's lattice Z*.
+"""What holds most or all of the rows: a chain of lattices, one coset, or a subspace.
 
-Whether all rows lie in one coset of a sublattice, as in the paper's sharpness construction.
+The *chain* runs through the almost common lattices between Z and the bulk's lattice Z*.
 
-A sum of k such rows is k times one residue, so n rows reach at most n + 1 residues.
+If all rows lie in one *coset* of a sublattice, as in the paper's sharpness construction, a sum of k
+rows is k times one residue, so n rows reach at most n + 1 residues.
 
-Bounds on the fewest rows that lie outside a proper subspace of the rows' span.
-
-A subspace that is found gives an upper bound. Disjoint bases among the rows give a lower bound,
-since each has a row outside every proper subspace.
+*Degeneracy* is the fewest rows outside a proper subspace. A subspace that is found gives an upper
+bound. Disjoint bases among the rows give a lower one, since each has a row outside every subspace.
 """
 
 import math
@@ -31,10 +30,10 @@ from densess.standard.sample import Sample, generator, load_samples
 from densess.standard.system import Part, System
 from densess.structure.analysis.figures import Figure, Figures, Link, at_least, at_most
 
-_JUDGES = 512
-_TRIALS = 600
-_PRIME = 33_554_393
-_MOST_WORK = 1 << 26
+_JUDGES = 512  # rows that measure a share to about 2%
+_TRIALS = 600  # rows drawn in all; a subspace that holds most rows is soon spanned
+_PRIME = 33_554_393  # below 2**25, so that sums of products of residues fit int64
+_MOST_WORK = 1 << 26  # steps of elimination in one part: a fraction of a second
 
 
 @task

@@ -12,10 +12,10 @@ from densess.io.tables.limits import MAX_SUMMED_COLUMNS
 
 Answer: TypeAlias = Literal["yes", "no"]
 
-MAX_BOUND = 1 << 62
-MAX_ROWS = 10**12
+MAX_BOUND = 1 << 62  # entries fit int64
+MAX_ROWS = 10**12  # terabytes; more is a slip of the finger
 
-_CELLS_PER_PART = 1 << 21
+_CELLS_PER_PART = 1 << 21  # 16 MB at a time
 
 
 @dataclass(frozen=True, eq=False)

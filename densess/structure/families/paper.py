@@ -21,7 +21,7 @@ from densess.structure.families.instance import (
     spans,
 )
 
-_MAX_HARD_BITS = 1 << 32
+_MAX_HARD_BITS = 1 << 32  # bounds the bitset that finds a gap among the sums
 
 
 def thin_strip(rng: np.random.Generator, bound: int = 1000) -> Draft:

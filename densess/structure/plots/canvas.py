@@ -19,7 +19,7 @@ from densess.problem.arrays import integers
 GREY, PALE, BLUE, ORANGE, INK = "#8a8f98", "#e9ebef", "#2a72b5", "#d95f02", "#1d2330"
 
 _SUFFIXES = (".png", ".svg", ".pdf")
-_MOST_BITS = 900
+_MOST_BITS = 900  # sums of such numbers still fit a float
 
 
 @dataclass(frozen=True)

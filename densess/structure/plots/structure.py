@@ -13,9 +13,9 @@ from densess.structure.analysis.report import Findings
 from densess.structure.plots.canvas import BLUE, GREY, ORANGE, PALE, View, legend, panels
 from densess.structure.plots.zonotope import draw_zonotope
 
-_MOST_DOTS = 20_000
-_PIXELS = 400
-_MOST_RESIDUES = 1 << 24
+_MOST_DOTS = 20_000  # more only paint the panel solid, and slowly
+_PIXELS = 400  # about the size of a panel
+_MOST_RESIDUES = 1 << 24  # listing more would take seconds
 
 
 def region_picture(rows: np.ndarray, view: View, margin: float, target: Vector | None) -> Figure:

@@ -1,25 +1,20 @@
-"""The zonotope in one or two columns, with the certified region, the true sums and the target.
-
-Every subset sum of a small table, as a grid, and the lattice points of its zonotope.
-"""
+"""The zonotope in one or two columns, with the certified region, the true sums and the target."""
 
 import math
-from dataclasses import dataclass
-from itertools import combinations
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import LinearSegmentedColormap
 
-from densess.algebra.integers import Vector, dot, exact, total
+from densess.algebra.integers import Vector, dot, exact, floats, total
 from densess.structure.plots.canvas import BLUE, GREY, INK, ORANGE, PALE, View, legend
 
-_DIRECTIONS = 2048
-_MOST_CELLS = 1 << 24
-_MOST_WORK = 1 << 34
-_FEW_ROWS = 14
-_MOST_DOTS = 1 << 14
-_PIXELS = 500
+_DIRECTIONS = 2048  # more edges would be shorter than a pixel
+_MOST_CELLS = 1 << 24  # a grid of sums of 16 MB
+_MOST_WORK = 1 << 34  # cells shifted in about a second
+_FEW_ROWS = 14  # their sums can all be drawn as dots
+_MOST_DOTS = 1 << 14  # more run together
+_PIXELS = 500  # about the size of a panel
 
 
 def outline(points: np.ndarray) -> np.ndarray:
@@ -68,15 +63,14 @@ def draw_zonotope(
 def _draw_sums(axes: Axes, rows: np.ndarray, view: View) -> None:
     """Dots while they can be told apart, then their density, and nothing for a large table."""
     shown = rows[:, view.columns]
-    cells = math.prod(box_of(shown)[1])
+    cells = np.prod(np.abs(floats(shown)).sum(axis=0).clip(max=_MOST_CELLS) + 1)
     if len(rows) <= _FEW_ROWS:
         choices = np.arange(1 << len(rows))[:, None] >> np.arange(len(rows)) & 1
         dots = choices @ view.plane(rows)
     elif cells <= _MOST_CELLS and cells * len(rows) <= _MOST_WORK:
-        sums = subset_sums(shown)
-        grid, unit = sums.grid(), view.plane(np.ones((1, rows.shape[1]), np.int64))[0]
-        corner = np.resize(sums.corner, 2) * unit
-        if sums.bits.bit_count() > (_MOST_DOTS if grid.ndim == 2 else _PIXELS):
+        (least, grid), unit = sum_grid(shown), view.plane(np.ones((1, rows.shape[1]), np.int64))[0]
+        corner = np.resize(least, 2) * unit
+        if np.count_nonzero(grid) > (_MOST_DOTS if grid.ndim == 2 else _PIXELS):
             _draw_density(axes, grid, corner, unit)
             return
         dots = corner + np.argwhere(grid) * unit
@@ -103,46 +97,14 @@ def _draw_density(axes: Axes, grid: np.ndarray, corner: np.ndarray, unit: np.nda
     axes.fill([], [], color=(INK, 0.6), label="subset sums (paler: more holes)")
 
 
-@dataclass(frozen=True)
-class Sums:
-    """Bit k of `bits` is set if the k-th cell of a box, in C order, is a subset sum."""
-
-    corner: Vector
-    shape: Vector
-    bits: int
-
-    def grid(self) -> np.ndarray:
-        cells = math.prod(self.shape)
-        packed = np.frombuffer(self.bits.to_bytes(-(-cells // 8), "little"), np.uint8)
-        return np.unpackbits(packed, count=cells, bitorder="little").view(bool).reshape(self.shape)
-
-
-def box_of(rows: np.ndarray) -> tuple[Vector, Vector]:
-    """The least corner and the shape of the box around the subset sums."""
-    least, greatest = total(np.minimum(rows, 0)), total(np.maximum(rows, 0))
-    return least, tuple(high - low + 1 for low, high in zip(least, greatest, strict=True))
-
-
-def subset_sums(rows: np.ndarray) -> Sums:
-    """One shift of the whole box for each row. No partial sum leaves the box, so none wraps."""
-    corner, shape = box_of(rows)
+def sum_grid(rows: np.ndarray) -> tuple[Vector, np.ndarray]:
+    """The least corner of the box around the subset sums, and which of its cells are sums."""
+    corner, shape = total(np.minimum(rows, 0)), [side + 1 for side in total(np.abs(rows))]
     strides = [math.prod(shape[j + 1 :]) for j in range(len(shape))]
-    bits = 1
     # Measured from the least sum in C order, taking a row or leaving it out is a shift upwards.
-    shifts = [dot(row, strides) for row in rows.tolist()]
+    bits, cells, shifts = 1, math.prod(shape), [dot(row, strides) for row in rows.tolist()]
     for shift in sorted(map(abs, shifts)):
         bits |= bits << shift
-    lowest = sum(shift for shift in shifts if shift < 0) - dot(corner, strides)
-    return Sums(corner, shape, bits << lowest)
-
-
-def zonotope_points(rows: np.ndarray) -> int:
-    """The integer points in the zonotope of small rows of up to three columns.
-
-    By Stanley's formula, each independent set of rows adds the gcd of its largest minors.
-    """
-    padded = np.pad(rows, ((0, 0), (0, 3 - rows.shape[1])))
-    first, second = np.array([*combinations(range(len(rows)), 2)], int).reshape(-1, 2).T
-    minors = np.cross(padded[first], padded[second])
-    triples = np.abs(minors @ padded.T).sum() // 3
-    return int(1 + np.gcd.reduce(padded, axis=1).sum() + np.gcd.reduce(minors, 1).sum() + triples)
+    bits <<= sum(shift for shift in shifts if shift < 0) - dot(corner, strides)
+    packed = np.frombuffer(bits.to_bytes(-(-cells // 8), "little"), np.uint8)
+    return corner, np.unpackbits(packed, count=cells, bitorder="little").view(bool).reshape(shape)

@@ -1,8 +1,6 @@
-"""The flow that certifies a region, for both executors. docs/regions.md gives the argument.
+"""The flow that certifies a region, or names what stands in the way of one.
 
-Names what stands in the way of a region.
-
-A region, or the lack of one, in a line.
+docs/regions.md gives the argument.
 """
 
 import math
@@ -31,7 +29,7 @@ from densess.structure.regions import groups
 from densess.structure.regions.moves import Patch, box_sides, period, planned_moves
 from densess.structure.regions.pool import Matrix, Pool, coordinates, draw_pool, inverse, lattice_of
 
-_PROBES = 4
+_PROBES = 4  # where holes are the cause, most points are holes
 
 
 def build_region(table: Table, seed: int) -> Flow[RegionProof | Obstruction]:
@@ -57,10 +55,8 @@ def _build(table: Table, seed: int) -> Flow[RegionProof | Obstruction]:
     if not crowded:
         yield from patch.find_short()
     if patch.wanted:
-        counted, split = (
-            (yield from counted_lattice(system)),
-            (yield from spread(system, seen, seed)),
-        )
+        counted = yield from counted_lattice(system)
+        split = yield from spread(system, seen, seed)
         if holes := (yield from missed_residues(len(table), counted, split, seed)):
             return Obstruction(holes)
         cause = shortage(len(table), split)

@@ -11,16 +11,16 @@ from fractions import Fraction
 import numpy as np
 from flint import fmpz_mat
 
-from densess.algebra.integers import Vector, exact, floats, product, total
+from densess.algebra.integers import Vector, exact, floats, product, total, whitening
 from densess.algebra.matrices import regular_inverse
 from densess.problem.values import Blob
 from densess.runtime.tasks import checkpoint, task
 from densess.standard.system import Part
-from densess.structure.regions.pool import Matrix, Pool, coordinates, inverse, lattice_of, whitened
+from densess.structure.regions.pool import Matrix, Pool, coordinates, inverse, lattice_of
 
-_JUDGES = 1 << 14
-_FORM_BITS = 16
-_ROUNDS = 4
+_JUDGES = 1 << 14  # rows that place the groups to about 1%
+_FORM_BITS = 16  # finer forms would move few rows, and overflow sooner
+_ROUNDS = 4  # the volume hardly grows after these
 
 
 def assign(rows: np.ndarray, forms: Matrix) -> tuple[np.ndarray, np.ndarray]:
@@ -61,7 +61,7 @@ def choose_forms(pool: Blob[Pool], used: np.ndarray) -> Matrix | None:
 
 
 def _far_apart(rows: np.ndarray) -> list[int]:
-    left, chosen = whitened(floats(rows))[0], []
+    left, chosen = (values := floats(rows)) @ whitening(values), []
     for _ in range(rows.shape[1]):
         sizes = np.square(left).sum(axis=1)
         chosen.append(best := int(sizes.argmax()))

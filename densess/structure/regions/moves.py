@@ -1,17 +1,12 @@
-"""Which moves the patch needs: multiples of each basis vector whose sums fill a box.
+"""Builds the patch: disjoint moves worth 1, 2, 4, … times each basis vector, whose sums fill a box.
 
-Builds the patch: disjoint moves worth 1, 2, 4, … times each basis vector, one task a move.
+A move is first sought as a few rows. Dense rows have so many pairs that a vector of ordinary size
+is a signed sum of at most four, which a linear hash finds; greedy steps first bring a longer vector
+down to that size. Failing that, the witness search gets a hand of rows with both signs. It uses
+about half of them, so the hands start small and grow.
 
-Tasks of one round do not know of each other, so two may want the same row. The first keeps it, and
-the other runs again on the rows that are left. A move is first sought as a few rows. Failing that,
-the witness search gets a hand of rows with both signs. It uses about half of them, so the hands
-start small and grow.
-
-Finds a few rows whose signed sum is a given vector.
-
-Dense rows have so many pairs that a vector of ordinary size is a signed sum of at most four. Greedy
-steps first bring a longer vector down to that size. A linear hash then matches lists of rows and of
-pairs. Every match is added up again exactly.
+Each move is one task. Tasks of one round do not know of each other, so two may want the same row.
+The first keeps it, and the other runs again on the rows that are left.
 """
 
 import math
@@ -21,7 +16,7 @@ from itertools import islice
 
 import numpy as np
 
-from densess.algebra.integers import Vector, dot, exact, floats, minus, total
+from densess.algebra.integers import Vector, dot, exact, floats, minus, total, whitening
 from densess.algebra.lattice import Lattice
 from densess.goals.solve import find_subset
 from densess.problem.region import Move
@@ -31,13 +26,13 @@ from densess.runtime.tasks import Task, checkpoint, task
 from densess.standard.sample import generator
 from densess.standard.system import Part, System
 from densess.structure.analysis.sublattices import coset_index, count_residue
-from densess.structure.regions.pool import Matrix, Pool, coordinates, whitened
+from densess.structure.regions.pool import Matrix, Pool, coordinates
 
-_MATCHED_ROWS = 1 << 15
-_FIRST_HAND = 32
-_HAND_GROWTH = 3
-_PAIR_LISTS = (1 << 12, 1 << 15, 1 << 18)
-_MATCHES_TRIED = 200
+_MATCHED_ROWS = 1 << 15  # their pairs already outnumber the longest list
+_FIRST_HAND = 32  # with both signs, enough for some 40 bits
+_HAND_GROWTH = 3  # failed hands then cost half of the one that works
+_PAIR_LISTS = (1 << 12, 1 << 15, 1 << 18)  # short lists first, since they often do
+_MATCHES_TRIED = 200  # a match fails only by using a row twice, or by a false hash
 
 
 @task
@@ -157,9 +152,8 @@ class Patch:
         used, tasks, again, failed = self.places, [], [], []
         for k, move in enumerate(wanted):
             stretch = (k * hand, (k + 1) * hand) if hand else ()
-            tasks.append(
-                Task(find_move, self.pool, used, move, stretch, (self.seed, self.rounds, k))
-            )
+            seed = (self.seed, self.rounds, k)
+            tasks.append(Task(find_move, self.pool, used, move, stretch, seed))
         for move, found in zip(wanted, (yield from run_all("witness", tasks)), strict=True):
             if found is None:
                 failed.append(move)
@@ -175,7 +169,7 @@ class Patch:
 def shorten(rows: np.ndarray, wanted: np.ndarray) -> np.ndarray:
     """Signs, mostly 0, whose sum leaves no more of `wanted` than a typical row, if that can be."""
     values = floats(np.concatenate([rows, wanted[None]]))
-    white, matrix = whitened(values[:-1])
+    white = values[:-1] @ (matrix := whitening(values[:-1]))
     left, sizes = values[-1] @ matrix, np.square(white).sum(axis=1)
     typical, signs = np.median(sizes), np.zeros(len(rows), np.int64)
     while left @ left > typical:

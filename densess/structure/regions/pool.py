@@ -1,6 +1,6 @@
-"""A short basis of the rows' lattice, and coordinates in it.
+"""The rows from which moves are made, written in a short basis of the rows' lattice.
 
-The rows from which moves are made: a random sample, and the rare rows that a sample misses.
+They are a random sample, and the rare rows that a sample misses.
 """
 
 from dataclasses import dataclass
@@ -20,8 +20,8 @@ from densess.standard.sample import generator
 from densess.standard.system import Part, System
 
 Matrix: TypeAlias = tuple[Vector, ...]
-_POOL_CELLS = 1 << 19
-_RARE_ROWS = 4096
+_POOL_CELLS = 1 << 19  # 4 MB, which every task for a move loads
+_RARE_ROWS = 4096  # of each level of outliers; the moves need a few hundred
 
 
 def inverse(square: np.ndarray) -> tuple[np.ndarray, int] | None:
@@ -55,15 +55,6 @@ def coordinates(basis: Matrix, members: np.ndarray) -> np.ndarray:
     lattice, change = _through_hermite(basis)
     found = product(lattice.coordinates(members), change)
     return widened(found, magnitude(found) * len(found))
-
-
-def whitened(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """(values @ W, W), where W makes the float columns uncorrelated and of size 1."""
-    gram = values.T @ values / len(values)
-    scale = np.where(gram.diagonal() > 0, gram.diagonal(), 1) ** -0.5
-    sizes, directions = np.linalg.eigh(gram * scale * scale[:, None])
-    matrix = scale[:, None] * directions / np.sqrt(np.maximum(sizes, 1e-12))
-    return values @ matrix, matrix
 
 
 @record

@@ -5,11 +5,6 @@ a point inside it is inside. If a normal separates the point from it, cut each b
 normal·row. The two zonotopes then reach equally far along that normal: either it still separates,
 and the point is outside, or there are more bundles than before. So the loop ends, and in practice
 after a dozen passes.
-
-Exact membership in a zonotope with few generators, by the dual simplex method with long steps.
-
-It minimises random costs over the weights in [−1, 1] that give the point. While no reduced cost is
-zero each step raises the dual value, so no basis comes twice; a zero draws new costs.
 """
 
 import random
@@ -17,15 +12,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from densess.algebra.integers import exact, floats, magnitude, product
+from densess.algebra.integers import exact, floats, magnitude, product, whitening
 from densess.algebra.matrices import regular_inverse
 from densess.errors import InternalError
 from densess.stages.zonotope import inverse_times
-from densess.structure.regions.pool import whitened
 
-_PIECES = 8
-_REWEIGHTINGS = 12
-_FLOAT_BITS = 52
+_PIECES = 8  # a bundle is cut into so many, which keeps the simplex method small
+_REWEIGHTINGS = 12  # a rough normal costs only one more pass
+_FLOAT_BITS = 52  # of an integer that a float holds exactly, with one to spare
 
 
 @dataclass(frozen=True, eq=False)
@@ -116,7 +110,7 @@ def _bundled(rows: np.ndarray, labels: np.ndarray, count: int) -> np.ndarray:
 def _guess(sums: np.ndarray, point: np.ndarray, bits: int) -> np.ndarray:
     """Nearly the normal that separates best, by reweighted least squares. It only steers."""
     values = floats(np.concatenate([sums, exact(point)[None]]))
-    white, matrix = whitened(values[:-1])
+    white = values[:-1] @ (matrix := whitening(values[:-1]))
     normal = aim = values[-1] @ matrix
     if not 0 < np.abs(aim).max() < 1e100:
         return point
@@ -138,7 +132,11 @@ def _cut(rows: np.ndarray) -> list[np.ndarray]:
 
 
 def locate(generators: np.ndarray, point: np.ndarray) -> Inside | np.ndarray:
-    """The point's weights, or a normal w with w·point > Σ|w·generator|."""
+    """The point's weights, or a normal w with w·point > Σ|w·generator|, for few generators.
+
+    The dual simplex method, with long steps, minimises random costs over the weights in [−1, 1].
+    While no reduced cost is zero no basis comes twice; a zero draws new costs.
+    """
     count, rank = generators.shape
     # The unit vectors, with weights fixed at 0, are the first basis.
     vectors = np.concatenate([generators.astype(object), np.eye(rank, dtype=object)])
