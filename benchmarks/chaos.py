@@ -25,8 +25,7 @@ import numpy as np
 import densess
 from densess.structure.families import Instance, generate
 from scheduler import Client, Job
-from scheduler.embedded.cluster import Cluster
-from scheduler.embedded.server import wait_for_server
+from scheduler.embedded import Cluster, wait_for_server
 from scheduler.monitor import Monitor
 
 VICTIMS = ("pool process", "worker", "scheduler", "redis", "everything")
@@ -67,7 +66,7 @@ def run(
         cluster.env["DENSESS_LEASE_SECONDS"] = str(lease)
         cluster.embed(folder / "redis", program=server)
         cluster.add("standby", "scheduler")
-        cluster.staff(workers=2)
+        cluster.start_services(workers=2)
         client, monitor = Client(cluster.url), Monitor(cluster.url)
         submitted: dict[int, Job] = {}
         for number, victim in enumerate(victims or [""], 1):

@@ -25,7 +25,7 @@ from densess.problem.question import Goal
 from densess.problem.table import cut
 from densess.structure.families import generate
 from scheduler import Client
-from scheduler.embedded.cluster import Cluster
+from scheduler.embedded import Cluster
 from scheduler.intake import accept
 from scheduler.monitor import Monitor
 from scheduler.submission import Submission
@@ -56,7 +56,7 @@ JOBS: dict[str, Callable[[], Submission]] = {
 def _cluster(workers: int, *options: str) -> Iterator[Cluster]:
     with tempfile.TemporaryDirectory() as name, Cluster(logs=Path(name)) as cluster:
         cluster.embed(Path(name) / "redis")
-        cluster.staff(workers, options=options)
+        cluster.start_services(workers, options=options)
         yield cluster
 
 

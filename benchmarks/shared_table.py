@@ -17,7 +17,7 @@ from pathlib import Path
 
 import psutil
 
-from scheduler.embedded.cluster import DENSESS, Cluster
+from scheduler.embedded import DENSESS, Cluster
 
 
 def _run(cluster: Cluster, peaks: dict[str, int], *arguments: str) -> float:
@@ -53,7 +53,7 @@ def main() -> None:
             [*DENSESS, *generate, "--output", table], text=True
         ).strip()
         cluster.embed(Path(name) / "redis")
-        cluster.staff(given.workers, options=["--shared-root", name])
+        cluster.start_services(given.workers, options=["--shared-root", name])
         options = "--shared", "--wait", "--time-limit", "600", "--redis", cluster.url
         solving = _run(
             cluster, peaks, "submit", table, "--target", target, "--output", result, *options

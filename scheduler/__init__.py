@@ -8,19 +8,9 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from scheduler.client import Client
-    from scheduler.errors import JobCancelled, JobFailed, NoSuchJob
     from scheduler.handle import Job
+    from scheduler.records import JobCancelled, JobFailed, NoSuchJob
     from workers.connection import RedisFull, RedisUnavailable
-
-_HOMES = {
-    "Client": "scheduler.client",
-    "Job": "scheduler.handle",
-    "JobCancelled": "scheduler.errors",
-    "JobFailed": "scheduler.errors",
-    "NoSuchJob": "scheduler.errors",
-    "RedisFull": "workers.connection",
-    "RedisUnavailable": "workers.connection",
-}
 
 __all__ = [
     "Client",
@@ -34,6 +24,7 @@ __all__ = [
 
 
 def __getattr__(name: str) -> object:
-    if name not in _HOMES:
+    if name not in __all__:
         raise AttributeError(f"module 'scheduler' has no attribute {name!r}")
-    return getattr(import_module(_HOMES[name]), name)
+    homes = map(import_module, ("scheduler.records", "workers.connection", "scheduler.client"))
+    return next(getattr(home, name) for home in homes if hasattr(home, name))

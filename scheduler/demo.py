@@ -12,22 +12,16 @@ import tempfile
 from pathlib import Path
 
 from densess.errors import DensessError
-from scheduler.embedded.cluster import DENSESS, Cluster
+from scheduler.embedded import DENSESS, Cluster
 
 
 def _densess(folder: Path, url: str, *arguments: str, capture: bool = False) -> str:
     print(f"\n$ densess {shlex.join(arguments)}", flush=True)
-    done = subprocess.run(
-        [*DENSESS, *arguments],
-        cwd=folder,
-        env=os.environ | {"DENSESS_REDIS_URL": url},
-        stdout=subprocess.PIPE if capture else None,
-        text=True,
-    )
+    env, output = os.environ | {"DENSESS_REDIS_URL": url}, subprocess.PIPE if capture else None
+    done = subprocess.run([*DENSESS, *arguments], cwd=folder, env=env, stdout=output, text=True)
     if done.returncode:
         sys.exit(done.returncode)
-    if capture:
-        print(done.stdout, end="", flush=True)
+    print(done.stdout or "", end="", flush=True)
     return (done.stdout or "").strip()
 
 
@@ -35,7 +29,7 @@ def _show(folder: Path, rows: int, workers: int) -> None:
     print(f"Starting Redis, a scheduler and {workers} Celery workers on this machine.", flush=True)
     with Cluster(logs=folder) as cluster:
         cluster.embed(folder / "redis")
-        cluster.staff(workers)
+        cluster.start_services(workers)
         where = folder, cluster.url
         _densess(*where, "workers")
         print(f"\nAll but 40 of {rows:,} rows lie in a hidden lattice. Those 40 decide the answer.")

@@ -9,23 +9,16 @@ from redis.exceptions import RedisError
 
 from densess.errors import InputError, TimeLimit
 from scheduler import records
-from scheduler.errors import JobCancelled, JobFailed, NoSuchJob
 from scheduler.monitor import Monitor
+from scheduler.records import JobCancelled, JobFailed, NoSuchJob
 from workers import keys
 from workers.connection import RETRY_SECONDS, RedisUnavailable, connect, explained
-from workers.scripts import Script
 
 if TYPE_CHECKING:
     from scheduler.submission import Submission
 
 OUTAGE_SECONDS = 60.0
 """How long a wait outlasts Redis before it gives up. The job itself is not affected."""
-
-_CANCEL = Script("scheduler", "cancel")
-
-
-def remove(redis: Any, job: str) -> None:
-    _CANCEL(redis, job, "and delete")
 
 
 def raise_unless_done(status: dict[str, Any]) -> None:
@@ -58,16 +51,8 @@ class Job:
     ) -> Iterator[dict[str, Any]]:
         """The status every `interval` seconds, and at once when the job ends."""
         deadline = time.monotonic() + (math.inf if timeout is None else timeout)
-        reached = time.monotonic()
         while True:
-            try:
-                status = self.status()
-            except RedisUnavailable:
-                if time.monotonic() > min(deadline, reached + OUTAGE_SECONDS):
-                    raise
-                time.sleep(RETRY_SECONDS)
-                continue
-            reached = time.monotonic()
+            status = _outlasting(self.status, deadline)
             yield status
             if status["state"] in records.FINAL_STATES:
                 return
@@ -104,27 +89,23 @@ class Job:
         """Stop the job and drop its table. False if it had already ended."""
         self.status()
         with explained(self._url):
-            return bool(_CANCEL(self._redis, self.id))
+            return bool(keys.change(self._redis, "cancel", self.id))
 
     def delete(self) -> None:
         """Cancel the job, and remove it with its results."""
         self.status()
         with explained(self._url):
-            remove(self._redis, self.id)
+            keys.change(self._redis, "delete", self.id)
 
     def _submission(self) -> "Submission":
         return self._decode(self._read("GET", keys.REQUEST))
 
     def _read(self, command: str, key: str, *arguments: Any) -> Any:
-        deadline = time.monotonic() + OUTAGE_SECONDS
-        with explained(self._url):
-            while True:
-                try:
-                    return self._redis.execute_command(command, key.format(self.id), *arguments)
-                except RedisError:
-                    if time.monotonic() > deadline:
-                        raise
-                    time.sleep(RETRY_SECONDS)
+        def read() -> Any:
+            with explained(self._url):
+                return self._redis.execute_command(command, key.format(self.id), *arguments)
+
+        return _outlasting(read)
 
     def _decode(self, data: bytes | None) -> Any:
         from scheduler.submission import decode_stored
@@ -132,6 +113,17 @@ class Job:
         if data is None:
             raise NoSuchJob(f"job {self.id} has been deleted")
         return decode_stored(data)
+
+
+def _outlasting(read: Callable[[], Any], deadline: float = math.inf) -> Any:
+    deadline = min(deadline, time.monotonic() + OUTAGE_SECONDS)
+    while True:
+        try:
+            return read()
+        except RedisUnavailable:
+            if time.monotonic() > deadline:
+                raise
+            time.sleep(RETRY_SECONDS)
 
 
 def _writable(answer: Any) -> Any:

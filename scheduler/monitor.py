@@ -10,12 +10,12 @@ from typing import Any
 
 from scheduler import records
 from workers import keys
-from workers.connection import address, connect, explained
+from workers.connection import address, ask, connect, explained
 from workers.settings import redis_url
 
 Record = dict[str, Any]
 
-_ANSWERS_SHOWN = 100
+_ANSWERS_SHOWN = 100  # A status is read four times a second, so it must stay small.
 _TASK_FIELDS = (
     *("worker", "pid", "name", "key", "stage", "question", "batch", "level", "index", "width"),
     *("start", "end", "seconds", "bytes_in", "bytes_out"),
@@ -31,11 +31,8 @@ class Monitor:
         self.address = address(self._url)
 
     def _ask(self, *commands: tuple[Any, ...]) -> list[Any]:
-        pipeline = self._redis.pipeline(transaction=False)
-        for command in commands:
-            pipeline.execute_command(*command)
         with explained(self._url):
-            return pipeline.execute()
+            return ask(self._redis.pipeline(transaction=False), *commands)
 
     def now(self) -> float:
         seconds, microseconds = self._ask(("TIME",))[0]

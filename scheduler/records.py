@@ -1,14 +1,13 @@
-"""The stored form of a job: a hash of plain fields, which can be read without NumPy."""
+"""A job's status, a hash of plain fields that is read without NumPy, and why it gave no answer."""
 
 import json
 import re
 from collections.abc import Mapping
 from typing import Any
 
-from densess.errors import InputError
-from scheduler.errors import NoSuchJob
+from densess.errors import DensessError, InputError
 
-FORMAT = 1
+FORMAT = 2
 """The layout of a job's hash, request, chunks and answers. Values of tasks are not part of it."""
 
 STATES = ("queued", "running", "done", "failed", "cancelled")
@@ -54,7 +53,11 @@ def from_fields(job: str, fields: Mapping[bytes, bytes]) -> dict[str, Any]:
             f"job {job} has format version {version}, but this densess reads only up to {FORMAT}; "
             "upgrade it"
         )
-    return _status(job, fields)
+    head = {"format": version, "id": job, "state": fields[b"state"].decode()}
+    return head | {
+        name: json.loads(fields.get(name.encode()) or json.dumps(default))
+        for name, default in _JSON_FIELDS.items()
+    }
 
 
 def listed(job: str, fields: Mapping[bytes, bytes]) -> dict[str, Any]:
@@ -62,13 +65,23 @@ def listed(job: str, fields: Mapping[bytes, bytes]) -> dict[str, Any]:
     try:
         return from_fields(job, fields)
     except InputError as error:
-        known = {name: fields[name] for name in (b"format", b"state")}
-        return _status(job, known) | {"error": str(error)}
+        bare = from_fields(job, {b"format": b"1", b"state": fields[b"state"]})
+        return bare | {"format": int(fields[b"format"]), "error": str(error)}
 
 
-def _status(job: str, fields: Mapping[bytes, bytes]) -> dict[str, Any]:
-    head = {"format": int(fields[b"format"]), "id": job, "state": fields[b"state"].decode()}
-    return head | {
-        name: json.loads(fields.get(name.encode()) or json.dumps(default))
-        for name, default in _JSON_FIELDS.items()
-    }
+class NoSuchJob(InputError):
+    """The id names no job in this Redis."""
+
+
+class JobFailed(DensessError):
+    """The job ended without an answer. `exit_status` is that of the cause."""
+
+    def __init__(self, message: str, exit_status: int = 1) -> None:
+        super().__init__(message)
+        self.exit_status = exit_status
+
+
+class JobCancelled(DensessError):
+    """Somebody cancelled the job."""
+
+    exit_status = 3

@@ -1,1 +1,1 @@
-"""Celery workers that run the pipeline's tasks, and the layout in Redis that they share."""
+"""What is kept in Redis and how it is encoded, and in `service` the Celery workers."""

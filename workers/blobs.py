@@ -15,13 +15,10 @@ from densess.errors import InputError, InternalError
 from densess.problem.values import Blob
 from workers import codec, keys
 from workers.cache import Cache
-from workers.connection import outage_since, patiently
-from workers.scripts import Script
+from workers.connection import outage_since, retrying
 
-PART_BYTES = 16 << 20
-VALUE_BYTES = 500 << 20
-
-keep_part = Script("workers", "keep")
+PART_BYTES = 16 << 20  # Redis serves one command at a time, and this much takes about 0.1 s.
+VALUE_BYTES = 500 << 20  # A Redis value stops at 512 MiB.
 
 
 def storable(data: bytes) -> bytes:
@@ -100,7 +97,7 @@ class Reader:
 
     def _part(self, field: str) -> bytes:
         asking = time.monotonic()
-        part = patiently(lambda: self._redis.hget(self._key, field) or b"")
+        part = retrying(lambda: self._redis.hget(self._key, field) or b"")
         self.seconds_down += outage_since(asking)
         self.bytes_read += len(part)
         return part

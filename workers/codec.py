@@ -7,9 +7,11 @@ cannot name other code. Equal values built the same way give equal bytes, hence 
 
 import dataclasses
 import hashlib
+import pkgutil
 from collections.abc import Callable
 from enum import IntEnum
 from functools import partial
+from importlib import import_module
 from typing import Any, TypeAlias
 
 import msgpack
@@ -17,7 +19,6 @@ import numpy as np
 
 from densess.errors import DensessError, InternalError
 from densess.problem.values import RECORD_NAMES, RECORDS, Blob
-from workers.packing import pack_array, unpack_array
 
 
 class _Tag(IntEnum):
@@ -49,6 +50,9 @@ class Reference(Blob[Any]):
 Keeper: TypeAlias = Callable[[Blob[Any]], Reference]
 
 _MARKS = {tag: msgpack.ExtType(int(tag), b"") for tag in _Tag}
+_BITS = "bits"
+_WORTH_NARROWING = 64  # In a shorter array, finding the range costs more than it saves.
+_NARROW = [np.iinfo(kind) for kind in ("<i1", "<u1", "<i2", "<u2", "<i4", "<u4")]
 
 
 def digest(data: bytes) -> str:
@@ -124,3 +128,57 @@ def _raise(items: list[Any]) -> Any:
         array = unpack_array(*parts)
     array.flags.writeable = False
     return array[()] if tag is _Tag.SCALAR else array
+
+
+def pack_array(array: np.ndarray) -> list[Any]:
+    """The arguments of `unpack_array`: bits for zeros and ones, else the narrowest integers.
+
+    Type, shape and memory order are kept, since floating-point sums can depend on the order.
+    """
+    _check(array.dtype)
+    order: Any = "F" if np.isfortran(array) else "C"
+    flat = np.asarray(array).ravel(order)
+    stored = _stored_type(flat)
+    if stored == _BITS:
+        flat = np.packbits(flat if flat.itemsize == 1 else flat.astype(np.uint8))
+    else:
+        flat = flat.astype(stored, copy=False)
+    return [array.dtype.str, list(array.shape), order, stored, flat.view(np.uint8).data]
+
+
+def unpack_array(dtype: str, shape: list[int], order: Any, stored: str, data: bytes) -> np.ndarray:
+    kind = _check(np.dtype(dtype))
+    if stored == _BITS:
+        count = int(np.prod(shape))
+        if (count + 7) // 8 != len(data):
+            raise ValueError("packed bits do not match their shape")
+        flat = np.unpackbits(np.frombuffer(data, np.uint8), count=count)
+        flat = flat.view(kind) if kind.itemsize == 1 else flat
+    else:
+        flat = np.frombuffer(data, _check(np.dtype(stored)))
+    return flat.astype(kind, copy=False).reshape(shape, order=order)
+
+
+def _check(dtype: np.dtype) -> np.dtype:
+    if dtype.kind not in "biufc":
+        raise TypeError(f"an array of {dtype} cannot travel between processes")
+    return dtype
+
+
+def _stored_type(flat: np.ndarray) -> str:
+    if flat.dtype.kind in "fc" or flat.size < _WORTH_NARROWING:
+        return flat.dtype.str
+    low, high = int(flat.min()), int(flat.max())
+    if low >= 0 and high <= 1:
+        return _BITS
+    fits = (info.dtype for info in _NARROW if info.min <= low and high <= info.max)
+    return next(fits, flat.dtype).str
+
+
+def register_tasks() -> None:
+    """Import every module whose tasks, records and blobs a message may name."""
+    import_module("workers.shared")
+    for layer in ("stages", "methods", "solver", "goals", "structure.regions"):
+        package = import_module(f"densess.{layer}")
+        for module in pkgutil.walk_packages(package.__path__, f"{package.__name__}."):
+            import_module(module.name)

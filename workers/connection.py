@@ -18,7 +18,7 @@ from densess.errors import DensessError, InputError
 
 T = TypeVar("T")
 
-RETRY_SECONDS = 0.2
+RETRY_SECONDS = 0.2  # Soon enough to go unnoticed, and no load on a server that is starting.
 
 _BAD_URL = (
     "the Redis URL must look like redis://[[user]:password@]host[:port][/db], or rediss://..., "
@@ -122,7 +122,15 @@ def require(url: str, loading_seconds: float = 60.0) -> None:
                 time.sleep(RETRY_SECONDS)
 
 
-def patiently(action: Callable[[], T]) -> T:
+def ask(pipeline: Any, *commands: tuple[Any, ...]) -> list[Any]:
+    """The replies to `commands`, sent in one trip after whatever the pipeline holds."""
+    for command in commands:
+        pipeline.execute_command(*command)
+    replies = pipeline.execute()
+    return replies[len(replies) - len(commands) :]
+
+
+def retrying(action: Callable[[], T]) -> T:
     """Repeat an action, which must be safe to repeat, until Redis is back."""
     warned = False
     while True:

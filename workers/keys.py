@@ -1,7 +1,11 @@
-"""Every key that densess keeps in Redis. docs/redis-keys.md says what each one holds.
+"""Every key that densess keeps in Redis, and the script that changes them.
 
-The Lua scripts get the same names from `lua_names`.
+docs/redis-keys.md says what each one holds.
 """
+
+from functools import cache
+from importlib.resources import files
+from typing import Any
 
 JOBS = "densess:jobs"
 ACTIVE = "densess:active"
@@ -27,12 +31,18 @@ def patterns() -> dict[str, str]:
     return {name: key for name, key in globals().items() if name.isupper()}
 
 
-def lua_names() -> str:
-    """A Lua constant for each fixed key, and a function of the id for each of the others."""
+def change(redis: Any, name: str, *arguments: Any) -> Any:
+    """Call a function of `scripts.lua`. `redis` is a client or a pipeline."""
+    return redis.eval(_script(), 0, name, *arguments)
+
+
+@cache
+def _script() -> str:
+    """It gets a constant for each fixed key, and a function of the id for each of the others."""
     splice = "' .. id .. '"
     return "".join(
         f"local function {name}(id) return '{key.format(splice)}' end\n"
         if "{}" in key
         else f"local {name} = '{key}'\n"
         for name, key in patterns().items()
-    )
+    ) + (files("workers") / "scripts.lua").read_text(encoding="utf-8")

@@ -3,16 +3,19 @@
 import math
 import os
 import secrets
+import signal
 import socket
+from collections.abc import Callable
 
 from densess import __version__
 from densess.errors import InputError
 
-PROTOCOL = f"1/{__version__}"
+PROTOCOL = f"2/{__version__}"
 """The format of tasks and their values. Releases may compute differently, so each has its own."""
 
 TASK_NAME = "densess.run"
 DEFAULT_PORT = 6379
+BEAT_SECONDS = 0.5  # How soon a dead pool process or a new leader is noticed. Each beat is a write.
 
 
 def redis_url(given: str | None = None) -> str:
@@ -29,6 +32,12 @@ def lease_seconds() -> float:
     if not 1 <= seconds <= 3600:
         raise InputError(f"DENSESS_LEASE_SECONDS: expected seconds from 1 to 3600, not {text!r}")
     return seconds
+
+
+def on_signals(stop: Callable[[int], object]) -> None:
+    """Call `stop` on Ctrl-C and SIGTERM, with the exit status that each calls for."""
+    signal.signal(signal.SIGINT, lambda *_: stop(130))
+    signal.signal(signal.SIGTERM, lambda *_: stop(0))
 
 
 def identity() -> dict[str, object]:

@@ -4,33 +4,41 @@ from dataclasses import dataclass, replace
 from typing import Any, Generic, TypeVar
 
 from densess.problem.result import STAGES, Result, Stage
-from densess.runtime.steps import Batch, Emit, Fallback, Flow, Note, Race
+from densess.runtime.steps import Batch, Emit, Fallback, Flow, Incumbent, Note, Race, Searched
 
 T = TypeVar("T")
 
 
 @dataclass
 class Progress:
-    """How far a stage has come. `tasks_total` grows as the stage plans more work."""
+    """How far a stage has come. `tasks_total` grows as the stage plans more work.
+
+    So only `share` says how much of a search is done. `best` and `bound` are an optimisation's.
+    """
 
     name: str
     tasks_done: int = 0
     tasks_total: int = 0
     seconds: float = 0.0
     found: str = ""
+    share: float | None = None
+    best: int | None = None
+    bound: int | None = None
 
 
 class Driver(Generic[T]):
-    """Steps through a flow. The executor adds `tasks_done` and `seconds` to `stages`."""
+    """Steps through a flow. The executor calls `task_done`, and adds `seconds` to `stages`."""
 
     def __init__(self, flow: Flow[T]) -> None:
         self._flow = flow
         self._value: Any = None
+        self._share_per_task = 0.0
         self.finished = False
         self.stages: dict[str, Progress] = {}
 
     def advance(self, reply: Any = None) -> Batch | Race | Emit | None:
         """Answer the last step and return the next, or None once the flow has ended."""
+        gain = 0.0
         while True:
             try:
                 step = self._flow.send(reply)
@@ -40,12 +48,24 @@ class Driver(Generic[T]):
             reply = None
             if isinstance(step, Note):
                 self._stage(step.stage).found = step.text
+            elif isinstance(step, Searched):
+                self._stage(step.stage).share = step.share
+                gain = step.after_step - (step.share or 0) if step.after_step else 0.0
+            elif isinstance(step, Incumbent):
+                stage = self._stage(step.stage)
+                stage.best, stage.bound = step.best, step.bound
             elif isinstance(step, Fallback):
                 self._value = step.value
             else:
                 if not isinstance(step, Emit):
                     self._stage(step.stage).tasks_total += len(step.tasks)
+                    self._share_per_task = gain / max(1, len(step.tasks))
                 return step
+
+    def task_done(self, stage: Progress, count: int = 1) -> None:
+        stage.tasks_done += count
+        if stage.share is not None:
+            stage.share = min(1.0, stage.share + count * self._share_per_task)
 
     def value(self) -> T:
         """What the flow returned, or else its last fallback. A `Result` gets the stages."""

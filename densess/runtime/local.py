@@ -10,13 +10,15 @@ import math
 import os
 import time
 from collections.abc import Callable, Iterator
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from dataclasses import replace
+from functools import cache
 from queue import Empty, SimpleQueue
 from threading import Lock, Thread, current_thread
 from typing import Any, Generic, TypeAlias, TypeVar
 
-from densess.runtime.blas import single_threaded
+from threadpoolctl import ThreadpoolController
+
 from densess.runtime.driver import Driver, Progress
 from densess.runtime.steps import Batch, Emit, Flow, Race
 from densess.runtime.tasks import Stopped, stop_when
@@ -27,9 +29,11 @@ Listener: TypeAlias = Callable[[Progress], object]
 GRACE_SECONDS = 0.6
 """How long a race that is won at the time limit may take to have its answer checked."""
 
-_WAKE_SECONDS = 0.25
+_WAKE_SECONDS = 0.25  # Some platforms deliver Ctrl-C only between two waits.
 
 _driving: dict[Thread, "LocalRun[Any]"] = {}
+_blas_lock = Lock()
+_blas_limits: list[Any] = []
 
 
 def thread_count() -> int:
@@ -130,7 +134,7 @@ class LocalRun(Generic[T]):
                     return
                 with lock:
                     values[number] = value
-                    stage.tasks_done += 1
+                    self.driver.task_done(stage)
                     if isinstance(step, Race) and value is not None:
                         last_wanted = min(last_wanted, number)
                     self._report(stage)
@@ -179,3 +183,20 @@ def run_local(
     for _ in run:
         pass
     return run.driver.value()
+
+
+@cache
+def _controller() -> ThreadpoolController:
+    return ThreadpoolController().select(user_api="blas")
+
+
+@contextmanager
+def single_threaded() -> Iterator[None]:
+    """BLAS's own threads would fight ours. Of overlapping runs, the last restores its limit."""
+    with _blas_lock:
+        _blas_limits.append(_controller().limit(limits=1))
+    try:
+        yield
+    finally:
+        with _blas_lock:
+            _blas_limits.pop().restore_original_limits()

@@ -45,6 +45,27 @@ class Note:
 
 
 @dataclass(frozen=True)
+class Searched:
+    """The share of a search that is done, from 0 to 1, or None where that is not known.
+
+    With `after_step`, the share rises to that as the tasks of the next step end.
+    """
+
+    stage: str
+    share: float | None
+    after_step: float | None = None
+
+
+@dataclass(frozen=True)
+class Incumbent:
+    """An optimisation's best value so far, and a proved bound on the best possible."""
+
+    stage: str
+    best: int | None
+    bound: int | None
+
+
+@dataclass(frozen=True)
 class Fallback:
     """The value of the flow if time ends before the next fallback.
 
@@ -61,7 +82,7 @@ class Emit:
     value: Any
 
 
-Step: TypeAlias = Batch | Race | Note | Fallback | Emit
+Step: TypeAlias = Batch | Race | Note | Searched | Incumbent | Fallback | Emit
 Flow: TypeAlias = Generator[Step, Any, T]
 
 
@@ -78,7 +99,7 @@ def run_race(stage: str, tasks: Sequence[Task[T | None]]) -> Flow[T | None]:
 
 
 def without(kinds: type | tuple[type, ...], flow: Flow[T]) -> Flow[T]:
-    """Run an inner flow, dropping its notes, fallbacks or emits."""
+    """Run an inner flow, dropping its steps of these kinds."""
     return dropping(lambda step: isinstance(step, kinds), flow)
 
 

@@ -15,8 +15,8 @@ from scheduler.handle import Job
 from scheduler.monitor import Monitor, Record
 from workers.connection import RedisUnavailable
 
-_PROBLEM_SECONDS = 2.0
-_LINE_SECONDS = 2.0
+_PROBLEM_SECONDS = 2.0  # Looking for problems reads every worker, so it is done less often.
+_LINE_SECONDS = 2.0  # Between two lines on one stage, so that a log stays short.
 
 
 def print_json(value: Any) -> None:
@@ -93,31 +93,21 @@ def _lines(stream: TextIO) -> Iterator[Callable[[Record], None]]:
 @contextmanager
 def _bars(stream: TextIO) -> Iterator[Callable[[Record], None]]:
     from rich.console import Console
-    from rich.progress import BarColumn, MofNCompleteColumn, Progress, TaskID, TextColumn
-    from rich.table import Column
-
-    bars = Progress(
-        TextColumn("{task.description}", markup=False),
-        BarColumn(20),
-        MofNCompleteColumn(),
-        TextColumn(
-            "{task.fields[found]}", markup=False, table_column=Column(ratio=1, no_wrap=True)
-        ),
-        console=Console(file=stream),
-        expand=True,
-        redirect_stdout=stream is sys.stdout,
-    )
-    rows: dict[str, TaskID] = {}
-
-    def bar(name: str, done: int, total: int, found: str) -> None:
-        if name not in rows:
-            rows[name] = bars.add_task(printable(name), total=total, found="")
-        bars.update(rows[name], completed=done, total=total, found=printable(found))
+    from rich.live import Live
+    from rich.progress_bar import ProgressBar
+    from rich.table import Column, Table
+    from rich.text import Text
 
     def show(status: Record) -> None:
-        bar(f"job {status['id']}", status["answered"], status["questions"], status["state"])
-        for stage in status["stages"]:
-            bar(stage["name"], stage["tasks_done"], stage["tasks_total"], stage["found"])
+        grid = Table.grid("", "", "", Column(ratio=1, no_wrap=True), padding=(0, 1), expand=True)
+        rows = [(f"job {status['id']}", status["answered"], status["questions"], status["state"])]
+        rows += [
+            (s["name"], s["tasks_done"], s["tasks_total"], s["found"]) for s in status["stages"]
+        ]
+        for name, done, total, found in rows:
+            bar = ProgressBar(total, done, width=20)
+            grid.add_row(Text(printable(name)), bar, f"{done}/{total}", Text(printable(found)))
+        live.update(grid, refresh=True)
 
-    with bars:
+    with Live(console=Console(file=stream), redirect_stdout=stream is sys.stdout) as live:
         yield show

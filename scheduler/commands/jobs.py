@@ -1,6 +1,7 @@
-"""The commands about one job: status, watch, result, cancel and delete."""
+"""The commands that show and end jobs, and the one that lists workers."""
 
 import sys
+import time
 from typing import Any
 
 import click
@@ -14,6 +15,7 @@ from scheduler.handle import Job, raise_unless_done
 from scheduler.monitor import Monitor, Record
 
 _job_argument = click.argument("job")
+_CELL_WIDTH = 60  # A reason can run to several lines, and a row of `jobs` should not.
 
 
 def _headline(status: Record) -> str:
@@ -102,3 +104,50 @@ def delete(jobs: tuple[str, ...], url: str) -> None:
     for job in jobs:
         Job(url, job).delete()
         say(f"job {job} is deleted")
+
+
+@click.command()
+@click.option("--limit", type=click.IntRange(1), metavar="N", help="Only the newest N.")
+@json_option
+@redis_option
+def jobs(limit: int | None, as_json: bool, url: str) -> None:
+    """List the jobs, newest first."""
+    monitor = Monitor(url)
+    found = monitor.jobs(limit)
+    if as_json:
+        print_json(found)
+    else:
+        header = "JOB", "STATE", "SUBMITTED", "ROWS", "SECONDS", "LABEL", "OUTCOME"
+        print_table(header, [_job_row(job) for job in found])
+    warn_of_problems(monitor)
+
+
+def _job_row(job: Record) -> list[object]:
+    submitted = time.strftime("%Y-%m-%d %H:%M:%S", time.localtime(job["submitted"] or 0))
+    texts = job["label"], outcome(job)
+    cut = [text if len(text) <= _CELL_WIDTH else text[: _CELL_WIDTH - 3] + "..." for text in texts]
+    return [job["id"], job["state"], submitted, job["rows"], f"{job['seconds']:.2f}", *cut]
+
+
+@click.command()
+@json_option
+@redis_option
+def workers(as_json: bool, url: str) -> None:
+    """List the workers. The table also shows the schedulers."""
+    monitor = Monitor(url)
+    found = monitor.workers()
+    if as_json:
+        print_json(found)
+    else:
+        rows = [
+            _member_row("scheduler", s, "leading" if s["leading"] else "standby", "")
+            for s in monitor.schedulers()
+        ]
+        for w in found:
+            rows += [_member_row("worker", w, w["state"], f"{len(w['tasks'])}/{w['concurrency']}")]
+        print_table(("ROLE", "ID", "HOST", "PID", "STATE", "TASKS", "FORMAT", "SHARED ROOT"), rows)
+    warn_of_problems(monitor)
+
+
+def _member_row(role: str, m: Record, state: str, tasks: str) -> list[object]:
+    return [role, m["id"], m["host"], m["pid"], state, tasks, m["protocol"], m.get("root") or ""]

@@ -1,26 +1,24 @@
-"""The commands that keep running: cluster, scheduler and worker."""
+"""The commands that keep running: cluster, scheduler, worker and dashboard."""
 
+import ipaddress
 import logging
 import os
 import signal
+import socket
 import sys
 import time
 from pathlib import Path
 
 import click
 
+from densess.cli.messages import say
 from densess.errors import InputError
 from scheduler.commands.options import redis_option
-from workers.settings import DEFAULT_PORT
+from scheduler.monitor import Monitor
+from workers.connection import address, log, require
+from workers.settings import DEFAULT_PORT, on_signals
 
-_THREAD_SETTINGS = (
-    "OPENBLAS_NUM_THREADS",
-    "OMP_NUM_THREADS",
-    "MKL_NUM_THREADS",
-    "VECLIB_MAXIMUM_THREADS",
-    "POLARS_MAX_THREADS",
-    "DENSESS_THREADS",
-)
+_THREADED = ("OPENBLAS_NUM", "OMP_NUM", "MKL_NUM", "VECLIB_MAXIMUM", "POLARS_MAX", "DENSESS")
 
 _shared_root_option = click.option(
     "--shared-root",
@@ -39,8 +37,8 @@ def _prepare_process() -> None:
     """Log to standard error, and keep each process to one thread. Call before loading NumPy."""
     logging.basicConfig(format="%(asctime)s %(levelname)s %(message)s", level=logging.WARNING)
     logging.getLogger("densess").setLevel(logging.INFO)
-    for name in _THREAD_SETTINGS:
-        os.environ.setdefault(name, "1")
+    for name in _THREADED:
+        os.environ.setdefault(f"{name}_THREADS", "1")
 
 
 @click.command()
@@ -48,7 +46,7 @@ def _prepare_process() -> None:
 def scheduler(url: str) -> None:
     """Run a scheduler. A second one stands by, and takes over if the first stops."""
     _prepare_process()
-    from scheduler.service import serve
+    from scheduler.service.main import serve
 
     sys.exit(serve(url))
 
@@ -73,7 +71,7 @@ def scheduler(url: str) -> None:
 def worker(url: str, concurrency: int, shared_root: Path | None, cache_mb: int) -> None:
     """Run a worker. The first SIGTERM or Ctrl-C lets its tasks end; the second hands them back."""
     _prepare_process()
-    from workers.service import serve
+    from workers.service.main import serve
 
     sys.exit(serve(url, concurrency, shared_root, cache_mb << 20))
 
@@ -119,25 +117,22 @@ def cluster(
       densess submit rows.npy --target 120,-35 --wait    # in another terminal
     """
     _prepare_process()
-    from scheduler.embedded.cluster import Cluster
-    from scheduler.embedded.server import free_port
-    from workers.connection import address, log
+    from scheduler.embedded import Cluster, free_port
 
     if url and (port is not None or data_dir):
         raise InputError("--port and --data-dir are for the embedded server; drop them or --redis")
     if not url and port is None and not data_dir:
         url = os.environ.get("DENSESS_REDIS_URL")
 
-    def stop(number: int, frame: object) -> None:
+    def stop(status: int) -> None:
         for each in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
             signal.signal(each, lambda *ignored: None)
         log.info("stopping; unfinished jobs carry on at the next start")
-        sys.exit(130 if number == signal.SIGINT else 0)
+        sys.exit(status)
 
-    signal.signal(signal.SIGINT, stop)
-    signal.signal(signal.SIGTERM, stop)
+    on_signals(stop)
     if signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:  # As under nohup.
-        signal.signal(signal.SIGHUP, stop)
+        signal.signal(signal.SIGHUP, lambda *_: stop(0))
     with Cluster() as running:
         if url:
             running.use(url)
@@ -146,9 +141,59 @@ def cluster(
             state = Path(os.environ.get("XDG_STATE_HOME") or Path.home() / ".local" / "state")
             running.embed(data_dir := data_dir or state / "densess" / str(port), port)
             log.info("Redis keeps its data in %s", data_dir)
-        running.staff(workers, options=["--shared-root", str(shared_root)] if shared_root else [])
+        running.start_services(
+            workers, options=["--shared-root", str(shared_root)] if shared_root else []
+        )
         log.info("the cluster is ready, with %s workers; Ctrl-C stops it", workers)
         click.echo(address(running.url))
         while True:
             time.sleep(1.0)
             running.revive()
+
+
+@click.command()
+@redis_option
+@click.option(
+    "--port",
+    type=click.IntRange(0, 65535),
+    default=8080,
+    metavar="P",
+    help="0 picks a free one. [default: 8080]",
+)
+@click.option(
+    "--host",
+    default="127.0.0.1",
+    metavar="ADDRESS",
+    help="Where to listen. The page has no login. [default: 127.0.0.1]",
+)
+def dashboard(url: str, port: int, host: str) -> None:
+    """Serve a read-only page of the jobs, a JSON API and /metrics, until Ctrl-C.
+
+    Prints the page's address once it is listening.
+    """
+    from waitress import create_server
+
+    from scheduler.dashboard.app import create_app
+
+    require(url)
+    with _listener(host, port) as listener:
+        bound, port = listener.getsockname()[:2]
+        local = ipaddress.ip_address(bound).is_loopback
+        if not local:
+            say(f"warning: anyone who can reach {host} can read the jobs' labels and answers")
+        server = create_server(create_app(Monitor(url), local), sockets=[listener], ident="densess")
+        logging.getLogger("waitress.queue").setLevel(logging.ERROR)
+        on_signals(os._exit)  # Waitress would swallow SystemExit, and the page has nothing to save.
+        click.echo(f"http://[{bound}]:{port}/" if ":" in bound else f"http://{bound}:{port}/")
+        server.run()
+
+
+def _listener(host: str, port: int) -> socket.socket:
+    try:
+        family = socket.AF_INET6 if ":" in host else socket.AF_INET
+        return socket.create_server((host, port), family=family)
+    except (OSError, TypeError) as error:
+        cause = str(getattr(error, "strerror", None) or error).partition(" (while")[0]
+        raise InputError(
+            f"cannot listen on {host} port {port}: {cause}; choose another with --host or --port"
+        ) from None

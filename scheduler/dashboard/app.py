@@ -1,24 +1,24 @@
 """The dashboard's routes. Pages are rendered here, where Jinja escapes every value."""
 
 import ipaddress
+from collections.abc import Callable
 from typing import Any
 from urllib.parse import urlsplit
 
 from flask import Flask, Response, abort, jsonify, render_template, request
+from markupsafe import Markup
 from prometheus_client import CONTENT_TYPE_LATEST
 from werkzeug.exceptions import HTTPException
 
 from densess.errors import DensessError
-from scheduler.dashboard import formats
+from scheduler.dashboard.charts import chart, drawing, trees
 from scheduler.dashboard.metrics import exposition
-from scheduler.dashboard.timeline import chart
-from scheduler.dashboard.tree import drawing, trees
-from scheduler.errors import NoSuchJob
 from scheduler.monitor import Monitor
+from scheduler.records import NoSuchJob
 from workers.connection import RedisUnavailable
 
-JOBS_SHOWN = 100
-TASKS_SHOWN = 2000
+# A page is drawn again every second, which these keep under a megabyte.
+JOBS_SHOWN, TASKS_SHOWN = 100, 2000
 
 _HEADERS = {
     "Content-Security-Policy": "default-src 'self'; base-uri 'none'; form-action 'none'",
@@ -32,7 +32,9 @@ def create_app(monitor: Monitor, local: bool = True) -> Flask:
     """A `local` app answers only to loopback names, which keeps other sites from reading it."""
     app = Flask(__name__)
     app.jinja_options = {"trim_blocks": True, "lstrip_blocks": True}
-    app.jinja_env.filters.update(formats.FILTERS)
+    app.jinja_env.filters.update(
+        {f.__name__: f for f in (duration, size, number, counted, with_code)}
+    )
 
     def page(template: str, status: int = 200, **values: Any) -> Response:
         text = render_template(template, address=monitor.address, **values)
@@ -67,25 +69,15 @@ def create_app(monitor: Monitor, local: bool = True) -> Flask:
             trees=len(grown),
         )
 
-    @app.get("/api/cluster")
-    def cluster_json() -> Response:
-        return jsonify(cluster())
-
-    @app.get("/api/jobs")
-    def jobs_json() -> Response:
-        return jsonify(monitor.jobs(_limit(JOBS_SHOWN)))
-
-    @app.get("/api/jobs/<job>")
-    def job_json(job: str) -> Response:
-        return jsonify(monitor.job(job))
-
-    @app.get("/api/jobs/<job>/timeline")
-    def timeline_json(job: str) -> Response:
-        return jsonify(monitor.timeline(job, _limit(TASKS_SHOWN)))
-
-    @app.get("/api/jobs/<job>/trees")
-    def trees_json(job: str) -> Response:
-        return jsonify(trees(monitor.timeline(job, _limit(TASKS_SHOWN))))
+    api: dict[str, Callable[..., Any]] = {
+        "cluster": cluster,
+        "jobs": lambda: monitor.jobs(_limit(JOBS_SHOWN)),
+        "jobs/<job>": monitor.job,
+        "jobs/<job>/timeline": lambda job: monitor.timeline(job, _limit(TASKS_SHOWN)),
+        "jobs/<job>/trees": lambda job: trees(monitor.timeline(job, _limit(TASKS_SHOWN))),
+    }
+    for path, view in api.items():
+        app.add_url_rule(f"/api/{path}", path, view)
 
     @app.get("/metrics")
     def metrics() -> Response:
@@ -129,3 +121,37 @@ def _is_loopback(host: str) -> bool:
         return name == "localhost" or ipaddress.ip_address(name).is_loopback
     except ValueError:
         return False
+
+
+def duration(seconds: float | None) -> str:
+    if seconds is None:
+        return ""
+    if seconds < 0.9995:
+        return f"{1000 * seconds:.{3 if seconds >= 0.001 else 1}g} ms"
+    if seconds < 120:
+        return f"{seconds:.3g} s"
+    for length, unit in ((86400, "days"), (3600, "h")):
+        if seconds >= 2 * length:
+            return f"{seconds / length:.0f} {unit}"
+    return f"{seconds / 60:.0f} min"
+
+
+def size(octets: int) -> str:
+    for length, unit in ((10**9, "GB"), (10**6, "MB"), (1000, "kB")):
+        if octets >= length:
+            return f"{octets / length:.1f} {unit}"
+    return f"{octets} B"
+
+
+def number(value: int | None) -> str:
+    return "" if value is None else f"{value:,}"
+
+
+def counted(value: int, noun: str) -> str:
+    return f"{value:,} {noun}{'' if value == 1 else 's'}"
+
+
+def with_code(sentence: str) -> Markup:
+    """The sentence, escaped, with `commands` set as code."""
+    parts = enumerate(sentence.split("`"))
+    return Markup().join(Markup("<code>{}</code>").format(p) if i % 2 else p for i, p in parts)

@@ -4,13 +4,10 @@ No label holds a job's id or a user's text, so the number of series stays small.
 """
 
 from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from contextlib import suppress
-from dataclasses import dataclass
 
-from prometheus_client import generate_latest
-from prometheus_client.core import GaugeMetricFamily
-from prometheus_client.registry import Collector
+from prometheus_client import CollectorRegistry, Gauge, generate_latest
 
 from scheduler.monitor import Monitor
 from workers.connection import RedisUnavailable
@@ -18,41 +15,30 @@ from workers.connection import RedisUnavailable
 _WORKER_STATES = ("idle", "busy", "draining", "silent", "refusing")
 
 
-@dataclass
-class _Snapshot(Collector):
-    gauges: list[GaugeMetricFamily]
-
-    def collect(self) -> list[GaugeMetricFamily]:
-        return self.gauges
-
-
 def exposition(monitor: Monitor) -> bytes:
-    try:
-        gauges = list(_gauges(monitor))
-    except RedisUnavailable:
-        gauges = []
-    up = GaugeMetricFamily("densess_redis_up", "Whether Redis answers.", int(bool(gauges)))
-    return generate_latest(_Snapshot([up, *gauges]))
+    registry = CollectorRegistry()
 
+    def gauge(name: str, text: str, *labels: str) -> Gauge:
+        return Gauge(f"densess_{name}", text, labels, registry=registry)
 
-def _gauges(monitor: Monitor) -> Iterator[GaugeMetricFamily]:
-    workers = monitor.workers()
-    states = dict.fromkeys(_WORKER_STATES, 0) | Counter(worker["state"] for worker in workers)
-    running = Counter(task["stage"] for worker in workers for task in worker["tasks"])
-    slots = sum(worker["concurrency"] for worker in workers)
-    yield _by("densess_jobs", "Stored jobs.", "state", monitor.job_counts())
-    yield _by("densess_workers", "Workers whose heartbeat has not lapsed.", "state", states)
-    yield _by("densess_tasks_running", "Tasks that workers are running.", "stage", running)
-    yield GaugeMetricFamily("densess_worker_slots", "Tasks that can run at once.", slots)
-    yield GaugeMetricFamily("densess_schedulers", "Live schedulers.", len(monitor.schedulers()))
-    with suppress(RedisUnavailable):  # A managed Redis may forbid INFO.
-        memory = monitor.memory()
-        yield GaugeMetricFamily("densess_redis_used_bytes", "Memory in use.", memory["used"])
-        yield GaugeMetricFamily("densess_redis_limit_bytes", "maxmemory, or 0.", memory["limit"])
+    def by(label: str, name: str, text: str, values: Mapping[str, int]) -> None:
+        family = gauge(name, text, label)
+        for key, value in values.items():
+            family.labels(key).set(value)
 
-
-def _by(name: str, text: str, label: str, values: Mapping[str, int]) -> GaugeMetricFamily:
-    gauge = GaugeMetricFamily(name, text, labels=[label])
-    for key, value in values.items():
-        gauge.add_metric([key], value)
-    return gauge
+    up = gauge("redis_up", "Whether Redis answers.")
+    with suppress(RedisUnavailable):
+        workers, jobs, schedulers = monitor.workers(), monitor.job_counts(), monitor.schedulers()
+        up.set(1)
+        states = dict.fromkeys(_WORKER_STATES, 0) | Counter(w["state"] for w in workers)
+        running = Counter(task["stage"] for worker in workers for task in worker["tasks"])
+        slots = sum(worker["concurrency"] for worker in workers)
+        by("state", "jobs", "Stored jobs.", jobs)
+        by("state", "workers", "Workers whose heartbeat has not lapsed.", states)
+        by("stage", "tasks_running", "Tasks that workers are running.", running)
+        gauge("worker_slots", "Tasks that can run at once.").set(slots)
+        gauge("schedulers", "Live schedulers.").set(len(schedulers))
+        memory = monitor.memory()  # Last, because a managed Redis may forbid INFO.
+        gauge("redis_used_bytes", "Memory in use.").set(memory["used"])
+        gauge("redis_limit_bytes", "maxmemory, or 0.").set(memory["limit"])
+    return generate_latest(registry)

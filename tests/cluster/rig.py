@@ -16,8 +16,7 @@ import numpy as np
 from densess.problem.question import Goal
 from densess.problem.table import cut
 from scheduler import Client
-from scheduler.embedded.cluster import DENSESS, Cluster
-from scheduler.embedded.server import wait_for_server
+from scheduler.embedded import DENSESS, Cluster, wait_for_server
 from scheduler.intake import accept
 from scheduler.monitor import Monitor
 from scheduler.submission import Submission
@@ -81,7 +80,7 @@ class Rig(Cluster):
             self.client, self.monitor = Client(self.url), Monitor(self.url)
             self.redis = connect(self.url)
             if workers is not None:
-                self.staff(workers)
+                self.start_services(workers)
         except BaseException:
             self.__exit__()
             raise

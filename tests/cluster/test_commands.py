@@ -14,8 +14,7 @@ import pytest
 
 from densess.structure.families import generate
 from scheduler import Client
-from scheduler.embedded.cluster import DENSESS
-from scheduler.embedded.server import free_port
+from scheduler.embedded import DENSESS, free_port
 from tests.cluster.rig import PATIENCE, densess, until
 
 INVOICES = "invoice,amount\nA,10.50\nB,20.25\nC,30.75\nD,5.00\n"

@@ -7,8 +7,8 @@ import time
 import pytest
 
 from scheduler import JobFailed
-from scheduler.messages import message
-from scheduler.plan import MAX_DEATHS
+from scheduler.service.plan import MAX_DEATHS
+from scheduler.service.store import message
 from tests.cluster.rig import LEASE_SECONDS, PATIENCE, until
 
 
@@ -191,14 +191,14 @@ def test_a_task_that_keeps_killing_its_worker_fails_only_its_own_job(start, whol
 
 def test_a_worker_of_another_format_refuses_work_and_says_so(start):
     rig = start(workers=0)
-    rig.env["TEST_PROTOCOL"] = "2/9.9"
+    rig.env["TEST_PROTOCOL"] = "9/9.9"
     rig.add_worker("other")
     rig.wait_until_ready()
     job = rig.script(("hnf", [("echo", 1)]))
-    until(lambda: "refusing work of format version 1/" in rig.log("other"))
+    until(lambda: "refusing work of format version 2/" in rig.log("other"))
     (worker,) = rig.monitor.workers()
     assert worker["state"] == "refusing"
-    assert "format version, 2/9.9" in rig.densess("status", job.id).stderr
+    assert "format version, 9/9.9" in rig.densess("status", job.id).stderr
     rig.redis.lpush(f"densess:worker:{worker['id']}:queue", message(worker["id"], job.id, "k", "t"))
     until(lambda: rig.log("other").count("refusing work") == 2)
     assert job.status()["state"] == "queued"

@@ -11,7 +11,7 @@ import trustme
 
 from densess import InputError
 from scheduler import Client, RedisFull, RedisUnavailable, intake
-from scheduler.embedded.server import free_port, start_server
+from scheduler.embedded import free_port, start_server
 from scheduler.monitor import Monitor
 from tests.cluster.rig import PATIENCE, densess, until
 from workers.connection import address, connect
@@ -21,8 +21,12 @@ ROWS = np.random.default_rng(0).integers(0, 2**40, (500_000, 1))
 KILLED_AFTER_ONE_CHUNK = """
 import os, sys
 from scheduler import Client, intake
-upload = intake._UPLOAD
-intake._UPLOAD = lambda *arguments: (upload(*arguments), os.kill(os.getpid(), int(sys.argv[2])))
+change = intake.change
+def upload_and_die(*arguments):
+    intake.change = change
+    change(*arguments)
+    os.kill(os.getpid(), int(sys.argv[2]))
+intake.change = upload_and_die
 Client(sys.argv[1]).submit(list(range(5000)), 7, chunk_rows=100)
 """
 
@@ -99,7 +103,7 @@ def test_tls_and_a_password_work_and_the_password_is_never_shown(start, tmp_path
     rig.members["redis"] = start_server(port, tmp_path, program, options)
     rig.url = f"rediss://:hunter2%40%2Fx@127.0.0.1:{port}/3?ssl_ca_certs={tmp_path / 'ca.pem'}"
     until(lambda: "Ready to accept" in (tmp_path / "redis.log").read_text())
-    rig.staff(1)
+    rig.start_services(1)
     client = Client(rig.url)
     assert client.submit([3, 5, 9], 14).result(PATIENCE).status == "yes"
     rig.members["redis"].kill()

@@ -13,8 +13,7 @@ import yaml
 
 from densess.errors import DensessError
 from scheduler import Client
-from scheduler.embedded.member import Member
-from scheduler.embedded.server import free_port
+from scheduler.embedded import Child, free_port
 from scheduler.monitor import Monitor
 from tests.cluster.rig import ROOT, until
 from workers.connection import connect
@@ -67,7 +66,7 @@ def test_the_services_own_commands_solve_a_job_and_keep_it(tmp_path):
     members = []
 
     def start(command, env=None, name="redis"):
-        members.append(Member(command, env, tmp_path / f"{name}.log"))
+        members.append(Child(command, env, tmp_path / f"{name}.log"))
         return members[-1]
 
     def start_service(name):

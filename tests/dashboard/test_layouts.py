@@ -1,8 +1,7 @@
 import pytest
 
-from scheduler.dashboard.formats import duration, with_code
-from scheduler.dashboard.timeline import chart
-from scheduler.dashboard.tree import drawing, trees
+from scheduler.dashboard.app import duration, with_code
+from scheduler.dashboard.charts import chart, drawing, trees
 
 
 def node(batch, level, index, width, outcome="done"):

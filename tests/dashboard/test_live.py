@@ -10,7 +10,7 @@ from playwright.sync_api import expect
 from prometheus_client.parser import text_string_to_metric_families
 
 from densess.structure.families import generate
-from scheduler.embedded.server import free_port
+from scheduler.embedded import free_port
 from tests.cluster.rig import densess, until
 
 MARKUP = '<img src=x onerror="document.title=1"><script>document.title=1</script> {{7*7}} &amp;'

@@ -4,7 +4,17 @@ import time
 import pytest
 
 from densess.runtime.local import LocalRun, run_local
-from densess.runtime.steps import Emit, Fallback, Note, run_all, run_inline, run_one, run_race
+from densess.runtime.steps import (
+    Emit,
+    Fallback,
+    Incumbent,
+    Note,
+    Searched,
+    run_all,
+    run_inline,
+    run_one,
+    run_race,
+)
 from densess.runtime.tasks import Stopped, Task, checkpoint, task
 
 
@@ -76,6 +86,19 @@ def test_progress_arrives_in_the_callers_thread():
     assert {thread for thread, _ in seen} == {threading.current_thread()}
     assert [p.tasks_done for _, p in seen] == [0, 1, 2, 3]
     assert (seen[-1][1].tasks_total, seen[-1][1].found) == (3, "a note")
+
+
+def test_the_share_of_a_search_rises_with_its_tasks_and_an_incumbent_is_shown():
+    def flow():
+        yield Incumbent("search", 17, 12)
+        yield Searched("search", 0.25, after_step=0.75)
+        yield from run_all("search", [Task(after, 0, 1)] * 2)
+        yield from run_one("search", Task(after, 0, 1))
+
+    seen = []
+    run_local(flow(), progress=seen.append)
+    assert [p.share for p in seen] == [0.25, 0.5, 0.75, 0.75, 0.75]
+    assert {(p.best, p.bound) for p in seen} == {(17, 12)}
 
 
 def test_emits_are_lazy():

@@ -1,6 +1,6 @@
 import random
 
-from scheduler.clock import Clock
+from scheduler.service.replay import Clock
 
 
 def test_the_clock_measures_the_union_of_its_intervals():

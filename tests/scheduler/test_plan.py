@@ -12,7 +12,7 @@ from densess.problem.table import cut
 from densess.runtime.local import run_local
 from densess.runtime.tasks import TASKS
 from densess.structure.families import generate
-from scheduler.plan import Plan, Stored
+from scheduler.service.plan import Plan, Stored
 from scheduler.submission import Submission
 from tests.cluster import toys
 from workers import blobs, codec
@@ -42,8 +42,8 @@ class Bench(dict):
         )
         self.answers.update(ended)
 
-    def depart(self):
-        return [self.plan.depart() for _ in iter(self.plan.ready, None)]
+    def take(self):
+        return [self.plan.take() for _ in iter(self.plan.ready, None)]
 
     def run(self, lease, task, seconds=0.001):
         name, arguments = codec.decode(task)
@@ -53,7 +53,7 @@ class Bench(dict):
         report = {"question": lease["question"], "end": self.now, "seconds": seconds}
         self.values[lease["key"]] = Stored(value, report, 0)
         self.ran.append(lease["key"])
-        self.plan.landed(lease["key"])
+        self.plan.lease_ended(lease["key"])
         self.advance()
 
 
@@ -69,12 +69,12 @@ def test_any_order_with_restarts_gives_the_local_answers_and_runs_no_task_twice(
     targets = [np.add(instance.target, (step, 0)) for step in range(4)]
     questions = tuple(question_from(2, target) for target in targets)
     bench = Bench(Submission("answer", table, questions, Goal(), None), lanes=3)
-    flying = []
+    in_flight = []
     while not bench.plan.finished:
-        flying += bench.depart()
-        bench.run(*flying.pop(draw.randrange(len(flying))))
+        in_flight += bench.take()
+        bench.run(*in_flight.pop(draw.randrange(len(in_flight))))
         if draw.random() < 0.05:
-            flying = []
+            in_flight = []
             bench.restart()
     assert len(set(bench.ran)) == len(bench.ran)
     for number, question in enumerate(questions):
@@ -86,7 +86,7 @@ def test_any_order_with_restarts_gives_the_local_answers_and_runs_no_task_twice(
 
 def test_equal_tasks_in_one_batch_run_once():
     bench = Bench(script(("hnf", [("echo", 1), ("echo", 2), ("echo", 1)])))
-    for task in bench.depart():
+    for task in bench.take():
         bench.run(*task)
     assert (bench.answers[0].reason, len(bench.ran)) == ("[1, 2, 1]", 2)
 
@@ -95,15 +95,15 @@ def test_equal_tasks_in_one_batch_run_once():
 def test_at_the_time_limit_any_success_wins_a_race_and_may_still_be_checked(value, reason):
     steps = ("race", [("echo", 1), ("echo", value)]), ("verify", [("echo", 3)])
     bench = Bench(script(*steps, time_limit=5))
-    _, second = bench.depart()
+    _, second = bench.take()
     bench.run(*second, seconds=6)
-    for task in bench.depart():
+    for task in bench.take():
         bench.run(*task)
     assert bench.answers[0].reason == reason
 
 
 def test_a_replay_remembers_the_time_that_was_spent():
     bench = Bench(script(("hnf", [("echo", 1)]), ("hnf", [("echo", 2)]), time_limit=5))
-    bench.run(*bench.depart()[0], seconds=3)
+    bench.run(*bench.take()[0], seconds=3)
     bench.restart()
-    assert bench.depart()[0][0]["budget"] == pytest.approx(2)
+    assert bench.take()[0][0]["budget"] == pytest.approx(2)

@@ -1,1 +1,0 @@
-"""A whole cluster on one machine: a Redis server, a scheduler and workers, as child processes."""

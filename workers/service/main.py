@@ -1,0 +1,69 @@
+"""The worker process. The first SIGINT or SIGTERM lets its tasks finish; the second ends them."""
+
+import os
+from importlib import import_module
+from pathlib import Path
+
+from billiard.process import current_process
+from celery.signals import setup_logging
+from celery.worker import state
+
+from workers.cache import Cache
+from workers.codec import register_tasks
+from workers.connection import connect, log, require
+from workers.service.app import make_app
+from workers.service.heartbeat import Heartbeat, Scoreboard
+from workers.service.runner import Runner
+from workers.settings import identity, lease_seconds, on_signals
+
+SPARE_PROCESSES = 1
+"""Beyond the concurrency, for small jobs that would otherwise wait behind long tasks."""
+
+
+def serve(url: str, concurrency: int, shared_root: Path | None, cache_bytes: int) -> int:
+    """Work until signalled. Returns the exit status."""
+    root = shared_root.resolve() if shared_root else None
+    record = identity() | {
+        "concurrency": concurrency,
+        "lease_seconds": lease_seconds(),
+        "root": str(root) if root else None,
+    }
+    require(url)
+    register_tasks()
+    import_module("numpy.random")  # Once, before the pool forks.
+    worker, processes = str(record["id"]), concurrency + SPARE_PROCESSES
+    scoreboard = Scoreboard(processes)
+    runner = Runner(connect(url), worker, Cache(cache_bytes), root)
+    heartbeat = Heartbeat(connect(url, timeout=5.0), record, scoreboard)
+
+    def run(protocol: str, job: str, key: str, ticket: str) -> None:
+        with scoreboard.holding(current_process().index, ticket):
+            runner.run(protocol, ticket)
+
+    def stop(status: int) -> None:
+        if os.getpid() != record["pid"]:
+            return  # A pool process that has not yet set its own handlers.
+        if state.should_stop is not None:
+            heartbeat.leave()
+            os._exit(status or 143)
+        log.info("finishing the running tasks; signal again to hand them back")
+        heartbeat.drain()
+        state.should_stop = status
+
+    setup_logging.connect(lambda **_: None, weak=False)  # Any receiver keeps our logging as it is.
+    controller = make_app(url, worker, run).WorkController(
+        hostname=f"{worker}@{record['host']}",
+        concurrency=processes,
+        pool_cls="prefork",
+        optimization="fair",
+        without_gossip=True,
+        without_heartbeat=True,
+        without_mingle=True,
+        ready_callback=lambda consumer: heartbeat.start(),
+    )
+    on_signals(stop)
+    try:
+        controller.start()
+    finally:
+        heartbeat.leave()
+    return int(controller.exitcode or 0)
