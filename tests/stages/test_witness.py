@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 
+import densess
 from densess.methods.rounding.moves import BACK, OUT, MovePool, Moves, reframed, shrunk
 from densess.methods.rounding.tree import best_tree, patch, rung, widths_of
 
@@ -43,3 +44,19 @@ def test_a_residual_outside_the_lattice_of_the_moves():
 
 def test_no_tree_is_planned_for_more_bits_than_the_rows_hold():
     assert best_tree([60.0], 25, 25, 0) is None
+
+
+@pytest.mark.parametrize("bits", [53, 62, 64, 200, 3000])
+def test_nearby_is_the_closest_sum_of_long_numbers(bits):
+    rows = [2**bits - 1, 2**bits + 1, 2**bits + 7, *(10 * 3**k for k in range(14))]
+    target = 2 ** (bits + 1) + 10 * (3**13 + 3**6 + 3) + 1
+    assert densess.solve(rows, target).nearby == (target - 1,)
+
+
+@pytest.mark.parametrize("counted", [False, True])
+def test_rounding_takes_no_row_of_zeros(counted):
+    rng = np.random.default_rng(0)
+    rows = rng.integers(1, 1000, (30_000, 2)) * rng.integers(0, 2, (30_000, 1))
+    counts = rng.integers(1, 4, len(rows)) if counted else None
+    result = densess.solve(rows, rows[::2].sum(axis=0), counts=counts)
+    assert result.status == "yes" and not result.take[rows[:, 0] == 0].any()

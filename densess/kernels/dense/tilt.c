@@ -168,6 +168,10 @@ VECTORISED KERNEL draw(const void *rows, i64 is_float, const double *counts, i64
             flag[i] = above * ABOVE | astray[i] * STRAYS | back * BACK | (out & matched) * OUT |
                       (out & ~matched) * EXTRA;
         }
+        for (int i = 0; i < BLOCK; i++) room[i] = is_float;
+        for (i64 j = 0; j < width; j++)
+            for (int i = 0; i < BLOCK; i++) room[i] |= columns[j * BLOCK + i] != 0;
+        for (int i = 0; i < BLOCK; i++) flag[i] &= -room[i];
         for (i64 i = 0; i < size; i++) flags[first + i] = (uint8_t)flag[i];
     }
     return 0;

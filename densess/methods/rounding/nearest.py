@@ -1,10 +1,11 @@
 """Comes close to a target that cannot be met, with little effort."""
 
 import math
+from functools import reduce
 
 import numpy as np
 
-from densess.algebra.integers import Vector, exact, magnitude
+from densess.algebra.integers import Vector, exact, floats, magnitude, widened
 from densess.methods.rounding.keys import Sorted, closest, packing
 from densess.methods.rounding.moves import MovePool, Moves, joined_pools
 from densess.methods.rounding.tree import patch
@@ -21,23 +22,37 @@ _CANDIDATES = 512  # near in the leading columns, of which the nearest in all is
 _QUICK_SECONDS = 0.01  # a hint must not slow the no that it comes with
 
 
-def _nearest_combination(moves: Moves) -> np.ndarray:
-    """Indices of moves whose sum is close to the residual, by a meeting in the middle."""
-    if not len(moves) or magnitude(moves.stacked()) >> 54:
-        return np.arange(0)
-    scale = np.abs(moves.vectors).mean(axis=0) + 0.01
-    moves, scale = moves.unstacked(moves.stacked()[:, scale.argsort()]), np.sort(scale)
-    few = np.argsort(np.square(moves.vectors / scale).sum(axis=1), kind="stable")[:MOST_MOVES]
-    halves = few[::2], few[1::2]
-    masks = [(np.arange(1 << len(half))[:, None] >> np.arange(len(half))) & 1 for half in halves]
-    x, y = ((mask @ moves.vectors[half]).T for mask, half in zip(masks, halves, strict=True))
-    x = x - moves.residual[:, None]
-    pack = packing(x, y, math.log2(x.shape[1] * y.shape[1]), labelled=False)
-    ordered = Sorted(pack.keys(x)), Sorted(-pack.keys(y))
-    i, j, _ = closest(*ordered, _CANDIDATES, 0, pack.widest_window)
-    i, j = np.append(i, 0), np.append(j, 0)
-    best = np.square((x[:, i] + y[:, j]).T / scale).sum(axis=1).argmin()
-    return np.concatenate([halves[0][masks[0][i[best]] > 0], halves[1][masks[1][j[best]] > 0]])
+def _combined(moves: Moves) -> Moves:
+    """Make the moves whose sum is closest to the residual, by a meeting in the middle."""
+    if not len(moves):
+        return moves
+    sizes = np.abs(floats(moves.vectors))
+    scale = sizes.mean(axis=0) + 0.01
+    few = np.argsort(np.square(sizes / scale).sum(axis=1), kind="stable")[:MOST_MOVES]
+    rows, half = moves.stacked()[np.append(few, -1)][:, scale.argsort()], len(few) // 2
+    rows = widened(exact(rows), magnitude(rows) << 8)
+    masks = [np.arange(1 << k)[:, None] >> np.arange(k) & 1 for k in (half, len(few) - half)]
+    x, y = masks[0] @ rows[:half] - rows[-1], masks[1] @ rows[half:-1]
+    i, j = (np.append(at, 0) for at in _near_pairs(x, y))
+    misses = x[i] + y[j]
+    if misses.dtype == object:  # floats cannot hold both the largest miss and the smallest
+        reach = (np.abs(misses).max(axis=1).min() + 1) << 100
+        misses = misses.clip(-reach, reach)
+    best = np.square(floats(misses) / np.sort(scale / scale.max())).sum(axis=1).argmin()
+    return moves.after(few[np.append(masks[0][i[best]], masks[1][j[best]]) > 0])
+
+
+def _near_pairs(x: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Rows of x and of y that nearly cancel, in the leading columns above all."""
+    if x.dtype != object:
+        pack = packing(x.T, y.T, math.log2(len(x) * len(y)), labelled=False)
+        ordered = Sorted(pack.keys(x.T)), Sorted(-pack.keys(y.T))
+        return closest(*ordered, _CANDIDATES, 0, pack.widest_window)[:2]
+    radix = 4 * (magnitude(x) + magnitude(y))
+    wanted, keys = (reduce(lambda key, digit: key * radix + digit, side.T) for side in (-x, y))
+    order = np.argsort(keys)
+    above = np.searchsorted(keys[order], wanted)
+    return np.tile(np.arange(len(x)), 2), order.take(np.append(above - 1, above), mode="clip")
 
 
 @task
@@ -46,7 +61,7 @@ def approach_from_nothing(parts: tuple[Part, ...], target: Vector) -> Picks:
     block = load_all(parts)
     pool = joined_pools(doubling_moves(block, 1, block.copies))
     moves = Moves.of(pool, exact(target))
-    return pool.pick(moves.after(_nearest_combination(moves)).made)
+    return pool.pick(_combined(moves).made)
 
 
 @task
@@ -56,6 +71,4 @@ def approach(pools: list[Blob[MovePool]], residual: Vector, seed: Vector) -> Pic
     descent = descend(pool, residual, 0, 2.0, rng, loose=True)
     quick = descent.plan if descent.plan and descent.plan.seconds < _QUICK_SECONDS else None
     last = patch(descent.moves, quick, rng) if quick else None
-    if last is None:
-        last = _nearest_combination(descent.moves)
-    return pool.pick(descent.moves.after(last).made)
+    return pool.pick((_combined(descent.moves) if last is None else descent.moves.after(last)).made)

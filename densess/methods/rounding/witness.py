@@ -60,7 +60,10 @@ def round_part(
     leverage: np.ndarray,
     seed: Vector,
 ) -> tuple[Picks, Blob[MovePool]]:
+    """Rows of zeros are neither taken nor offered. The kernel sees to that for plain integers."""
     block = part.load()
+    if block.counts is not None or block.rows.dtype == object:
+        block = block if (used := (block.rows != 0).any(axis=1)).all() else block.select(used)
     rows, counts, width = frame.of_rows(block.rows), float_counts(block), len(theta)
     flags = np.empty(len(block), np.uint8)
     strays = None if counts is None else np.empty(len(block))
