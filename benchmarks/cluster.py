@@ -20,9 +20,8 @@ import numpy as np
 import psutil
 
 from benchmarks.projection import Costs, projection
-from densess.api.arguments import question_from
-from densess.problem.question import Goal
-from densess.problem.table import cut
+from densess.api.asking import problem_from
+from densess.problem.problem import Goal
 from densess.structure.families import generate
 from scheduler import Client
 from scheduler.embedded import Cluster
@@ -36,13 +35,13 @@ def _planted(rows: int, bits: int, targets: int, goal: Goal) -> Submission:
     random = np.random.default_rng(0)
     numbers = random.integers(0, 2**bits, (rows, 1))
     sums = (sum(numbers[random.random(rows) < 0.5, 0].tolist()) for _ in range(targets))
-    return Submission("answer", cut(numbers), tuple(question_from(1, t) for t in sums), goal, None)
+    return Submission.of([problem_from(numbers, t) for t in sums], goal, None, {})
 
 
 def _unreachable(rows: int) -> Submission:
     numbers = np.random.default_rng(0).integers(0, 2**62, (rows, 1))
-    question = question_from(1, sum(numbers[:, 0].tolist()) // 2)
-    return Submission("answer", cut(numbers), (question,), Goal(), None)
+    problem = problem_from(numbers, sum(numbers[:, 0].tolist()) // 2)
+    return Submission.of([problem], Goal(), None, {})
 
 
 JOBS: dict[str, Callable[[], Submission]] = {

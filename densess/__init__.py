@@ -11,13 +11,11 @@ __version__ = "0.1.0"
 if TYPE_CHECKING:
     from densess.algebra.lattice import Lattice
     from densess.api.analysis import Analysis, analyze
-    from densess.api.listing import solutions
     from densess.api.modular import ResidueSet, modular_subset_sums, modular_sumset
-    from densess.api.nearest import nearest
     from densess.api.regions import Region, certify_region
-    from densess.api.solving import solve, solve_many
-    from densess.api.verifying import verify
+    from densess.api.solving import nearest, solutions, solve, solve_many, verify
     from densess.errors import DensessError, InputError, NoRegion, TimeLimit
+    from densess.options import Range
     from densess.problem.result import Result, Status
 
 _HOMES = {
@@ -26,6 +24,7 @@ _HOMES = {
     "InputError": "errors",
     "Lattice": "algebra.lattice",
     "NoRegion": "errors",
+    "Range": "options",
     "Region": "api.regions",
     "ResidueSet": "api.modular",
     "Result": "problem.result",
@@ -35,11 +34,11 @@ _HOMES = {
     "certify_region": "api.regions",
     "modular_subset_sums": "api.modular",
     "modular_sumset": "api.modular",
-    "nearest": "api.nearest",
-    "solutions": "api.listing",
+    "nearest": "api.solving",
+    "solutions": "api.solving",
     "solve": "api.solving",
     "solve_many": "api.solving",
-    "verify": "api.verifying",
+    "verify": "api.solving",
 }
 
 __all__ = [
@@ -48,6 +47,7 @@ __all__ = [
     "InputError",
     "Lattice",
     "NoRegion",
+    "Range",
     "Region",
     "ResidueSet",
     "Result",

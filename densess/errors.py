@@ -11,6 +11,10 @@ class InputError(DensessError, ValueError):
     """A table, a file or an option that cannot be used as given."""
 
 
+class NewerFormat(InputError):
+    """A saved file may well be right, but a later release wrote it."""
+
+
 class TimeLimit(DensessError, TimeoutError):
     """The work could not be finished in the time allowed."""
 

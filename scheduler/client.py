@@ -1,20 +1,22 @@
 """Submits work to a cluster from Python."""
 
 import warnings
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from inspect import currentframe
 from itertools import takewhile
 from traceback import walk_stack
-from typing import Any
+from typing import Any, Unpack
 
-from densess.api.arguments import question_from, seconds_from, seed_from, table_from
+from densess.api.arguments import seconds_from, seed_from
+from densess.api.asking import questions, targets_from
 from densess.errors import InputError
-from densess.problem.question import Goal
-from densess.runtime.driver import Progress
+from densess.io.results.questions import question_to_json
+from densess.options import Options, spelled_out
+from densess.problem.problem import Goal
 from scheduler.handle import Job
 from scheduler.intake import accept
 from scheduler.monitor import Monitor
-from scheduler.submission import Submission
+from scheduler.submission import Submission, python_context
 from workers import settings
 
 
@@ -28,36 +30,31 @@ class Client:
     def __repr__(self) -> str:
         return f"<Client of {self._monitor.address}>"
 
-    def submit(self, vectors: Any, target: Any, **options: Any) -> Job:
-        """Like `densess.solve`, with the options of `submit_many`."""
-        return self.submit_many(vectors, [target], **options)
-
-    def submit_many(
-        self,
-        vectors: Any,
-        targets: Iterable[Any],
-        *,
-        counts: Any = None,
-        size: Any = None,
-        tolerance: Any = None,
-        modulus: Any = None,
-        time_limit: float | None = 60.0,
-        seed: int = 0,
-        progress: Callable[[Progress], object] | None = None,
-        chunk_rows: int | None = None,
-        label: str = "",
+    @spelled_out
+    def submit(
+        self, vectors: Any, target: Any = None, *, label: str = "", **options: Unpack[Options]
     ) -> Job:
-        """Like `densess.solve_many`. Returns once Redis has the job on disk.
+        """Like `densess.solve`. Returns once Redis has the job on disk.
 
         `progress` is called while the job's `result` or `results` waits.
         """
-        if not isinstance(targets, Iterable) or not (targets := list(targets)):
+        return self.submit_many(vectors, [target], label=label, **options)
+
+    @spelled_out
+    def submit_many(
+        self, vectors: Any, targets: Iterable[Any], *, label: str = "", **options: Unpack[Options]
+    ) -> Job:
+        """Like `densess.solve_many`, and otherwise like `submit`."""
+        if not (targets := targets_from(targets)):
             raise InputError("targets: expected one or more")
-        table = table_from(vectors, counts, chunk_rows, targets[0])
-        questions = (question_from(table.columns, t, size, tolerance, modulus) for t in targets)
-        goal = Goal(seed=seed_from(seed))
-        asked = Submission("answer", table, tuple(questions), goal, seconds_from(time_limit))
-        return Job(self._url, accept(self._url, asked, str(label), _warn), progress)
+        goal, seconds = Goal(seed=seed_from(options["seed"])), seconds_from(options["time_limit"])
+        found = questions(vectors, targets, options)
+        source, problems = found[0][0].source, [asked.problem for asked, _ in found]
+        shape = source.names, source.decimals, list(source.categories), len(source.table)
+        context = python_context(*shape, goal, len(found))
+        context["questions"] = [question_to_json(*pair) for pair in found]
+        asked = Submission.of(problems, goal, seconds, context)
+        return Job(self._url, accept(self._url, asked, str(label), _warn), options["progress"])
 
     def job(self, id: str) -> Job:
         """A job submitted earlier, from anywhere. Raises `NoSuchJob`."""
@@ -77,5 +74,5 @@ class Client:
 def _warn(risk: str) -> None:
     """Point at the caller of the client, whichever method it called."""
     frames = (frame.f_globals.get("__name__", "") for frame, _ in walk_stack(currentframe()))
-    ours = list(takewhile(lambda module: module.startswith("scheduler."), frames))
+    ours = list(takewhile(lambda module: module.startswith(("scheduler.", "densess.")), frames))
     warnings.warn(risk, RuntimeWarning, stacklevel=len(ours) + 1)

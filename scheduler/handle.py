@@ -73,6 +73,14 @@ class Job:
 
     def results(self, timeout: float | None = None) -> list[Any]:
         """Like `result`, with one for each target."""
+        answers, asked = self._answers(timeout), self._submission()
+        if asked.context.get("files") != []:
+            return answers
+        from densess.api.asking import in_callers_units
+
+        return [in_callers_units(answer, asked.problem(k)) for k, answer in enumerate(answers)]
+
+    def _answers(self, timeout: float | None = None) -> list[Any]:
         from densess.runtime.driver import Progress
 
         shown: list[dict[str, Any]] = []

@@ -1,60 +1,119 @@
 """What a job asks for, and the flow that answers each of its questions."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, field
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
 from importlib import import_module
 from typing import Any
 
 import numpy as np
 
-from densess.problem.question import Goal, Question
+from densess.errors import InternalError
+from densess.io.results.format1 import OldQuestion
+from densess.jobs import KINDS, named
+from densess.problem.problem import Goal, Problem
 from densess.problem.result import Result
 from densess.problem.table import Table
 from densess.problem.values import stored
 from densess.runtime.steps import Flow
 from workers import codec
 
+_NO_TABLE = Table((), (), 0)
+
 
 @stored("Submission")
 @dataclass(frozen=True, eq=False)
 class Submission:
-    """`kind` names an entry of `FLOWS`. `context` is the submitter's own, for reporting later."""
+    """`kind` names an entry of `FLOWS`. `context` is the submitter's own, for reporting later.
+
+    `questions` are problems without their table, which is kept once, or questions of format 1.
+    """
 
     kind: str
     table: Table
-    questions: tuple[Question, ...]
-    goal: Goal
+    questions: tuple[Problem | OldQuestion, ...]
+    goal: Any
     time_limit: float | None
     context: dict[str, Any] = field(default_factory=dict)
 
+    @staticmethod
+    def of(
+        problems: Sequence[Problem], goal: Goal, time_limit: float | None, context: dict[str, Any]
+    ) -> "Submission":
+        questions = tuple(replace(problem, table=_NO_TABLE) for problem in problems)
+        return Submission("answer", problems[0].table, questions, goal, time_limit, context)
+
     @property
     def count(self) -> int:
-        """The number of answers. A region has one without a question."""
+        """The number of answers. Other kinds of job have one without a question."""
         return max(1, len(self.questions))
+
+    def problem(self, number: int) -> Problem:
+        asked = self.questions[number]
+        return (
+            replace(asked, table=self.table)
+            if isinstance(asked, Problem)
+            else asked.about(self.table)
+        )
+
+    @property
+    def report_context(self) -> dict[str, Any]:
+        """`context`, with what a job of format 1 lacks."""
+        if self.kind != "answer" or "questions" in self.context:
+            return self.context
+        saved = [asked.to_json() for asked in self.questions if isinstance(asked, OldQuestion)]
+        width = len(saved[0]["target"])
+        context = self.context or python_context(
+            [""] * width, [0] * width, (), len(self.table), self.goal, self.count
+        )
+        return context | {"questions": saved}
+
+
+def python_context(
+    names: Sequence[str],
+    decimals: Sequence[int],
+    labels: Sequence[Any],
+    rows: int,
+    goal: Goal,
+    targets: int,
+) -> dict[str, Any]:
+    """For a job that came from no file. `verify` takes a file of the same columns."""
+    columns = [name or f"column{j + 1}" for j, name in enumerate(names)]
+    reading = {"columns": list(names)} if all(names) else {}
+    reading |= {"labels": list(map(str, labels))} if labels else {}
+    data = {
+        "files": [],
+        "reading": reading,
+        "columns": columns,
+        "decimals": list(decimals),
+        "rows": rows,
+    }
+    return data | {"digest": None, "goal": goal.kind, "seed": goal.seed, "many": targets > 1}
 
 
 def decode_stored(data: bytes) -> Any:
-    """A submission or an answer. Their records need none of the stages."""
-    import_module("densess.problem.region")
+    """A submission or an answer. Those of plain questions need none of the stages."""
     import_module("workers.shared")
-    return codec.decode(data)
+    try:
+        return codec.decode(data)
+    except InternalError:
+        for kind in KINDS.values():
+            named(kind.flow)
+        return codec.decode(data)
 
 
 def _answer(asked: Submission, number: int, memory: dict[Any, Any]) -> Flow[Any]:
     from densess.goals.answer import answer
 
-    return answer(asked.table, asked.questions[number], asked.goal, memory)
+    return answer(asked.problem(number), asked.goal, memory)
 
 
-def _region(asked: Submission, number: int, memory: dict[Any, Any]) -> Flow[Any]:
-    from densess.structure.regions.build import build_region
-
-    return build_region(asked.table, asked.goal.seed)
+def _other(asked: Submission, number: int, memory: dict[Any, Any]) -> Flow[Any]:
+    return named(KINDS[asked.kind].flow)(asked.table, asked.goal)
 
 
 FLOWS: dict[str, Callable[[Submission, int, dict[Any, Any]], Flow[Any]]] = {
     "answer": _answer,
-    "region": _region,
+    **dict.fromkeys(KINDS, _other),
 }
 
 

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from densess.algebra.integers import Vector, exact
-from densess.api.arguments import counts_from, question_from, rows_from, seconds_from, seed_from
+from densess.api.arguments import counts_from, point_from, rows_from, seconds_from, seed_from
 from densess.problem.table import cut
 from densess.runtime.driver import Progress
 from densess.runtime.local import run_local
@@ -83,6 +83,6 @@ def analyze(
     """Report the lattice, the density and the obstructions of a table, and a target's depth."""
     rows = rows_from(vectors, 1 if target is None else max(1, np.size(target)))
     copies = counts_from(counts, len(rows))
-    point = None if target is None else question_from(rows.shape[1], target).target
+    point = None if target is None else point_from(target, rows.shape[1])
     flow = examine(cut(rows, copies), point, seed_from(seed))
     return Analysis(rows, copies, point, run_local(flow, seconds_from(time_limit), progress))

@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from densess.algebra.integers import Vector, exact, plus
-from densess.api.arguments import question_from, rows_from, seconds_from, seed_from, table_from
-from densess.check.region import check_region
-from densess.check.region_layout import MAX_FILE_BYTES, region_from_json, region_to_json
+from densess.api.arguments import chunk_rows_from, point_from, rows_from, seconds_from, seed_from
+from densess.check.region.layout import MAX_FILE_BYTES, region_from_json, region_to_json
+from densess.check.region.proof import check_region
 from densess.errors import InputError, NoRegion
 from densess.io.results.text import dumps, loads
 from densess.io.tables.atomic import replacing
@@ -132,7 +132,7 @@ class Region:
         return f"<Region: {summary(self._proof)}>"
 
     def _point(self, target: Any) -> Vector:
-        return question_from(self._rows.shape[1], target).target
+        return point_from(target, self._rows.shape[1])
 
 
 def certify_region(
@@ -149,7 +149,7 @@ def certify_region(
     arguments are those of `solve`.
     """
     rows = _own_rows(vectors)
-    flow = build_region(table_from(rows, None, chunk_rows), seed_from(seed))
+    flow = build_region(cut(rows, None, chunk_rows_from(chunk_rows)), seed_from(seed))
     found = run_local(flow, seconds_from(time_limit), progress)
     if isinstance(found, Obstruction):
         raise NoRegion(summary(found))

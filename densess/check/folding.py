@@ -1,15 +1,37 @@
-"""Merges equal rows into one, with the sum of their counts. The sums they reach stay the same."""
+"""Merges rows: equal ones, whose counts add up, and those that must be taken together."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 
 import numpy as np
 
 from densess.check.arithmetic import LIMIT, block_rows, exact, holding, magnitude
+from densess.check.forms import column_values
 from densess.check.systems import Part, Rows, System, joined
 from densess.check.verdict import OutOfReach, Poll
+from densess.check.yes import blocks
+from densess.problem.problem import Problem
 
 MAX_KINDS = 1 << 20
 MAX_CELLS = 1 << 25
+"""The merged rows are held at once, here in 256 MB."""
+
+
+def grouped(problem: Problem, at: int, untied: int, poll: Poll) -> Problem:
+    """One row for each code in column `at`, in the order of the groups' first rows."""
+    parts, codes = [], []
+    for rows, counts in blocks(problem, poll):
+        parts.append(Part(column_values(exact(rows), problem.columns), counts))
+        codes.append(exact(rows[:, at]))
+    whole = joined(parts, len(problem.columns))
+    rows, counts = whole.rows, whole.all_counts
+    code = np.concatenate([np.zeros(0, np.int64), *codes])
+    code = np.where(code == untied, -1 - np.arange(len(code)), code)
+    _, firsts, which = np.unique(code, return_index=True, return_inverse=True)
+    rows = holding(rows, magnitude(rows) * magnitude(counts) * len(rows))
+    sums = np.zeros((len(firsts), rows.shape[1]), rows.dtype)
+    np.add.at(sums, which, rows * counts[:, None])
+    return replace(problem, cost=None).over(exact(sums[np.argsort(firsts)]))
 
 
 def folded_system(system: System) -> System:

@@ -13,6 +13,8 @@ import numpy as np
 from densess.errors import InputError
 from densess.problem.certificates import Branch, Certificate, Projection, Residue
 
+# Far above what the solver writes, and low enough that a forged file cannot exhaust the stack or
+# the memory.
 MAX_DEPTH = 100
 MAX_FORMS = 2048
 MAX_BITS = 1 << 22
@@ -89,7 +91,7 @@ class _Reader:
                 return tuple([self._record(Branch, v, depth) for v in self._list(name, value)])
             case "forms":
                 return tuple([self._vector(name, form) for form in self._list(name, value)])
-            case "weights" | "normal" | "moduli" | "residue":
+            case "columns" | "weights" | "normal" | "moduli" | "residue":
                 return self._vector(name, value)
             case "method":
                 _demand(isinstance(value, str) and len(value) <= 200, "method is not a short text")

@@ -2,7 +2,7 @@
 
 A derived system is a recipe that is applied to its parent's rows block by block, so memory does
 not grow with the table. Each derivation maps every solution of its parent to a solution of its
-own, so refuting it refutes the parent. model/certificates.py defines them.
+own, so refuting it refutes the parent. problem/certificates.py defines them.
 """
 
 from collections.abc import Callable, Iterator, Sequence
@@ -10,14 +10,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from densess.check import arithmetic
-from densess.check.arithmetic import centred, dot, exact, total
+from densess.check import arithmetic, forms
+from densess.check.arithmetic import exact, total
+from densess.check.forms import centred, dot
 from densess.check.verdict import Poll, require
+from densess.check.yes import blocks
 from densess.problem.certificates import Face, Projection, Vector
-from densess.problem.question import Question
-from densess.problem.table import Table
+from densess.problem.problem import Problem
 
 _KEPT_CELLS = 1 << 20
+"""A derived system of up to 8 MB is kept, rather than derived again at each pass."""
 
 
 class Part(NamedTuple):
@@ -85,27 +87,22 @@ class Window(NamedTuple):
     modulus: int = 0
 
 
-def question_system(table: Table, question: Question, poll: Poll) -> System:
+def problem_system(problem: Problem, poll: Poll) -> System:
     def parts() -> Iterator[Part]:
-        for blob in table.chunks:
-            chunk = blob.load()
-            step = arithmetic.block_rows(chunk.rows)
-            for at in range(0, len(chunk.rows), step):
-                counts = None if chunk.counts is None else chunk.counts[at : at + step]
-                part = Part(exact(chunk.rows[at : at + step]), counts)
-                if counts is not None and not counts.all():
-                    part = part.where(counts > 0)
-                yield part.with_column(1) if question.size else part
+        for rows, counts in blocks(problem, poll):
+            part = Part(forms.column_values(exact(rows), problem.columns), counts)
+            part = part if counts is None or counts.all() else part.where(counts > 0)
+            yield _reduced(part, moduli) if any(moduli) else part
 
-    columns = zip(question.target, question.tolerance, question.modulus, strict=True)
-    windows = [Window(t - slack, t + slack, modulus) for t, slack, modulus in columns]
-    if question.size:
-        windows.append(Window(*question.size))
-    moduli = [window.modulus for window in windows]
-    rows = Rows(parts, poll)
-    return _windowed(
-        rows.map(lambda part: _reduced(part, moduli)) if any(moduli) else rows, windows
-    )
+    moduli, rows, windows = [c.modulus for c in problem.columns], Rows(parts, poll), []
+    is_open = any(None in (column.low, column.high) for column in problem.columns)
+    ends = _ends(rows, len(moduli)) if is_open else [(0, 0)] * len(moduli)
+    for column, (least, most) in zip(problem.columns, ends, strict=True):
+        high = max(most, most if column.low is None else column.low)
+        high = high if column.high is None else column.high
+        low = min(least, high) if column.low is None else column.low
+        windows.append(Window(low, high, column.modulus))
+    return _windowed(rows, windows)
 
 
 def branch_system(system: System, low: int, high: int) -> System:
@@ -127,7 +124,7 @@ def face_system(system: System, face: Face) -> System:
         return part, heights
 
     def heights_of(part: Part) -> np.ndarray:
-        return arithmetic.clipped_image(part.rows, face.normal, face.gap)
+        return forms.clipped_image(part.rows, face.normal, face.gap)
 
     kept, cells = [], 0
     for part in system.rows:
@@ -154,9 +151,9 @@ def projected_system(system: System, projection: Projection) -> System:
         for form, modulus in zip(projection.forms, projection.moduli, strict=True):
             system.rows.poll()
             if modulus:
-                columns.append(centred(arithmetic.modular_image(part.rows, form, modulus), modulus))
+                columns.append(centred(forms.modular_image(part.rows, form, modulus), modulus))
             else:
-                columns.append(exact(arithmetic.image(part.rows, form, size)))
+                columns.append(exact(forms.image(part.rows, form, size)))
         return part._replace(rows=np.column_stack(columns))
 
     def small(part: Part) -> np.ndarray:

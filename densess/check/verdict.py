@@ -21,7 +21,8 @@ WHOLE = Share(0, 1)
 class Verdict:
     """Truthy if the result is proved.
 
-    `sum` is what an accepted take adds up to. `too_large` marks a proof that was neither confirmed
+    `sum` has an accepted take's totals in the targets, and `totals` in every column and the cost.
+    `too_large` marks a proof that was neither confirmed
     nor found wrong, because its replay is beyond the checker's limits.
     """
 
@@ -29,6 +30,7 @@ class Verdict:
     reason: str
     sum: tuple[int, ...] | None = None
     too_large: bool = False
+    totals: tuple[int, ...] = ()
 
     def __bool__(self) -> bool:
         return self.proved

@@ -4,39 +4,49 @@ A document brings its own question, so a forged one could ask an easy one. That 
 is always printed, with every option that loosens it.
 """
 
+import re
 from collections.abc import Iterator, Sequence
 from typing import Any
 
 import click
 
 from densess.check.checker import Verdict, check
-from densess.cli.display import styled
-from densess.cli.messages import printable
+from densess.cli.messages import activity, printable, styled
 from densess.cli.originals import read_ids
-from densess.cli.progress import activity
 from densess.cli.request import announce, read_with_progress
-from densess.errors import InputError
+from densess.errors import InputError, NewerFormat
 from densess.io.results.fields import demand, rows_from_json
 from densess.io.results.results import check_format, how_to_read, result_from_json
-from densess.io.results.text import read_documents
+from densess.io.results.text import documents_of, read_saved
 from densess.io.tables.columns import listing
 from densess.io.tables.data import Data
 from densess.io.tables.header import folded
 from densess.io.tables.part import Part
 from densess.io.tables.reading import Reading
 from densess.io.wording.units import in_units, totals
-from densess.problem.question import Question
+from densess.jobs import KINDS, named
+from densess.problem.problem import Problem
 from densess.problem.result import Result
 
 _UNCHECKED = {
     "unique": "whether there is another solution",
     "complete": "whether the list is complete",
-    "nearby": "the nearby target",
 }
 
 
 def check_saved(files: Sequence[str], saved: str) -> bool:
-    documents = read_documents(saved)
+    """A file that cannot be read, or that a newer release wrote, is an InputError."""
+    content = read_saved(saved)
+    try:
+        documents = documents_of(content)
+        kind = documents[0].get("kind", "result")
+        demand(isinstance(kind, str), "not a result or a region saved by densess")
+    except InputError as error:
+        return conclude(Verdict(False, f"{saved}: {error}"))
+    return (named(KINDS[kind].verify) if kind in KINDS else check_documents)(files, documents)
+
+
+def check_documents(files: Sequence[str], documents: list[dict[str, Any]]) -> bool:
     stored = documents[0].get("data")
     try:
         for document in documents:
@@ -46,8 +56,10 @@ def check_saved(files: Sequence[str], saved: str) -> bool:
         # A region saved from Python knows no file. Its proof names the rows that it rests on.
         bare = stored is None and all(document.get("kind") == "region" for document in documents)
         reading, decimals = (Reading(), ()) if bare else how_to_read(stored)
+    except NewerFormat:
+        raise
     except InputError as error:
-        raise InputError(f"{saved}: {error}") from None
+        return conclude(Verdict(False, f"the saved result is malformed: {error}"))
 
     def scales(part: Part) -> Sequence[int]:
         return decimals if len(decimals) == len(part.decimals) else part.decimals
@@ -55,11 +67,11 @@ def check_saved(files: Sequence[str], saved: str) -> bool:
     data = read_with_progress(files, reading, scales)
     announce(data)
     if stored is not None and (fault := _other_data(stored, reading, data)):
-        _conclude(Verdict(False, fault))
+        conclude(Verdict(False, fault))
         return False
     ids = None if reading.id_column is None else read_ids(files, reading)
     # A list, so that every document is checked even after one has failed.
-    proved = [_conclude(_check(document, data, ids)) for document in documents]
+    proved = [conclude(_check(document, data, ids)) for document in documents]
     if len(proved) > 1:
         click.echo(f"{sum(proved):,} of {len(proved):,} results verified")
     return all(proved)
@@ -67,9 +79,12 @@ def check_saved(files: Sequence[str], saved: str) -> bool:
 
 def _other_data(stored: dict[str, Any], reading: Reading, data: Data) -> str | None:
     for key, what in (("rows", "number of rows"), ("decimals", "decimals"), ("digest", "values")):
-        if stored.get(key) != data.context[key]:
+        # A job from Python has no digest. The proof is checked against the data all the same.
+        if stored.get(key) != data.context[key] and (key != "digest" or stored.get("files") != []):
             return f"these are not the data that were solved: they differ in their {what}"
-    if not _same_names(stored.get("columns"), reading.columns or data.reading.columns, data):
+    if stored.get("files") != [] and not _same_names(
+        stored.get("columns"), reading.columns or data.reading.columns, data
+    ):
         return f"the columns that it names are not those that were read, {listing(data.names)}"
     return None
 
@@ -86,18 +101,21 @@ def _same_names(names: Any, labels: Sequence[str], data: Data) -> bool:
 
 def _check(document: dict[str, Any], data: Data, ids: list[str] | None) -> Verdict:
     if document.get("kind") == "region":
-        from densess.cli.region import verify_region
+        from densess.cli.commands.region import verify_region
 
         return verify_region(document, data.table)
     try:
-        question, result = result_from_json(document, data)
+        problem, result = result_from_json(document, data)
+        differ = document["question"].get("differ", 1)
+        demand(type(differ) is int and differ > 0, "differ is not a number of rows")
         _check_ids(document, data, ids)
     except InputError as error:
         return Verdict(False, str(error))
-    click.echo(printable(f"question: {'; '.join(_terms(question, result, data))}"))
+    click.echo(printable(f"question: {'; '.join(_terms(problem, result, data, differ))}"))
     with activity("checking"):
-        verdict = check(data.table, question, result)
+        verdict = check(problem, result, differ=differ)
     unchecked = [text for key, text in _UNCHECKED.items() if document.get(key) is not None]
+    unchecked += ["the nearby target"] * (result.nearby is not None and result.nearby_take is None)
     if verdict and unchecked:
         return Verdict(True, f"{verdict.reason} (not checked: {', '.join(unchecked)})")
     return verdict
@@ -111,26 +129,34 @@ def _check_ids(document: dict[str, Any], data: Data, ids: list[str] | None) -> N
             demand(same, "the ids are not those of the rows")
 
 
-def _terms(question: Question, result: Result, data: Data) -> Iterator[str]:
-    width = len(data.names)
-    yield f"target {totals(question, question.target[:width])}"
-    for label, values in (("tolerance", question.tolerance), ("modulus", question.modulus)):
+def _terms(problem: Problem, result: Result, data: Data, differ: int) -> Iterator[str]:
+    if targets := problem.targets:
+        yield f"target {totals(targets)}"
+    tolerance = [0 if c.aim is None else (c.high or 0) - c.aim for c in targets]
+    for label, values in (("tolerance", tolerance), ("modulus", [c.modulus for c in targets])):
         if any(values):
-            yield f"{label} {totals(question, values[:width])}"
+            yield f"{label} {totals(targets, values)}"
     if result.distance:
-        yield f"nearest, missed by up to {in_units(result.distance, max(data.decimals))}"
-    if question.size is not None:
-        low, high = question.size
-        yield f"size {low}" if low == high else f"size {low}..{high}"
-    for name, count in zip(question.names[width:], question.target[width:], strict=True):
-        yield f"quota {name}={count}"
+        yield f"nearest, missed by up to {in_units(result.distance, problem.finest)}"
+    others = list(dict.fromkeys(c.condition for c in problem.columns if not c.target))
+    yield from (text for text in others if text.startswith("size "))
+    for text in (text for text in others if not text.startswith("size ")):
+        yield f"quota {text}" if re.match(r"(?!where |mean )[^[=]*:", text) else text
+    if problem.together is not None:
+        yield f"together by {data.reading.labels[problem.together[0] - len(data.names)]}"
+    if problem.cost:
+        yield f"{'maximize' if problem.maximize else 'minimize'} {problem.cost.name}"
+    if problem.copies is not None:
+        yield f"up to {problem.copies:,} copies of each row"
+    if differ > 1:
+        yield f"any two differ in {differ} rows"
     if data.reading.count_column is not None:
         yield f"counts from {data.reading.count_column}"
     if len(data.skipped):
         yield f"{len(data.skipped):,} rows skipped"
 
 
-def _conclude(verdict: Verdict) -> bool:
+def conclude(verdict: Verdict) -> bool:
     word = styled("verified", "green") if verdict else styled("rejected", "red")
     click.echo(f"{word}: {printable(verdict.reason)}")
     return bool(verdict)

@@ -15,12 +15,24 @@ from densess.cli.messages import say
 from densess.errors import DensessError
 
 _LOCAL = {
-    "solve": ("densess.cli.solve:solve", "Find rows that add up to a target, or prove none do."),
-    "verify": ("densess.cli.verify:verify", "Check a saved result or region against the data."),
-    "analyze": ("densess.cli.analyze:analyze", "Report the structure of a table."),
-    "region": ("densess.cli.region:region", "Certify a region of reachable targets."),
-    "generate": ("densess.cli.generate:generate", "Write a table from a family of instances."),
-    "completion": ("densess.cli.completion:completion", "Print a shell completion script."),
+    "solve": (
+        "densess.cli.commands.solve:solve",
+        "Find rows that add up to a target, or prove none do.",
+    ),
+    "verify": (
+        "densess.cli.commands.verify:verify",
+        "Check a saved result or region against the data.",
+    ),
+    "analyze": ("densess.cli.commands.analyze:analyze", "Report the structure of a table."),
+    "region": ("densess.cli.commands.region:region", "Certify a region of reachable targets."),
+    "generate": (
+        "densess.cli.commands.generate:generate",
+        "Write a table from a family of instances.",
+    ),
+    "completion": (
+        "densess.cli.commands.completion:completion",
+        "Print a shell completion script.",
+    ),
 }
 
 _INTERRUPTED = 130

@@ -6,10 +6,12 @@ from typing import Any, TypeVar
 import click
 
 from densess.cli.reading import column_options, form_options, id_option
+from densess.options import CONDITIONS, OPTIONS, Option
 
 F = TypeVar("F", bound=Callable[..., Any])
 
 _FILE = click.Path(readable=False, allow_dash=True)
+_RUN_TYPES = {"time_limit": float, "seed": click.IntRange(0), "chunk_rows": click.IntRange(1)}
 
 
 def _together(*decorators: Callable[[Any], Any]) -> Callable[[F], F]:
@@ -32,9 +34,16 @@ def _destination(name: str, metavar: str, text: str) -> Callable[[Any], Any]:
     return _value(name, metavar, text, type=_FILE, callback=dash)
 
 
-def _per_column(name: str, metavar: str, text: str) -> Callable[[Any], Any]:
-    """An option that may be repeated, column by column. Click would keep only the last."""
-    return _value(name, metavar, text, multiple=True)
+def declared(*names: str) -> Callable[[F], F]:
+    """The flags of these options of `densess.options`. `asking.conditions_from` reads them."""
+    return _together(*(_declared(name, OPTIONS[name]) for name in names if OPTIONS[name].flag))
+
+
+def _declared(name: str, option: Option) -> Callable[[Any], Any]:
+    # Click would keep only the last of an option that is given for one column after another.
+    many = option.grammar not in ("text", "run")
+    more = {"type": _RUN_TYPES.get(name), "default": option.default, "multiple": many}
+    return click.option(option.flag or "", name, metavar=option.metavar, help=option.help, **more)
 
 
 def _flag(name: str, text: str) -> Callable[[Any], Any]:
@@ -43,19 +52,32 @@ def _flag(name: str, text: str) -> Callable[[Any], Any]:
 
 files_argument = click.argument("files", metavar="FILE...", nargs=-1, required=True, type=_FILE)
 
-_question_options = _together(
-    _per_column("--target", "X,Y|NAME=X", "Totals to reach. Repeat the named form."),
+target_options = _together(
+    _value("--target", "X,Y|NAME=X", "Totals to reach, or ranges: kg=..3500.", multiple=True),
     _value("--targets", "FILE", "A table of targets, one a line.", type=_FILE),
-    _value("--size", "K|LOW..HIGH", "How many rows to take, copies included."),
-    _per_column("--tolerance", "X[,Y]", "How far each total may be from its target."),
-    _per_column("--modulus", "M[,N]", "Compare totals modulo this; 0 leaves a column exact."),
-    _value("--quota", "COLUMN:VALUE=K", "Take exactly K rows of a category.", multiple=True),
+)
+
+quota_file_option = click.option(
+    "--quotas",
+    "quota_file",
+    metavar="FILE",
+    type=_FILE,
+    help="A table of column, value, least, most.",
+)
+
+redis_option = _value("--redis", "URL", "Run on the cluster at this Redis.")
+
+_question_options = _together(
+    target_options,
+    declared(*CONDITIONS),
+    quota_file_option,
+    _flag("--fewest", "Take as few rows as possible."),
+    _flag("--most", "Take as many rows as possible."),
     _flag("--nearest", "Find the closest reachable sum."),
-    _value("--solutions", "N|all", "List solutions."),
+    _value("--solutions", "N|all", "List solutions; with an objective, the best first."),
+    _value("--differ", "N", "Any two solutions differ in N rows.", type=click.IntRange(1)),
     id_option,
-    _value("--time-limit", "S", "Seconds for each target. [default: 60]", type=float, default=60),
-    _value("--seed", "N", "Another seed, another selection.", type=click.IntRange(0), default=0),
-    _value("--chunk-rows", "N", "Rows in each task.", type=click.IntRange(1)),
+    declared(*(name for name in OPTIONS if name not in CONDITIONS)),
 )
 
 output_options = _together(

@@ -4,22 +4,25 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 import click
+import numpy as np
 
 from densess.cli.display import describe, one_line
-from densess.cli.messages import say
+from densess.cli.messages import activity, say
 from densess.cli.originals import check_outputs, ids_of, write_selection
-from densess.cli.progress import activity
 from densess.errors import InputError, TimeLimit
 from densess.io.results.results import result_to_json, selections
 from densess.io.results.text import dumps
 from densess.io.tables.atomic import replacing
-from densess.problem.question import Question
-from densess.problem.result import Result, Status
+from densess.problem.problem import ONES, Problem
+from densess.problem.result import Result, Solution, Status
+
+_MANY_ROWS = 6
+"""A payment seldom settles more invoices, so a longer answer may well be a coincidence."""
 
 
 def report(
     results: Sequence[Result],
-    questions: Sequence[Question],
+    problems: Sequence[Problem],
     context: dict[str, Any],
     options: Mapping[str, Any],
 ) -> int:
@@ -37,13 +40,13 @@ def report(
             ids = ids_of(context)
         except InputError as error:
             say(f"warning: rows are given by position, not by id: {error}")
-    pairs = list(zip(results, questions, strict=True))
+    pairs = list(zip(results, problems, strict=True))
     chosen = [selections(result, context) for result in results]
     text = ""
     if options.get("as_json") or output is not None:
         documents = (
-            result_to_json(*pair, found, context, ids)
-            for pair, found in zip(pairs, chosen, strict=True)
+            result_to_json(*pair, question, found, context, ids)
+            for pair, question, found in zip(pairs, context["questions"], chosen, strict=False)
         )
         text = "".join(dumps(document) + "\n" for document in documents)
     try:
@@ -60,12 +63,32 @@ def report(
         raise
     if selection != "-":
         _show(text if options.get("as_json") or output == "-" else "", pairs, chosen, context, ids)
+    _advise(pairs, chosen, context)
     return TimeLimit.exit_status if any(r.status == Status.UNKNOWN for r in results) else 0
+
+
+def _advise(
+    pairs: list[tuple[Result, Problem]], chosen: list[list[Solution]], context: dict[str, Any]
+) -> None:
+    if not context.get("many"):
+        (result, problem), rows = pairs[0], len(chosen[0][0].rows) if chosen[0] else 0
+        sized = any(c.terms == ONES or not c.target for c in problem.columns)
+        open_choice = context.get("goal") == "solve" and not (problem.cost or sized)
+        if open_choice and result.unique is False and rows > _MANY_ROWS:
+            say(f"note: other rows add up to this too; --fewest looks for fewer than {rows:,}")
+    elif used := [found[0].rows for found in chosen if found]:
+        row_ids, times = np.unique(np.concatenate(used), return_counts=True)
+        if len(shared := row_ids[times > 1]) and not pairs[0][1].counted:
+            more = f" and {len(shared) - 1:,} more are" if len(shared) > 1 else " is"
+            say(
+                f"warning: row {shared[0]}{more} in several answers, since each target is solved "
+                "alone; `densess match` uses no row twice"
+            )
 
 
 def _show(
     text: str,
-    pairs: list[tuple[Result, Question]],
+    pairs: list[tuple[Result, Problem]],
     chosen: list[Any],
     context: dict[str, Any],
     ids: list[str] | None,

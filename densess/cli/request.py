@@ -1,41 +1,37 @@
 """From the options of a command to a table and the questions about it."""
 
 import os
+import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from densess.api.arguments import seconds_from
-from densess.cli.amounts import limit_from, quotas_from, size_from
+from densess.api.arguments import differ_from, seconds_from
 from densess.cli.asking import Asked
-from densess.cli.messages import say
+from densess.cli.messages import activity, say
 from densess.cli.originals import EMBEDDED_IDS, check_outputs, read_ids, stamps
-from densess.cli.progress import activity
 from densess.errors import InputError
-from densess.io.results.results import question_for
+from densess.io.conditions.source import Position
+from densess.io.conditions.translation import translate
+from densess.io.conditions.values import number
+from densess.io.results.questions import question_to_json, source_of
 from densess.io.tables.columns import listing
 from densess.io.tables.data import Data, read_data
 from densess.io.tables.numbers import Number
 from densess.io.tables.part import Part
-from densess.io.tables.pieces import Piece
 from densess.io.tables.reading import Reading
-from densess.problem.question import Goal, Question
-from densess.problem.table import Table
+from densess.problem.problem import Goal, Problem
 
 
 @dataclass
 class Request:
-    """`context` is JSON, and with the results and questions all that `report` needs.
+    """`context` is JSON, and with the results and problems all that `report` needs."""
 
-    `pieces` says where in which file each chunk of the table lies.
-    """
-
-    table: Table
-    questions: list[Question]
+    data: Data
+    problems: list[Problem]
     goal: Goal
     time_limit: float | None
     context: dict[str, Any]
-    pieces: tuple[Piece, ...]
 
 
 def read_with_progress(
@@ -61,8 +57,9 @@ def announce(data: Data) -> None:
         f"{name} ({places} decimal{'s' * (places > 1)})" if places else name
         for name, places in zip(data.names, data.decimals, strict=True)
     ]
+    named = listing(columns or data.reading.labels, 12)
     say(
-        f"read {rows:,} row{'s' * (rows != 1)} of {listing(columns, 12)} from {source}: "
+        f"read {rows:,} row{'s' * (rows != 1)} of {named} from {source}: "
         + "; ".join(data.notes[:12])
     )
     for warning in data.warnings:
@@ -72,69 +69,78 @@ def announce(data: Data) -> None:
 def read_columns(options: Mapping[str, Any], shared: bool = False) -> Data:
     """The table alone, for commands with `reading_options`; with `target` if one was given."""
     asked = Asked(options)
-    data = _read(asked, options, shared)
-    if asked.targets:
-        data.target = _scaled(asked.targets[0], data)
+    point: list[Number] = []
+
+    def scales(part: Part) -> list[int]:
+        asked.settle(part)
+        for key, text in asked.targets[0].items() if asked.targets else ():
+            if not isinstance(key, Position):
+                raise InputError(f"--target: give one total for each column, not {key!r}")
+            point.append(number(text, "--target", part.units[key]))
+        return [value.trimmed().places for value in point] or part.decimals
+
+    data = read_with_progress(
+        options["files"], asked.reading, scales, options.get("chunk_rows"), shared
+    )
+    data.target = tuple(map(Number.scaled, point, data.decimals)) or None
     announce(data)
     return data
 
 
-def _read(asked: Asked, options: Mapping[str, Any], shared: bool) -> Data:
-    chunk_rows = options.get("chunk_rows")
-    return read_with_progress(options["files"], asked.reading, asked.settle, chunk_rows, shared)
-
-
-def _scaled(numbers: Sequence[Number], data: Data) -> tuple[int, ...]:
-    return tuple(map(Number.scaled, numbers, data.decimals))
-
-
 def prepare(options: Mapping[str, Any], shared: bool = False) -> Request:
-    """`options` are those of `solve_options`. Faults in them are found before any file is read."""
-    files, goal, size = options["files"], _goal(options), size_from(options.get("size"))
+    """`options` are those of `solve_options`, or some of them."""
+    files, goal = options["files"], _goal(options)
     time_limit = seconds_from(options.get("time_limit", 60.0))
-    quotas = [count for _, _, count in quotas_from(options.get("quota") or ())]
-    inputs = [*files, *filter(None, [options.get("targets")])]
+    inputs = [*files, *filter(None, map(options.get, ("targets", "quota_file")))]
     if inputs.count("-") > 1:
         raise InputError("standard input can stand for only one file")
     check_outputs(options, inputs)
-    before = stamps(files)
-    asked = Asked(options)
-    data = _read(asked, options, shared)
+    before, asked = stamps(files), Asked(options)
+    data = read_with_progress(files, asked.reading, asked.settle, options.get("chunk_rows"), shared)
     if not asked.targets:
         raise InputError(f"give --target, with a total for each of {listing(data.names)}")
+    source = source_of(data)
+    found = [translate(source, t, asked.conditions, goal.kind, flags=True) for t in asked.targets]
+    problems = [translation.problem for translation in found]
+    if goal.kind == "solutions":
+        differ_from(goal.differ, problems[0], "--differ")
     announce(data)
     if len(set(map(os.path.realpath, files))) < len(files):
         say("warning: a file is given twice, so each of its rows can be taken twice")
-    for (column, value), rows in zip(data.reading.quotas, data.marked, strict=True):
-        if not rows:
-            say(f"warning: --quota: no row has {value!r} in the column {column!r}")
-
-    options_scaled = _scaled(asked.tolerance, data), _scaled(asked.modulus, data)
-    questions = [
-        question_for(data, _scaled(target, data), *options_scaled, size, quotas)
-        for target in asked.targets
-    ]
-    context = data.context | {
+    for warning in dict.fromkeys(text for translation in found for text in translation.warnings):
+        say(f"warning: {warning}")
+    context = files_context(data, before) | {
         "goal": goal.kind,
         "seed": goal.seed,
         "many": options.get("targets") is not None,
-        "paths": [path if path == "-" else os.path.abspath(path) for path in files],
-        "stamps": before,
-        "skipped": data.skipped.tolist(),
-        "shown": [number.places for number in asked.targets[0]],
+        "counted": problems[0].counted,
+        "questions": list(map(question_to_json, found, asked.targets)),
+        "shown": [b.low.places if b.single and b.low else 0 for _, b, _, _ in found[0].targets],
     }
+    if goal.differ > 1:
+        context["differ"] = goal.differ
+    return Request(data, problems, goal, time_limit, context)
+
+
+def files_context(data: Data, before: list[str | None]) -> dict[str, Any]:
+    """What it takes to find the rows and their ids again. `before` are the files' `stamps`."""
+    paths = [path if path == "-" else os.path.abspath(path) for path in data.files]
+    context = data.context | {"paths": paths, "stamps": before, "skipped": data.skipped.tolist()}
     if data.reading.id_column is not None and len(data.table) <= EMBEDDED_IDS:
-        context["ids"] = read_ids(files, data.reading)
-    return Request(data.table, questions, goal, time_limit, context, data.pieces)
+        context["ids"] = read_ids(data.files, data.reading)
+    return context
 
 
 def _goal(options: Mapping[str, Any]) -> Goal:
-    seed, listed = options.get("seed", 0), options.get("solutions")
-    if not options.get("nearest"):
-        if listed is None:
-            return Goal("solve", seed, unique=True)
-        return Goal("solutions", seed, limit_from(listed))
-    for other in ("solutions", "tolerance"):
-        if options.get(other):
-            raise InputError(f"--nearest cannot be combined with --{other}")
-    return Goal("nearest", seed)
+    seed, listed, differ = options.get("seed", 0), options.get("solutions"), options.get("differ")
+    if listed is None:
+        if differ is not None:
+            raise InputError("--differ needs --solutions")
+        return Goal("nearest", seed) if options.get("nearest") else Goal("solve", seed, unique=True)
+    if options.get("nearest"):
+        raise InputError("--nearest cannot be combined with --solutions")
+    if listed.lower() != "all" and not re.fullmatch("0*[1-9][0-9]{0,17}", listed.strip()):
+        raise InputError(f"--solutions: expected a number, at least 1, or all, not {listed[:40]!r}")
+    return Goal(
+        "solutions", seed, None if listed.lower() == "all" else int(listed), differ=differ or 1
+    )

@@ -1,23 +1,36 @@
 """The flow that both executors run. Importing it registers every task that it may yield."""
 
+from densess.goals.conflict import with_conflict
 from densess.goals.listing import list_solutions, settle_unique
 from densess.goals.nearest import find_nearest
-from densess.goals.solve import settle
-from densess.methods.decompose.route import Memory
-from densess.problem.question import Goal, Question
+from densess.goals.solve import solve_and_check
+from densess.goals.together import by_groups
+from densess.methods.method import Memory
+from densess.problem.problem import Goal, Problem
 from densess.problem.result import Result, Status
-from densess.problem.table import Table
-from densess.runtime.steps import Fallback, Flow
+from densess.runtime.steps import Fallback, Flow, Note, without
+
+_EASY_ROUNDS = 2
+"""An exact sum that takes longer to find is not worth keeping a user with a tolerance waiting."""
 
 
-def answer(table: Table, question: Question, goal: Goal, memory: Memory) -> Flow[Result]:
-    """Questions about one table may share a `memory`. It saves work and changes no answer."""
+def answer(problem: Problem, goal: Goal, memory: Memory) -> Flow[Result]:
+    """Problems about one table may share a `memory`."""
+    if problem.together is not None:
+        return (yield from by_groups(problem, lambda groups: answer(groups, goal, {})))
     if goal.kind == "nearest":
-        return (yield from find_nearest(table, question, goal, memory))
+        return (yield from find_nearest(problem, goal, memory))
     if goal.kind == "solutions":
-        return (yield from list_solutions(table, question, goal, memory))
-    result = yield from settle(table, question, goal.seed, memory, nearby=True)
+        return (yield from list_solutions(problem, goal, memory))
+    result = yield from solve_and_check(problem, goal.seed, memory, nearby=True)
+    if result.status == Status.NO:
+        return (yield from with_conflict(problem, result, goal))
+    if result.status == Status.YES and any(result.difference or ()):
+        yield Fallback(result)
+        exactly = solve_and_check(problem.within(0), goal.seed, memory, _EASY_ROUNDS)
+        exact = yield from without((Fallback, Note), exactly)
+        result = exact if exact.status == Status.YES else result
     if goal.unique and result.status == Status.YES:
         yield Fallback(result)
-        return (yield from settle_unique(table, question, result))
+        return (yield from settle_unique(problem, result))
     return result

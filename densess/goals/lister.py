@@ -8,16 +8,16 @@ import numpy as np
 
 from densess.check.checker import check
 from densess.errors import InternalError
-from densess.goals.solve import settle
+from densess.goals.solve import solve_and_check
 from densess.methods.search.enumeration import Enumeration, Selections, enumeration
-from densess.problem.question import Question
+from densess.problem.problem import Problem
 from densess.problem.result import Result, Solution, Status
-from densess.problem.table import Chunk, Table
+from densess.problem.table import Chunk
 from densess.problem.values import Blob
 from densess.runtime.steps import Fallback, Flow, Note, run_all, run_one, without
 from densess.runtime.tasks import Task, checkpoint, task
 from densess.standard.gather import gather
-from densess.standard.standard import standard_system
+from densess.standard.standard import MAX_DENSE_COLUMNS, standard_system
 
 _MAX_CELLS = 1 << 21
 _DIGEST_BYTES = 16
@@ -27,8 +27,8 @@ _KEPT_FOR_BARRING = 16
 class Lister:
     """Remembers a digest of every solution that it has passed on."""
 
-    def __init__(self, table: Table, question: Question, seed: int) -> None:
-        self._table, self._question, self._seed = table, question, seed
+    def __init__(self, problem: Problem, seed: int) -> None:
+        self._problem, self._seed = problem, seed
         self._seen: set[bytes] = set()
         self._recent: list[Solution] = []
         self._random = np.random.default_rng(seed)
@@ -39,13 +39,14 @@ class Lister:
 
     def enumeration(self) -> Flow[Enumeration | None]:
         """None if the table is too large to gather."""
-        if len(self._table) * self._table.columns > _MAX_CELLS:
+        width = len(self._problem.columns)
+        if len(self._problem.table) * width > _MAX_CELLS or width > MAX_DENSE_COLUMNS:
             return None
-        system = yield from standard_system(self._table, self._question)
+        system = yield from standard_system(self._problem)
         return (yield from enumeration((yield from gather(system, "search")), system.target))
 
     def new_among(self, found: list[Selections]) -> Flow[list[Solution]]:
-        tasks = [Task(confirm_list, self._table, self._question, batch) for batch in found]
+        tasks = [Task(confirm_list, self._problem, batch) for batch in found]
         new = []
         for batch, digests in zip(found, (yield from run_all("verify", tasks)), strict=True):
             for number, solution in enumerate(_unpacked(batch)):
@@ -66,21 +67,23 @@ class Lister:
     def sample(self, rounds: int) -> Flow[list[Solution]]:
         """Solve with another seed. Once that has repeated itself, also bar a known solution."""
         self._samples += 1
-        table, seed = self._table, self._seed + self._samples
+        problem, seed = self._problem, self._seed + self._samples
         barring = self._repeating and self._samples % 8 > 0
         if barring:
-            table = yield from self._barred()
-        result = yield from without(
-            (Fallback, Note), settle(table, self._question, seed, {}, rounds)
-        )
+            problem = yield from self._barred()
+        result = yield from without((Fallback, Note), solve_and_check(problem, seed, {}, rounds))
         new = yield from self.new_in(result)
         if not barring:
             self._repeating = not new
         return new
 
-    def _barred(self) -> Flow[Table]:
+    def _barred(self) -> Flow[Problem]:
         """The table with lower counts for a row or two of recent solutions."""
-        table, chunks = self._table, list(self._table.chunks)
+        problem, table = self._problem, self._problem.table
+        chunks = list(table.chunks)
+        if problem.copies is not None:
+            tasks = [Task(with_counts, chunk, problem.copies) for chunk in chunks]
+            chunks = yield from run_all("search", tasks)
         starts, random = np.cumsum([0, *table.lengths]), self._random
         usable = [solution for solution in self._recent if len(solution.rows)]
         for _ in range(random.integers(1, 4) if usable else 0):
@@ -91,12 +94,20 @@ class Lister:
             number = int(np.searchsorted(starts, place, "right")) - 1
             lowering = Task(lower_count, chunks[number], place - int(starts[number]), count)
             chunks[number] = yield from run_one("search", lowering)
-        return replace(table, chunks=tuple(chunks), counted=True)
+        return replace(
+            problem, table=replace(table, chunks=tuple(chunks), counted=True), copies=None
+        )
 
 
 def _unpacked(found: Selections) -> list[Solution]:
     spans = pairwise([0, *found.ends.tolist()])
     return [Solution(found.places[a:b], found.copies[a:b]) for a, b in spans]
+
+
+@task
+def with_counts(chunk: Blob[Chunk], count: int) -> Blob[Chunk]:
+    rows = chunk.load().rows
+    return Blob(Chunk(rows, np.full(len(rows), count)))
 
 
 @task
@@ -108,10 +119,10 @@ def lower_count(chunk: Blob[Chunk], row: int, count: int) -> Blob[Chunk]:
 
 
 @task
-def confirm_list(table: Table, question: Question, found: Selections) -> bytes:
+def confirm_list(problem: Problem, found: Selections) -> bytes:
     """A digest of each solution, once the checker has accepted them all."""
     solutions = _unpacked(found)
-    verdict = check(table, question, Result(Status.YES, "", solutions=solutions), checkpoint)
+    verdict = check(problem, Result(Status.YES, "", solutions=solutions), checkpoint)
     if not verdict:
         raise InternalError(f"the checker rejected a listed solution: {verdict.reason}")
     spellings = (solution.rows.tobytes() + solution.copies.tobytes() for solution in solutions)

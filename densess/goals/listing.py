@@ -7,11 +7,10 @@ run again and again with other seeds.
 from dataclasses import dataclass, replace
 
 from densess.goals.lister import Lister
-from densess.goals.solve import settle
-from densess.methods.decompose.route import Memory
-from densess.problem.question import Goal, Question
+from densess.goals.solve import solve_and_check
+from densess.methods.method import Memory
+from densess.problem.problem import Goal, Problem
 from densess.problem.result import Result, Solution, Status
-from densess.problem.table import Table
 from densess.runtime.steps import Emit, Fallback, Flow, Note, without
 from densess.solver.verifying import confirmed
 from densess.standard.block import Picks
@@ -37,16 +36,14 @@ class Listed:
     last: bool
 
 
-def emit_solutions(
-    table: Table, question: Question, seed: int, memory: Memory
-) -> Flow[Result | None]:
+def emit_solutions(problem: Problem, goal: Goal, memory: Memory) -> Flow[Result | None]:
     """Emit each solution once, as `Listed`. Returns a no or an unknown if there is none to emit."""
     yield Fallback(_NONE_YET)
-    lister = Lister(table, question, seed)
+    lister, seed = Lister(problem, goal.seed), goal.seed
     listing = yield from lister.enumeration()
     patient = bool(listing and listing.complete and listing.seconds <= _PATIENT_SECONDS)
     if not (listing and patient and listing.seconds <= _QUICK_SECONDS):
-        first = yield from settle(table, question, seed, memory, nearby=True)
+        first = yield from solve_and_check(problem, seed, memory, nearby=True)
         if first.status != Status.YES:
             return first
         yield Emit(Listed((yield from lister.new_in(first)), False))
@@ -64,7 +61,7 @@ def emit_solutions(
             return (
                 None
                 if len(lister)
-                else (yield from settle(table, question, seed, memory, nearby=True))
+                else (yield from solve_and_check(problem, seed, memory, nearby=True))
             )
         if not (new or patient):
             while new := (yield from lister.sample(3 + (failures // 8).bit_length())):
@@ -73,9 +70,9 @@ def emit_solutions(
             failures += 1
 
 
-def list_solutions(table: Table, question: Question, goal: Goal, memory: Memory) -> Flow[Result]:
+def list_solutions(problem: Problem, goal: Goal, memory: Memory) -> Flow[Result]:
     """Up to `goal.limit` solutions, with the first as `take`. A time limit keeps those found."""
-    flow, reply = emit_solutions(table, question, goal.seed, memory), None
+    flow, reply = emit_solutions(problem, goal, memory), None
     limit = min(goal.limit or MAX_KEPT_SOLUTIONS, MAX_KEPT_SOLUTIONS)
     kept: list[Solution] = []
     first, rows = None, 0
@@ -89,9 +86,7 @@ def list_solutions(table: Table, question: Question, goal: Goal, memory: Memory)
             continue
         reply, new = None, step.value.solutions
         kept, rows = kept + new, rows + sum(len(solution.rows) for solution in new)
-        first = first or (
-            yield from confirmed(table, question, [Picks(kept[0].rows, kept[0].copies, ())])
-        )
+        first = first or (yield from confirmed(problem, [Picks(kept[0].rows, kept[0].copies, ())]))
         if step.value.last and len(kept) <= limit:
             return _listed(first, kept, None)
         if len(kept) >= limit or rows > MAX_KEPT_ROWS:
@@ -110,14 +105,14 @@ def _listed(first: Result, solutions: list[Solution], why_not_all: str | None) -
     )
 
 
-def settle_unique(table: Table, question: Question, result: Result) -> Flow[Result]:
+def settle_unique(problem: Problem, result: Result) -> Flow[Result]:
     """Set `unique` where a short search settles it: for small tables, and a few rows of many."""
     if result.take is None:
         return result
-    small = len(table) <= _UNIQUE_ROWS
+    small = len(problem.table) <= _UNIQUE_ROWS
     if not small and (result.take != 0).sum() > _UNIQUE_FEW:
         return result
-    unique = yield from without(Note, _is_unique(Lister(table, question, 0), result, small))
+    unique = yield from without(Note, _is_unique(Lister(problem, 0), result, small))
     return replace(result, unique=unique)
 
 

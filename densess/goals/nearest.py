@@ -11,36 +11,38 @@ from dataclasses import replace
 import numpy as np
 
 from densess.algebra.integers import Vector, dot, exact, product, total
-from densess.check.checker import within
-from densess.goals.solve import settle
+from densess.goals.solve import solve_and_check
+from densess.io.wording.forms import listed
 from densess.io.wording.units import in_units
-from densess.methods.decompose.route import Memory
+from densess.methods.method import Memory
 from densess.problem.certificates import Certificate, Hyperplane
-from densess.problem.question import Goal, Question
+from densess.problem.problem import Goal, Problem
 from densess.problem.result import Result, Status
-from densess.problem.table import Table
 from densess.runtime.steps import Fallback, Flow, run_all, without
 from densess.runtime.tasks import Task, task
 from densess.solver.verifying import confirmed
 from densess.standard.extent import measure
-from densess.standard.standard import standard_system
-from densess.standard.system import Part, System
+from densess.standard.standard import evaluated, standard_system
+from densess.standard.system import Part
 
 _ROUNDS = range(2, 14)
+"""The efforts of successive passes. Two rounds settle most tolerances far from the best."""
+
 _FLOOR_STEPS = 6
+"""Hyperplanes near the boundary converge like Newton steps, so a few in a row are enough."""
 
 
 class _Bounds:
     """Nothing is closer than `lower`. `floor` is the last such bound due to a hyperplane."""
 
-    def __init__(self, table: Table, question: Question, seed: int, first: Result) -> None:
-        self._table, self._question, self._seed = table, question, seed
-        self._best, self.upper = first, _distance(question, first)
+    def __init__(self, problem: Problem, seed: int, first: Result) -> None:
+        self._problem, self._seed = problem, seed
+        self._best, self.upper = first, _distance(problem, first)
         self._proof: Certificate | None = None
         self.lower = self.floor = 0
 
     def result(self) -> Result:
-        optimal, decimals = self.lower >= self.upper, max(self._question.decimals, default=0)
+        optimal, decimals = self.lower >= self.upper, self._problem.finest
         reason = self._best.reason.replace("to within the tolerance of the target", "to a sum")
         if self.upper:
             reason += f" that is off by {in_units(self.upper, decimals)}; "
@@ -53,10 +55,10 @@ class _Bounds:
         )
 
     def probe(self, distance: int, rounds: int) -> Flow[Status]:
-        asked = within(self._question, distance)
-        found = yield from without(Fallback, settle(self._table, asked, self._seed, {}, rounds))
+        asked = self._problem.within(distance)
+        found = yield from without(Fallback, solve_and_check(asked, self._seed, {}, rounds))
         if found.status == Status.YES:
-            self._best, self.upper = found, _distance(self._question, found)
+            self._best, self.upper = found, _distance(self._problem, found)
         elif found.status == Status.NO:
             self._proof, self.lower = found.certificate, distance + 1
         yield Fallback(self.result())
@@ -64,22 +66,26 @@ class _Bounds:
             yield from self._follow(found.certificate, asked)
         return found.status
 
-    def _follow(self, plane: Hyperplane, asked: Question) -> Flow[None]:
+    def _follow(self, plane: Hyperplane, asked: Problem) -> Flow[None]:
         """Each unit of tolerance in a column costs the hyperplane its weight in that column."""
-        weights = [abs(weight) for weight in plane.normal[: len(asked.target)]]
-        if dot(weights, asked.modulus):
+        used = [j for j, weight in enumerate(plane.normal) if weight and asked.columns[j].target]
+        if any(c.modulus or None in (c.low, c.high) for c in map(asked.columns.__getitem__, used)):
             return
-        system = yield from standard_system(self._table, asked)
+
+        def tolerated(problem: Problem) -> int:
+            return sum(abs(plane.normal[j]) * (problem.columns[j].high or 0) for j in used)
+
+        system = yield from standard_system(asked)
         tasks = [Task(reach_along, part, plane.normal) for part in system.parts]
         excess = dot(plane.normal, system.target) - sum((yield from run_all("zonotope", tasks)))
-        room = excess + dot(weights, asked.tolerance)
+        room = excess + tolerated(asked)
         holds, fails = self.lower - 1, self.upper
         while holds + 1 < fails:
             middle = (holds + fails) // 2
-            still = dot(weights, within(self._question, middle).tolerance) < room
+            still = tolerated(self._problem.within(middle)) < room
             holds, fails = (middle, fails) if still else (holds, middle)
         if fails > self.lower:
-            found = yield from confirmed(self._table, within(self._question, holds), plane)
+            found = yield from confirmed(self._problem.within(holds), plane)
             self.lower = fails if found.status == Status.NO else self.lower
         self.floor = self.lower
         yield Fallback(self.result())
@@ -91,13 +97,13 @@ def reach_along(part: Part, normal: Vector) -> int:
     return total(np.maximum(product(block.rows, exact(normal)), 0)[:, None], block.copies)[0]
 
 
-def find_nearest(table: Table, question: Question, goal: Goal, memory: Memory) -> Flow[Result]:
-    """A no means that no selection has the size and meets the quotas, whatever its sum."""
+def find_nearest(problem: Problem, goal: Goal, memory: Memory) -> Flow[Result]:
+    """A no means that no selection meets the other conditions, whatever its sum."""
     yield Fallback(Result(Status.UNKNOWN, "the time limit ended before any selection was found"))
-    first = yield from without(Fallback, _any_selection(table, question, goal.seed, memory))
+    first = yield from without(Fallback, _any_selection(problem, goal.seed, memory))
     if first.status != Status.YES:
         return first
-    bounds = _Bounds(table, question, goal.seed, first)
+    bounds = _Bounds(problem, goal.seed, first)
     yield Fallback(bounds.result())
     yield from _approach(bounds)
     for rounds in _ROUNDS:
@@ -140,27 +146,24 @@ def _narrow(bounds: _Bounds, rounds: int) -> Flow[None]:
             return
 
 
-def _any_selection(table: Table, question: Question, seed: int, memory: Memory) -> Flow[Result]:
+def _any_selection(problem: Problem, seed: int, memory: Memory) -> Flow[Result]:
     """The empty selection if it is allowed, or else one within a tolerance that holds every sum."""
-    extent = yield from measure(System.of(table, question.target), "hnf")
-    columns = zip(question.target, extent.least, extent.greatest, strict=True)
-    widest = max(abs(t) + most - least for t, least, most in columns)
-    distance = widest * 10 ** max(question.decimals, default=0)
-    asked = within(question, distance)
-    quotas = question.target[len(question.target) - question.quotas :]
-    if not any(quotas) and not (question.size and question.size[0]):
-        return (yield from confirmed(table, asked, []))
-    found = yield from settle(table, asked, seed, memory)
+    extent = yield from measure(evaluated(replace(problem, columns=problem.targets)), "hnf")
+    columns = zip(problem.targets, extent.least, extent.greatest, strict=True)
+    widest = max(abs(c.difference(0)) + most - least for c, least, most in columns)
+    distance = widest * 10**problem.finest
+    asked = problem.within(distance)
+    if not any(column.miss(0) for column in asked.columns):
+        return (yield from confirmed(asked, []))
+    found = yield from solve_and_check(asked, seed, memory)
     if found.status != Status.NO:
         return found
-    unmet = (
-        "meets the quotas" + " and the size" * bool(question.size) if quotas else "has that size"
-    )
-    return replace(found, reason=f"no selection {unmet}, whatever its sum", distance=distance)
+    others = dict.fromkeys(column.condition for column in problem.columns if not column.target)
+    reason = f"no selection meets {listed(list(others))}, whatever its sum"
+    return replace(found, reason=reason, distance=distance)
 
 
-def _distance(question: Question, result: Result) -> int:
+def _distance(problem: Problem, result: Result) -> int:
     """The largest error, in units of the column with the most decimals."""
-    decimals = (*question.decimals, *[0] * len(question.target))
-    errors = zip(result.difference or (), decimals, strict=False)
-    return max(abs(error) * 10 ** (max(decimals) - places) for error, places in errors)
+    errors = zip(problem.targets, result.sum or (), strict=True)
+    return max(abs(c.difference(s)) * 10 ** (problem.finest - c.decimals) for c, s in errors)

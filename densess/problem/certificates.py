@@ -1,7 +1,7 @@
 """Proofs that no selection exists.
 
 Each speaks about a *system*: rows with counts, and an exact target. docs/proofs.md defines the
-system of a question. Some certificates derive a new system and hand it to an inner one.
+system of a problem. Some certificates derive a new system and hand it to an inner one.
 
 A *window* [low, high] on column j, with modulus m, turns into slack rows as follows.
 
@@ -11,9 +11,8 @@ A *window* [low, high] on column j, with modulus m, turns into slack rows as fol
   W = min(high − low, m − 1). Add the row e_j with count W and the row −m·e_j with count
   (P + W − N) // m. The target is the least integer ≥ N that is congruent to low + W.
 
-The system of a question has the window [target − tolerance, target + tolerance] on each column
-and, if a size is given, one more column of ones with the size as its window. A row with count 0
-is not part of a system.
+The system of a problem has each column's range as its window. An open end is closed at N or P, or
+at the other end if that lies beyond. A row with count 0 is not part of a system.
 """
 
 from dataclasses import dataclass
@@ -135,6 +134,16 @@ class Exhaustion:
     method: str
 
 
+@stored("Relaxation")
+@dataclass(frozen=True)
+class Relaxation:
+    """`inner` refutes the problem that has only these `columns`. It speaks of no system."""
+
+    kind: ClassVar[str] = "relaxation"
+    columns: Vector
+    inner: "Certificate"
+
+
 Certificate: TypeAlias = (
-    Congruence | Hyperplane | Face | Residue | Projection | Fold | Split | Exhaustion
+    Relaxation | Congruence | Hyperplane | Face | Residue | Projection | Fold | Split | Exhaustion
 )

@@ -7,9 +7,12 @@ stays one code a row however many of its values have a quota.
 """
 
 from dataclasses import dataclass, replace
+from typing import Literal
 
-from densess.problem.table import Table
-from densess.problem.values import stored
+import numpy as np
+
+from densess.problem.table import Chunk, Table, cut
+from densess.problem.values import Blob, stored
 
 
 @stored("Term")
@@ -29,6 +32,8 @@ class Term:
 ONES = (Term(),)
 """The terms of a column that counts the copies taken."""
 
+ROW_COUNT = "the number of rows"
+
 
 @stored("Column")
 @dataclass(frozen=True)
@@ -37,8 +42,8 @@ class Column:
 
     With a `modulus`, both ends are given, and the total may be off by any multiple of it.
     `target` marks a column whose sum is reported, and which `nearest` may miss; `aim` is the single
-    value that the user gave for it, if any. An integer v stands for v / 10**decimals. `condition`
-    quotes what the user asked, and is shared by the columns that came from it.
+    value that the user gave for it, if any. An integer v stands for v / 10**decimals of its `unit`.
+    `condition` quotes what the user asked, and is shared by the columns that came from it.
     """
 
     terms: tuple[Term, ...]
@@ -50,10 +55,17 @@ class Column:
     target: bool = False
     aim: int | None = None
     condition: str = ""
+    unit: str = "plain"
 
     @property
     def exact(self) -> bool:
         return self.low is not None and self.low == self.high and not self.modulus
+
+    @property
+    def plain(self) -> int | None:
+        """The table's column that this one is, unchanged, if any."""
+        factors = self.terms[0].factors if self.terms else ()
+        return factors[0] if len(factors) == 1 and self.terms == (Term(factors),) else None
 
     def difference(self, total: int) -> int:
         """`total` less the aim, or else less the nearest value in the range."""
@@ -80,8 +92,8 @@ class Problem:
     """Take each row of `table` up to its count of times, so that every column is in its range.
 
     `cost` is a column with open ends, whose total is to be least, or greatest if `maximize`.
-    Rows with the same code in the table's column `together` are all taken in full or all left;
-    a negative code ties a row to no other. `copies`, if given, is the count of every row. If it is
+    `together` is a column of the table and a code. Rows that share any other code there are all
+    taken in full or all left. `copies`, if given, is the count of every row. If it is
     `capped`, it stands for any number and may be too few, so that only a yes can be proved.
     """
 
@@ -89,7 +101,7 @@ class Problem:
     columns: tuple[Column, ...]
     cost: Column | None = None
     maximize: bool = False
-    together: int | None = None
+    together: tuple[int, int] | None = None
     copies: int | None = None
     capped: bool = False
 
@@ -107,8 +119,30 @@ class Problem:
     def targets(self) -> tuple[Column, ...]:
         return tuple(column for column in self.columns if column.target)
 
+    @property
+    def finest(self) -> int:
+        """The most decimals of any target. A distance from the targets is in that unit."""
+        return max((column.decimals for column in self.targets), default=0)
+
     def adding(self, *columns: Column) -> "Problem":
         return replace(self, columns=(*self.columns, *columns))
+
+    def over(self, values: np.ndarray) -> "Problem":
+        """The same ranges on other rows, which hold their values in the columns and the cost."""
+        listed = (*self.columns, *([self.cost] if self.cost else []))
+        plain = [replace(column, terms=(Term((j,)),)) for j, column in enumerate(listed)]
+        cost = plain.pop() if self.cost else None
+        return Problem(cut(values), tuple(plain), cost, self.maximize)
+
+    def aimless(self) -> "Problem":
+        """Any totals will do for the targets. The other conditions stay."""
+        free = (replace(c, low=None, high=None, modulus=0) if c.target else c for c in self.columns)
+        return replace(self, columns=tuple(free), cost=None)
+
+    def quoted_in(self, texts: list[str]) -> "Problem":
+        """Only the conditions that the texts are, each alone or before a remark in brackets."""
+        quoted = {*texts, *(text.rpartition(" (")[0] for text in texts)}
+        return replace(self, columns=tuple(c for c in self.columns if c.condition in quoted))
 
     def better_than(self, value: int) -> "Problem":
         """The selections whose cost beats `value`. A no to this proves `value` to be a bound."""
@@ -117,9 +151,21 @@ class Problem:
         low, high = (value + 1, None) if self.maximize else (None, value - 1)
         return replace(self, cost=None).adding(replace(self.cost, low=low, high=high))
 
+    def differing(self, rows: np.ndarray, least: int) -> "Problem":
+        """The selections that differ in `least` rows or more from `rows`. None has a count."""
+        table, marks = self.table, np.zeros(len(self.table), np.int64)
+        marks[rows] = 1
+        pairs = zip(table.chunks, np.split(marks, np.cumsum(table.lengths)), strict=False)
+        chunks = [(blob.load(), mark) for blob, mark in pairs]
+        marked = tuple(Blob(Chunk(_beside(c.rows, mark), c.counts)) for c, mark in chunks)
+        terms = (*ONES, Term((table.columns,), -2))
+        column = Column(terms, least - len(rows), name="the rows that differ")
+        wider = replace(table, chunks=marked, columns=table.columns + 1)
+        return replace(self, table=wider).adding(column)
+
     def within(self, distance: int) -> "Problem":
-        """Each target may be missed by `distance`, in units of the one with the most decimals."""
-        finest = max((column.decimals for column in self.targets), default=0)
+        """Each target may be missed by `distance`."""
+        finest = self.finest
 
         def widened(column: Column) -> Column:
             room = distance // 10 ** (finest - column.decimals)
@@ -128,3 +174,24 @@ class Problem:
             return replace(column, low=low, high=None if ends[1] is None else ends[1] + room)
 
         return replace(self, columns=tuple(widened(c) if c.target else c for c in self.columns))
+
+
+def _beside(rows: np.ndarray, column: np.ndarray) -> np.ndarray:
+    # NumPy would join uint64 and int64 as floats.
+    return np.column_stack([rows.astype(object) if rows.dtype == np.uint64 else rows, column])
+
+
+@stored("Goal")
+@dataclass(frozen=True)
+class Goal:
+    """What kind of answer is wanted.
+
+    `limit` caps the list of `solutions`, any two of which `differ` in so many rows; None asks for
+    all. `unique` asks `solve` to say, where that is cheap, whether its answer is the only one.
+    """
+
+    kind: Literal["solve", "nearest", "solutions"] = "solve"
+    seed: int = 0
+    limit: int | None = None
+    unique: bool = False
+    differ: int = 1

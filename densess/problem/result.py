@@ -31,10 +31,17 @@ class Stage:
 @stored("Solution")
 @dataclass(frozen=True, eq=False)
 class Solution:
-    """One entry in a list of solutions: ascending row positions, and the copies of each."""
+    """One entry in a list of solutions: ascending row positions, and the copies of each.
+
+    With a cost, `bound` and its `certificate` are about the selections that differ enough from
+    every earlier entry.
+    """
 
     rows: np.ndarray
     copies: np.ndarray
+    objective: int | None = None
+    bound: int | None = None
+    certificate: Certificate | None = None
 
 
 @stored("Result")
@@ -49,6 +56,11 @@ class Result:
     For the goal `nearest`, yes means that `take` lies within `distance` of the target, in units of
     the column with the most decimals. If `optimal` and the distance is positive, `certificate`
     refutes every smaller one. For the goal `solutions`, `complete` says that none is missing.
+
+    With a cost, `objective` is that of `take`, and `certificate` refutes anything better than
+    `bound`. `optimal` says whether the two meet. On no, `conflict` quotes a few conditions that
+    cannot hold together, by `conflict_proof`, and `nearby_take` reaches `nearby`. `totals` has
+    the total of each of the problem's columns, for reports.
     """
 
     status: Status
@@ -64,6 +76,17 @@ class Result:
     optimal: bool | None = None
     solutions: list[Solution] | None = None
     complete: bool | None = None
+    objective: int | None = None
+    bound: int | None = None
+    conflict: list[str] | None = None
+    conflict_proof: Certificate | None = None
+    nearby_take: np.ndarray | None = None
+    totals: tuple[int, ...] = field(default=(), repr=False)
 
     def __post_init__(self) -> None:
         self.status = Status(self.status)
+
+    @property
+    def rows(self) -> np.ndarray | None:
+        """The positions taken, in ascending order."""
+        return None if self.take is None else np.flatnonzero(self.take)

@@ -6,6 +6,9 @@ import numpy as np
 
 from densess.problem.values import Blob, stored
 
+MAX_COUNT = 2**63 - 1
+
+# A task on so many cells takes some milliseconds, and its arrays stay near the cache.
 _CELLS_PER_CHUNK = 1 << 19
 _BIG_CELLS_PER_CHUNK = 1 << 16
 

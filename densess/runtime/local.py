@@ -51,6 +51,7 @@ class LocalRun(Generic[T]):
         self, flow: Flow[T], time_limit: float | None = None, progress: Listener | None = None
     ) -> None:
         self.driver = Driver(flow)
+        self.interrupted = False
         self._left = math.inf if time_limit is None else time_limit
         self._deadline = math.inf
         self._listener = progress
@@ -71,6 +72,17 @@ class LocalRun(Generic[T]):
             if emitted is None:
                 return
             yield emitted.value
+
+    def finish(self, keep_best: bool = False) -> T:
+        """The flow's value. With `keep_best`, Ctrl-C after a yes acts like the time limit."""
+        try:
+            for _ in self:
+                pass
+        except KeyboardInterrupt:
+            if not keep_best or getattr(self.driver.value(), "status", None) != "yes":
+                raise
+            self.interrupted = True
+        return self.driver.value()
 
     def stop(self) -> None:
         """Make the running tasks end at their next checkpoint."""
@@ -179,10 +191,7 @@ def run_local(
     flow: Flow[T], time_limit: float | None = None, progress: Listener | None = None
 ) -> T:
     """The flow's value, or its last fallback if time ends first (None if it gave none)."""
-    run = LocalRun(flow, time_limit, progress)
-    for _ in run:
-        pass
-    return run.driver.value()
+    return LocalRun(flow, time_limit, progress).finish()
 
 
 @cache

@@ -113,6 +113,34 @@ def dropping(unwanted: Callable[[Step], bool], flow: Flow[T]) -> Flow[T]:
         reply = None if unwanted(step) else (yield step)
 
 
+def converting(flow: Flow[Any], convert: Callable[[Any], Flow[Any]], end: bool = True) -> Flow[Any]:
+    """Run an inner flow, and pass its fallbacks, its emits and its `end` through another."""
+    reply = None
+    while True:
+        try:
+            step = flow.send(reply)
+        except StopIteration as stop:
+            return (yield from convert(stop.value)) if end else stop.value
+        if isinstance(step, Fallback | Emit):
+            step = type(step)((yield from convert(step.value)))
+        reply = yield step
+
+
+def briefly(flow: Flow[T], steps: int) -> Flow[T | None]:
+    """An inner flow's value, or its last fallback once it has run so many batches of tasks."""
+    reply = value = None
+    while steps:
+        try:
+            step = flow.send(reply)
+        except StopIteration as end:
+            return end.value
+        if isinstance(step, Fallback):
+            reply, value = None, step.value
+        else:
+            reply, steps = (yield step), steps - isinstance(step, Batch | Race)
+    return None if callable(value) else value
+
+
 def run_inline(flow: Flow[T]) -> T:
     """Run a flow in this thread, as inside a task."""
     reply: Any = None

@@ -36,6 +36,16 @@ class Block:
         """The counts, with ones written out."""
         return np.ones(len(self), np.int64) if self.counts is None else self.counts
 
+    @property
+    def slack(self) -> np.ndarray:
+        """Which rows stand for a column's range or modulus, and not for a row of the table."""
+        return np.zeros(len(self), bool) if isinstance(self.origin, int) else self.origin < 0
+
+    @property
+    def wraps(self) -> np.ndarray:
+        """The slack rows that take a modulus away. Those of ranges only add."""
+        return self.slack & (self.rows < 0).any(axis=1)
+
     def select(self, which: np.ndarray) -> "Block":
         """The rows at the given indices, or under the given mask."""
         at = np.flatnonzero(which) if which.dtype == bool else which

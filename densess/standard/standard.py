@@ -1,31 +1,56 @@
 """Turns windows and moduli into slack rows, by the rule in `densess.problem.certificates`."""
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from densess.algebra.integers import Vector, exact
-from densess.problem.question import Question
-from densess.problem.table import Table
+from densess.problem.problem import Problem
 from densess.problem.values import Blob
 from densess.runtime.steps import Flow
 from densess.standard.block import Block
 from densess.standard.extent import measure
 from densess.standard.system import Part, System
-from densess.standard.views import Image, Ones
+from densess.standard.views import Copies, Evaluated, Image, Ones
 
 Window = tuple[int, int]
 
+MAX_DENSE_COLUMNS = 257
+"""256 totals and a size. The Hermite form of a wider standard form would be too slow."""
 
-def standard_system(table: Table, question: Question) -> Flow[System]:
-    system, moduli = System.of(table, question.target), question.modulus
-    windows = [(t - e, t + e) for t, e in zip(question.target, question.tolerance, strict=True)]
+
+def evaluated(problem: Problem) -> System:
+    """The problem's columns for each row, without slack rows or a target."""
+    system = System.of(problem.table, ())
+    if problem.copies is not None:
+        system = system.viewed(Copies(problem.copies))
+    columns = tuple(column.terms for column in problem.columns)
+    plain = [column.plain for column in problem.columns] == list(range(problem.table.columns))
+    return system if plain else system.viewed(Evaluated(columns))
+
+
+def standard_system(problem: Problem) -> Flow[System]:
+    system, moduli = evaluated(problem), tuple(column.modulus for column in problem.columns)
     if any(moduli):
         system = system.viewed(Image(None, moduli))
-    if question.size is not None:
-        system, windows, moduli = system.viewed(Ones()), [*windows, question.size], (*moduli, 0)
-    return with_windows(system, windows, moduli, "hnf")
+    ends = [(column.low, column.high) for column in problem.columns]
+    extent = (yield from measure(system, "hnf")) if any(None in pair for pair in ends) else None
+    windows = []
+    for j, (low, high) in enumerate(ends):
+        least, most = (extent.least[j], extent.greatest[j]) if extent else (0, 0)
+        if high is None:
+            high = most if low is None else max(most, low)
+        windows.append((min(least, high) if low is None else low, high))
+    return (yield from with_windows(system, windows, moduli, "hnf"))
+
+
+def shape_of(problem: Problem) -> Hashable:
+    """What determines the rows of the standard form, beside the table. A target does not."""
+    return problem.copies, *(
+        (c.terms, c.modulus, (c.low, c.high) if c.low is None or c.high is None else c.high - c.low)
+        for c in problem.columns
+    )
 
 
 def with_count(system: System, window: Window) -> Flow[System]:

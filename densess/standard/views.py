@@ -3,15 +3,60 @@
 They are applied whenever a chunk is loaded, so a derived system needs no storage of its own.
 """
 
+import math
 from dataclasses import dataclass
 from typing import TypeAlias
 
 import numpy as np
 
-from densess.algebra.integers import Vector, balanced, exact, product, widened
+from densess.algebra.integers import Vector, balanced, exact, magnitude, product, widened
 from densess.algebra.lattice import Lattice
+from densess.problem.problem import Term
 from densess.problem.values import record
 from densess.standard.block import Block
+
+
+@record
+@dataclass(frozen=True)
+class Copies:
+    """The same count for every row."""
+
+    count: int
+
+    def apply(self, block: Block) -> Block:
+        counted = Block(block.rows, np.full(len(block), self.count), block.origin)
+        return counted if self.count else counted.select(np.arange(0))
+
+
+@record
+@dataclass(frozen=True)
+class Evaluated:
+    """What each row adds to each of a problem's columns, which are given by their terms."""
+
+    columns: tuple[tuple[Term, ...], ...]
+
+    def apply(self, block: Block) -> Block:
+        values = [column_values(block.rows, terms) for terms in self.columns]
+        return Block(np.column_stack(values), block.counts, block.origin)
+
+
+def column_values(rows: np.ndarray, terms: tuple[Term, ...]) -> np.ndarray:
+    """One column of a problem, for an exact array of the table's rows."""
+    if len(terms) == 1 and terms[0].factors[1:] == () and terms[0] == Term(terms[0].factors):
+        return rows[:, terms[0].factors[0]] if terms[0].factors else np.ones(len(rows), np.int64)
+    sizes = {j: magnitude(rows[:, j]) + 1 for term in terms for j in term.factors}
+    bound = sum(
+        abs(term.weight) * math.prod(map(sizes.__getitem__, term.factors)) for term in terms
+    )
+    values = widened(np.zeros(len(rows), np.int64), bound)
+    for term in terms:
+        part = np.full(len(rows), term.weight, values.dtype)
+        if term.category is not None:
+            part[~np.isin(rows[:, term.category].astype(np.int64, copy=False), term.codes)] = 0
+        for j in term.factors:
+            part *= rows[:, j].astype(values.dtype, copy=False)
+        values += part
+    return exact(values)
 
 
 @record
@@ -22,7 +67,7 @@ class Ones:
     def apply(self, block: Block) -> Block:
         rows = np.empty((len(block), block.rows.shape[1] + 1), block.rows.dtype)
         rows[:, :-1] = block.rows
-        rows[:, -1] = 1 if isinstance(block.origin, int) else (block.origin >= 0).astype(np.int64)
+        rows[:, -1] = (~block.slack).astype(np.int64)
         return Block(rows, block.counts, block.origin)
 
 
@@ -115,9 +160,9 @@ class Grouped:
         return np.argmin([np.abs(rows - centre).max(axis=1) for centre in self.centres], axis=0)
 
     def apply(self, block: Block) -> Block:
-        groups = np.where(block.places < 0, -1, self.groups(block.rows))
+        groups = np.where(block.slack, -1, self.groups(block.rows))
         marks = (groups[:, None] == np.arange(len(self.centres))).astype(np.int64)
         return Block(np.hstack([block.rows, marks]), block.counts, block.origin)
 
 
-View: TypeAlias = Grouped | Ones | Image | Tightened | Members | Sized | Except
+View: TypeAlias = Copies | Evaluated | Grouped | Ones | Image | Tightened | Members | Sized | Except

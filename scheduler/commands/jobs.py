@@ -9,6 +9,7 @@ import click
 from densess.cli.messages import printable, say
 from densess.cli.options import output_options
 from densess.errors import InputError, TimeLimit
+from densess.jobs import KINDS, named
 from scheduler.commands.display import follow, outcome, print_json, print_table, warn_of_problems
 from scheduler.commands.options import json_option, redis_option
 from scheduler.handle import Job, raise_unless_done
@@ -74,16 +75,15 @@ def result(job: str, wait: bool, url: str, **options: Any) -> None:
 
 def report_job(job: Job, options: dict[str, Any]) -> int:
     """Report a job that has ended. Returns the exit status."""
-    answers, asked = job.results(), job._submission()
-    if asked.kind == "region":
-        from densess.cli.region import report_region
-
-        if options["selection"]:
-            raise InputError("--selection: a region selects no rows")
-        return report_region(answers[0], asked.context, options)
+    answers, asked = job._answers(), job._submission()
+    if asked.kind != "answer":
+        return named(KINDS[asked.kind].report)(answers[0], asked.context, options)
     from densess.cli.report import report
 
-    return report(answers, list(asked.questions), asked.context, options)
+    if options["selection"] and not asked.context.get("files"):
+        raise InputError("--selection: the job came from Python, so no file has its rows")
+    problems = list(map(asked.problem, range(asked.count)))
+    return report(answers, problems, asked.report_context, options)
 
 
 @click.command()

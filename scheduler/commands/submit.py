@@ -6,11 +6,11 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
-from click.core import ParameterSource
 
 from densess.cli.messages import say
 from densess.cli.options import solve_options
 from densess.errors import InputError
+from densess.options import CONDITIONS
 from scheduler.commands.display import follow, warn, warn_of_problems
 from scheduler.commands.jobs import report_job
 from scheduler.commands.options import redis_option
@@ -19,13 +19,13 @@ from scheduler.monitor import Monitor
 from workers.connection import require
 
 if TYPE_CHECKING:
-    from densess.cli.request import Request
     from densess.io.tables.data import Data
     from densess.problem.table import Table
     from scheduler.submission import Submission
 
 _NOT_FOR_REGIONS = (
-    *("target", "targets", "size", "tolerance", "modulus", "quota", "nearest", "solutions"),
+    *CONDITIONS,
+    *("target", "targets", "quota_file", "fewest", "most", "nearest", "solutions", "differ"),
     *("count_column", "id_column", "selection"),
 )
 
@@ -59,13 +59,35 @@ def submit(url: str, wait: bool, region: bool, label: str | None, **options: Any
         click.echo(job.id)
         warn_of_problems(Monitor(url))
         return
+    _follow(job, url)
+    sys.exit(report_job(job, options))
+
+
+def run_remotely(
+    url: str,
+    kind: str,
+    table: "Table",
+    goal: Any,
+    context: dict[str, Any],
+    time_limit: float | None,
+) -> Any:
+    """What `densess.cli.running.run_job` does when a command is given --redis."""
+    from scheduler.intake import accept
+    from scheduler.submission import Submission
+
+    label = ", ".join(Path(name).name for name in context.get("files", ()))
+    job = Job(url, accept(url, Submission(kind, table, (), goal, time_limit, context), label, warn))
+    _follow(job, url)
+    return job._answers()[0]
+
+
+def _follow(job: Job, url: str) -> None:
     try:
         say(f"job {job.id} submitted")
         follow(job, Monitor(url), sys.stderr)
     except KeyboardInterrupt:
         say(f"job {job.id} goes on; `densess cancel {job.id}` stops it")
         raise
-    sys.exit(report_job(job, options))
 
 
 def _question(options: dict[str, Any]) -> "Submission":
@@ -73,28 +95,27 @@ def _question(options: dict[str, Any]) -> "Submission":
     from scheduler.submission import Submission
 
     request = prepare(options, options["shared"])
-    table, questions = _table(request, options), tuple(request.questions)
-    return Submission("answer", table, questions, request.goal, request.time_limit, request.context)
+    asked = Submission.of(request.problems, request.goal, request.time_limit, request.context)
+    return replace(asked, table=_table(request.data, options))
 
 
 def _region(options: dict[str, Any]) -> "Submission":
     from densess.api.arguments import seconds_from
     from densess.cli.originals import check_outputs
     from densess.cli.request import read_columns
-    from densess.problem.question import Goal
+    from densess.problem.problem import Goal
     from scheduler.submission import Submission
 
-    source = click.get_current_context().get_parameter_source
-    for name in _NOT_FOR_REGIONS:
-        if source(name) is not ParameterSource.DEFAULT:
-            raise InputError(f"--{name.replace('_', '-')} does not go with --region")
+    for parameter in click.get_current_context().command.params:
+        if parameter.name in _NOT_FOR_REGIONS and options[parameter.name] not in (None, (), False):
+            raise InputError(f"{parameter.opts[0]} does not go with --region")
     check_outputs(options, options["files"])
     limit, data = seconds_from(options["time_limit"]), read_columns(options, options["shared"])
     goal = Goal(seed=options["seed"])
     return Submission("region", _table(data, options), (), goal, limit, data.context)
 
 
-def _table(read: "Request | Data", options: dict[str, Any]) -> "Table":
+def _table(read: "Data", options: dict[str, Any]) -> "Table":
     from workers.shared import SharedChunk
 
     if not options["shared"]:

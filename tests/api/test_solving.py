@@ -121,16 +121,15 @@ def test_edge_questions(rows, target, options, status):
 @pytest.mark.parametrize(
     ("rows", "target", "options", "message"),
     [
-        ([1.5, 2], 3, {}, "1.5 is not a whole number; scale"),
         ([1, float("nan")], 3, {}, "nan is not a whole number"),
         ([2.0**60], 3, {}, "too large to be exact"),
         ([[1, 2], [3]], [1, 2], {}, "same length"),
-        (["1", "2"], 3, {}, "not a number"),
+        (["1", "two"], 3, {}, "two"),
         ([1, None], 3, {}, "not a number"),
         (np.ma.array([1, 2], mask=[0, 1]), 3, {}, "masked"),
         (np.zeros((2, 2, 2), int), 3, {}, "shape"),
         ([[1, 2]], [3], {}, "1 number, but the table has 2 columns"),
-        ([1], 0.5, {}, "target"),
+        ([1], "half", {}, "target"),
         ([1], 1, {"counts": [-1]}, "counts"),
         ([1], 1, {"counts": [1, 2]}, "counts"),
         ([1], 1, {"size": (3, 2)}, "size"),

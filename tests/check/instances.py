@@ -7,7 +7,7 @@ from dataclasses import dataclass, fields, is_dataclass, replace
 
 import numpy as np
 
-from densess.api.arguments import question_from, table_from
+from densess.api.asking import problem_from
 from densess.check.checker import check
 from densess.problem.certificates import (
     Branch,
@@ -32,8 +32,9 @@ def yes(take, **extra):
 
 
 def verdict(rows, target, result, counts=None, chunk_rows=None, **options):
-    table = table_from(rows, counts, chunk_rows, target)
-    return check(table, question_from(table.columns, target, **options), result)
+    return check(
+        problem_from(rows, target, counts=counts, chunk_rows=chunk_rows, **options), result
+    )
 
 
 def dot(left, right):

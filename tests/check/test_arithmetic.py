@@ -5,7 +5,7 @@ import random
 import numpy as np
 import pytest
 
-from densess.check import arithmetic
+from densess.check import arithmetic, forms
 from tests.check.instances import centre, dot
 
 BITS = [1, 7, 30, 31, 32, 53, 61, 62, 63, 64, 200]
@@ -31,14 +31,14 @@ def test_against_python_integers(bits):
         assert sums == [dot(column, copies) for column in zip(*lists, strict=True)]
 
         heights = [dot(row, form) for row in lists]
-        assert arithmetic.image(rows, form).tolist() == heights
+        assert forms.image(rows, form).tolist() == heights
         for reach in (0, abs(rng.choice(heights)), 2**61):
-            clipped = arithmetic.clipped_image(rows, form, reach).tolist()
+            clipped = forms.clipped_image(rows, form, reach).tolist()
             for got, true in zip(clipped, heights, strict=True):
                 assert got == true if abs(true) <= reach else abs(got) > reach and got * true > 0
 
         modulus = abs(numbers(rng, 1, rng.choice(BITS))[0]) or 2
-        images = arithmetic.modular_image(rows, form, modulus).tolist()
+        images = forms.modular_image(rows, form, modulus).tolist()
         assert images == [height % modulus for height in heights]
-        centred = arithmetic.centred(rows[:, 0], modulus).tolist()
+        centred = forms.centred(rows[:, 0], modulus).tolist()
         assert centred == [centre(row[0], modulus) for row in lists]

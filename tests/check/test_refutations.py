@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from densess.api.arguments import question_from, table_from
+from densess.api.asking import problem_from
 from densess.check.checker import check
 from densess.problem.certificates import (
     Branch,
@@ -170,4 +170,4 @@ def test_what_poll_raises_ends_the_check(name):
         raise TimeoutError
 
     with pytest.raises(TimeoutError):
-        check(table_from(rows), question_from(len(target), target), no(certificate), poll)
+        check(problem_from(rows, target), no(certificate), poll)

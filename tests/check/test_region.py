@@ -5,9 +5,8 @@ import numpy as np
 import pytest
 
 from densess import InputError, Lattice
-from densess.check.region import check_region
-from densess.check.region_basis import Basis
-from densess.check.region_layout import region_from_json, region_to_json
+from densess.check.region.layout import region_from_json, region_to_json
+from densess.check.region.proof import Basis, check_region
 from densess.problem.region import Move, RegionProof
 from densess.problem.table import cut
 from densess.runtime.local import run_local
@@ -113,7 +112,7 @@ def test_coordinates_agree_with_multiplication():
     for rank in range(1, 6):
         vectors = rng.integers(-9, 10, (rank, 6)).astype(object) * [0, 1, 2**70, 1, 1, 1]
         wanted = rng.integers(-50, 50, (20, rank))
-        basis = Basis(vectors.tolist(), "they", lambda: None)
+        basis = Basis(vectors.tolist(), "they")
         assert (basis.coordinates(wanted @ vectors, "outside") == wanted).all()
 
 

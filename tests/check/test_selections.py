@@ -5,10 +5,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from densess.api.arguments import table_from
-from densess.check.checker import check, within
+from densess.api.asking import problem_from
+from densess.check.checker import check
 from densess.problem.certificates import Congruence
-from densess.problem.question import Question
 from densess.problem.result import Result, Solution
 from tests.check.instances import JUNK, no, verdict, yes
 
@@ -82,10 +81,10 @@ def test_a_stated_sum_must_be_right():
 
 
 def test_a_broken_question_is_rejected():
-    question = Question((1,), (0,), (0,))
-    assert check(table_from([2]), question, no(Congruence((1,), 2)))
-    for change in ({"tolerance": (-1,)}, {"size": (2, 1)}, {"target": (1.5,)}, {"modulus": ()}):
-        assert not check(table_from([2]), replace(question, **change), no(Congruence((1,), 2)))
+    problem, proof = problem_from([2], 1), no(Congruence((1,), 2))
+    assert check(problem, proof)
+    for change in ({"low": 2}, {"high": 1.5}, {"modulus": -2}, {"modulus": 4, "low": None}):
+        assert not check(replace(problem, columns=(replace(problem.columns[0], **change),)), proof)
 
 
 def test_nearest_needs_its_distance_and_a_proof_that_none_is_closer():
@@ -100,8 +99,9 @@ def test_nearest_needs_its_distance_and_a_proof_that_none_is_closer():
 
 
 def test_a_distance_is_in_the_finest_unit_and_spares_quotas():
-    question = Question((0, 0, 0), (0, 0, 0), (0, 0, 0), quotas=1, decimals=(2, 0, 0))
-    assert within(question, 250).tolerance == (250, 2, 0)
+    table = {"a": [0.25], "b": [1], "kind": ["x"]}
+    problem = problem_from(table, [0, 0], quotas={"kind": {"x": 0}})
+    assert [column.high for column in problem.within(250).columns] == [250, 2, 0]
 
 
 @pytest.mark.parametrize("chunk_rows", [None, 1, 3])

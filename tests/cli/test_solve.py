@@ -162,7 +162,7 @@ def test_unknown_has_its_own_status(densess):
         ("--target 1,1 --tolerance -1", "negative"),
         ("--target 1,1 --modulus 1,2,3", "--modulus has 3 numbers"),
         ("--target 1,1 --size 3..2", "LOW"),
-        ("--target 1,1 --size -1", "K or LOW..HIGH"),
+        ("--target 1,1 --size -1", "must not be negative"),
         ("--target 1,1 --quota customer=2", "COLUMN:VALUE=K"),
         ("--target 1,1 --solutions 0", "at least 1"),
         ("--target 1,1 --solutions 2 --nearest", "cannot be combined"),

@@ -74,7 +74,6 @@ def test_one_bad_result_among_many_is_enough(solved, densess):
         ("", "not a result"),
         ("[]", "not a result"),
         ('{"status": "yes"}', "not a result"),
-        ('{"format": 2}', "newer densess"),
         ('{"format": 1', "not valid JSON"),
         ('{"rows": [], "rows": [1]}', "twice"),
         ("[" * 10**6, "nested deeper"),
@@ -82,9 +81,14 @@ def test_one_bad_result_among_many_is_enough(solved, densess):
     ],
     ids=lambda value: value[:20],
 )
-def test_unreadable_results_are_bad_input(densess, content, message):
+def test_unreadable_results_are_rejected(densess, content, message):
     Path("r.json").write_text(content)
-    assert message in densess("verify invoices.csv r.json", 2).stderr
+    assert message in densess("verify invoices.csv r.json", 4).stdout
+
+
+def test_a_newer_format_is_neither_accepted_nor_rejected(densess):
+    Path("r.json").write_text('{"format": 3}')
+    assert "newer densess" in densess("verify invoices.csv r.json", 2).stderr
 
 
 @pytest.mark.parametrize("columns", [["tax"], ["amount", "tax"], [], [1], None], ids=str)

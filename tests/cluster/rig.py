@@ -13,7 +13,7 @@ from pathlib import Path
 
 import numpy as np
 
-from densess.problem.question import Goal
+from densess.problem.problem import Goal
 from densess.problem.table import cut
 from scheduler import Client
 from scheduler.embedded import DENSESS, Cluster, wait_for_server

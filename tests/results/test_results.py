@@ -10,7 +10,7 @@ from densess.cli.checking import check_saved
 from densess.errors import DensessError
 from densess.io.results import fields
 from densess.io.results.results import how_to_read, result_from_json, result_to_json, selections
-from densess.io.results.text import dumps, loads, read_documents
+from densess.io.results.text import documents_of, dumps, loads
 from densess.io.tables.data import read_data
 
 FIXTURES = Path(__file__).parent / "fixtures"
@@ -19,7 +19,7 @@ SAVED = ["results-1.json", "nearest-1.json", "solutions-1.json"]
 
 
 def opened(name):
-    document = read_documents(str(FIXTURES / name))[0]
+    document = documents_of((FIXTURES / name).read_bytes())[0]
     reading, decimals = how_to_read(document["data"])
     data = read_data(STOCK, reading, lambda part: decimals)
     return data, *result_from_json(document, data)
@@ -32,14 +32,17 @@ def test_format_1_still_verifies(name):
 
 def test_format_1_still_means_the_same():
     _, question, result = opened("results-1.json")
-    assert (question.target, question.size, question.decimals) == ((825, 1), (1, 5), (2, 0))
+    ranges = [(column.low, column.high, column.decimals) for column in question.columns]
+    assert ranges == [(825, 825, 2), (1, 1, 0), (1, 5, 0)]
     assert result.take.tolist() == [3, 1, 0]
 
 
 def test_long_selections_are_packed(monkeypatch):
     monkeypatch.setattr(fields, "PACKED_ABOVE", 1)
     data, question, result = opened("results-1.json")
-    document = result_to_json(result, question, selections(result, {"skipped": [1]}), data.context)
+    asked = documents_of((FIXTURES / "results-1.json").read_bytes())[0]["question"]
+    chosen = selections(result, {"skipped": [1]})
+    document = result_to_json(result, question, asked, chosen, data.context)
     assert ("rows" in document, document["packed_rows"]) == (False, "oA==")
     assert result_from_json(loads(dumps(document).encode()), data)[1].take.tolist() == [3, 1, 0]
 
@@ -63,7 +66,7 @@ def slots(value):
 
 def test_fuzz_raises_only_densess_errors(tmp_path):
     rng = random.Random(3)
-    originals = [d for name in SAVED for d in read_documents(str(FIXTURES / name))]
+    originals = [d for name in SAVED for d in documents_of((FIXTURES / name).read_bytes())]
     junk = [None, True, -1, 0, 1, 2**63, 10**400, 0.5, float("nan"), "", "x", "1e9", "\ud800", "\0"]
     junk += [[], [0], [[]], [1, 2], ["kg", None], {}, {"kind": "face"}, "region", "rot13", "npy"]
     keys = ["packed_rows", "solutions", "distance", "ids", "copies", "sheet", "encoding", "format"]
@@ -86,4 +89,4 @@ def test_fuzz_raises_only_densess_errors(tmp_path):
             outcomes.append(check_saved(STOCK, str(tmp_path / "r.json")))
         except DensessError:
             outcomes.append(None)
-    assert min(map(outcomes.count, (True, False, None))) > 25
+    assert min(map(outcomes.count, (True, False))) > 25

@@ -5,9 +5,8 @@ import random
 import numpy as np
 import pytest
 
-from densess.api.arguments import question_from
 from densess.goals.answer import answer
-from densess.problem.question import Goal
+from densess.problem.problem import Goal, Problem
 from densess.problem.table import cut
 from densess.runtime.local import run_local
 from densess.runtime.tasks import TASKS
@@ -67,7 +66,7 @@ def test_any_order_with_restarts_gives_the_local_answers_and_runs_no_task_twice(
     instance = generate("hidden-lattice", rows=4000, index=101, outliers=5, answer="yes")
     table, draw = cut(instance.rows, None, 700), random.Random(0)
     targets = [np.add(instance.target, (step, 0)) for step in range(4)]
-    questions = tuple(question_from(2, target) for target in targets)
+    questions = tuple(Problem.exactly(table, tuple(map(int, target))) for target in targets)
     bench = Bench(Submission("answer", table, questions, Goal(), None), lanes=3)
     in_flight = []
     while not bench.plan.finished:
@@ -78,7 +77,7 @@ def test_any_order_with_restarts_gives_the_local_answers_and_runs_no_task_twice(
             bench.restart()
     assert len(set(bench.ran)) == len(bench.ran)
     for number, question in enumerate(questions):
-        local, replayed = run_local(answer(table, question, Goal(), {})), bench.answers[number]
+        local, replayed = run_local(answer(question, Goal(), {})), bench.answers[number]
         assert (replayed.reason, replayed.certificate) == (local.reason, local.certificate)
         assert np.array_equal(replayed.take, local.take)
     assert {str(result.status) for result in bench.answers.values()} == {"yes", "no"}

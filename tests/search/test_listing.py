@@ -4,20 +4,19 @@ import numpy as np
 import pytest
 
 import densess
-from densess.api.arguments import question_from, table_from
+from densess.api.asking import problem_from
 from densess.check.checker import check
 from densess.goals import listing
 from densess.goals.answer import answer
-from densess.problem.question import Goal
+from densess.problem.problem import Goal
 from densess.runtime.driver import Driver
 from densess.runtime.local import run_local
 
 
 def ask(rows, target, goal, time_limit=None, counts=None, **options):
-    table = table_from(rows, counts, chunk_rows=7)
-    question = question_from(table.columns, target, **options)
-    result = run_local(answer(table, question, goal, {}), time_limit)
-    assert check(table, question, result)
+    problem = problem_from(rows, target, counts=counts, chunk_rows=7, **options)
+    result = run_local(answer(problem, goal, {}), time_limit)
+    assert check(problem, result)
     return result
 
 
@@ -100,13 +99,13 @@ def test_a_result_holds_only_so_many_solutions(monkeypatch):
 
 
 def test_the_time_limit_keeps_what_was_found():
-    table, question = table_from(np.arange(1, 90)), question_from(1, 2000)
-    driver = Driver(answer(table, question, Goal("solutions"), {}))
+    problem = problem_from(np.arange(1, 90), 2000)
+    driver = Driver(answer(problem, Goal("solutions"), {}))
     step = driver.advance()
     while driver.value().status != "yes":
         step = driver.advance([task.run() for task in step.tasks])
     assert driver.value().complete is False
-    assert check(table, question, driver.value())
+    assert check(problem, driver.value())
 
 
 @pytest.mark.parametrize(

@@ -4,20 +4,19 @@ import numpy as np
 import pytest
 
 import densess
-from densess.api.arguments import question_from, table_from
+from densess.api.asking import problem_from
 from densess.check.checker import check
 from densess.goals.answer import answer
-from densess.problem.question import Goal
+from densess.problem.problem import Goal
 from densess.runtime.local import run_local
 
 ROWS = np.random.default_rng(0).integers(1, 1000, (5000, 2))
 
 
-def ask(rows, target, **fields):
-    table = table_from(rows)
-    question = replace(question_from(table.columns, target), **fields)
-    result = run_local(answer(table, question, Goal("nearest"), {}))
-    assert check(table, question, result)
+def ask(rows, target, **options):
+    problem = problem_from(rows, target, **options)
+    result = run_local(answer(problem, Goal("nearest"), {}))
+    assert check(problem, result)
     return result
 
 
@@ -55,19 +54,19 @@ def test_the_time_limit_keeps_the_closest_so_far():
 
 
 def test_errors_are_compared_in_the_users_units():
-    assert ask([[103, 0], [100, 1]], [100, 0], decimals=(2, 0)).take.tolist() == [1, 0]
-    assert ask([[103, 0], [100, 1]], [100, 0], decimals=(0, 0)).take.tolist() == [0, 1]
+    assert ask([[1.03, 0], [1, 1]], [1, 0]).take.tolist() == [1, 0]
+    assert ask([[103, 0], [100, 1]], [100, 0]).take.tolist() == [0, 1]
 
 
 def test_quotas_stay_exact():
-    result = ask([[10, 0], [500, 1], [900, 1]], [10, 1], quotas=1)
+    result = ask([[10, 0], [500, 1], [900, 1]], 10, quotas={1: {1: 1}})
     assert (result.take.tolist(), result.distance, result.optimal) == ([0, 1, 0], 490, True)
 
 
 def test_quotas_that_cannot_be_met_are_a_proved_no():
-    result = ask([[10, 0], [500, 1]], [10, 2], quotas=1)
+    result = ask([[10, 0], [500, 1]], 10, quotas={1: {1: 2}})
     assert result.status == "no"
-    assert "quotas" in result.reason
+    assert "1:1=2" in result.reason
 
 
 def test_no_time_gives_no_selection():

@@ -4,7 +4,7 @@ import pytest
 from densess.algebra.integers import exact, minus, total
 from densess.algebra.lattice import Lattice
 from densess.algebra.quotient import quotient
-from densess.api.arguments import question_from, table_from
+from densess.api.asking import problem_from
 from densess.check.checker import check
 from densess.check.replay import residues as replay
 from densess.problem.result import Result, Status
@@ -36,7 +36,7 @@ def refuted(reach, rows, counts, target):
     certificate = run_inline(reach.refute(target))
     assert certificate is not None and run_inline(reach.pick(target, 0)) is None
     result = Result(Status.NO, "", certificate=certificate)
-    return check(table_from(rows, counts), question_from(len(target), target), result)
+    return check(problem_from(rows, target, counts=counts), result)
 
 
 @pytest.mark.parametrize("seed", range(150))

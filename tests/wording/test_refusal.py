@@ -5,7 +5,8 @@ from fractions import Fraction
 
 import pytest
 
-from densess.api.arguments import question_from
+from densess.api.asking import problem_from
+from densess.io.results.format1 import OldQuestion
 from densess.io.wording.refusal import explain
 from densess.problem.certificates import (
     Branch,
@@ -17,10 +18,10 @@ from densess.problem.certificates import (
     Residue,
     Split,
 )
-from densess.problem.question import Question
+from densess.problem.table import Table
 from tests.check.instances import dot, guess, no, small, standard
 
-ASKED = Question((1250, 3), (0, 0), (0, 0), names=("amount", "tax"))
+ASKED = OldQuestion((1250, 3), (0, 0), (0, 0), names=("amount", "tax"))
 FEW, MANY = Hyperplane((1, 0, -5)), Hyperplane((-1, 0, 5))
 BY_SIZE = Split((Branch(0, 4, FEW), Branch(5, 5, FEW), Branch(6, 9, MANY)))
 
@@ -58,11 +59,11 @@ BY_SIZE = Split((Branch(0, 4, FEW), Branch(5, 5, FEW), Branch(6, 9, MANY)))
     ],
 )
 def test_wording(options, certificate, sentence):
-    assert sentence in explain(replace(ASKED, **options), certificate)
+    assert sentence in explain(replace(ASKED, **options).about(Table((), (), 2)), certificate)
 
 
 def test_many_columns_and_huge_weights_stay_short():
-    question = question_from(32, [0] * 32)
+    question = problem_from([], [0] * 32)
     forms = tuple(tuple(3**k + j for j in range(32)) for k in range(90, 99))
     for certificate in Congruence(forms[0], 10**5000 + 1), Residue(forms, (2**64,) * 9, (1,) * 9):
         assert len(explain(question, certificate)) < 130
@@ -82,8 +83,11 @@ def test_the_numbers_in_a_sentence_are_true():
         certificate = guess(rng, standard(case), depth=rng.choice([0, 0, 0, 2]))
         if isinstance(certificate, Exhaustion) or not case.verdict(no(certificate)):
             continue
-        question = question_from(len(case.target), case.target, **case.options)
-        sentence = explain(replace(question, names=("a", "b"), decimals=(2, 1)), certificate)
+        problem = problem_from(case.rows, case.target, **case.options)
+        named = zip(problem.targets, "ab", (2, 1), strict=False)
+        columns = [replace(column, name=name, decimals=places) for column, name, places in named]
+        columns += problem.columns[len(columns) :]
+        sentence = explain(replace(problem, columns=tuple(columns)), certificate)
         if "weighted" in sentence:
             continue
 

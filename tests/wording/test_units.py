@@ -1,5 +1,5 @@
 from densess.io.wording.units import column_name, in_units, totals
-from densess.problem.question import Question
+from densess.problem.problem import Column
 
 
 def test_numbers_keep_their_decimals():
@@ -9,7 +9,7 @@ def test_numbers_keep_their_decimals():
 
 
 def test_columns_go_by_name_or_number():
-    named = Question((0, 0), (0, 0), (0, 0), names=("amount", ""), decimals=(2, 0))
+    named = Column((), name="amount", decimals=2), Column(())
     assert totals(named, (1250, 3)) == "amount=12.50, column 2=3"
-    assert totals(Question((0, 0), (0, 0), (0, 0)), (1250, 3)) == "1250, 3"
-    assert len(column_name(Question((0,), (0,), (0,), names=("x" * 999,)), 0)) == 40
+    assert totals([Column((), 1250, 1250), Column((), None, 3)]) == "1250, ..3"
+    assert len(column_name(Column((), name="x" * 999), 0)) == 40

@@ -9,8 +9,9 @@ import math
 
 import numpy as np
 
-from densess.check.arithmetic import holding, modular_image
+from densess.check.arithmetic import holding
 from densess.check.folding import fold
+from densess.check.forms import modular_image
 from densess.check.replay.bitset import mark_moved
 from densess.check.systems import Part, Rows
 from densess.check.verdict import OutOfReach, Poll

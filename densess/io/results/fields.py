@@ -10,8 +10,10 @@ from densess.errors import InputError
 from densess.io.tables.numbers import Number, parse_number
 
 PACKED_ABOVE = 5_000_000
+"""A longer list of rows would take JSON readers minutes and gigabytes."""
 
 _LONGEST_INTEGER = 10**4000
+"""Python refuses to read integers of more than 4,300 digits from JSON."""
 
 
 def demand(condition: object, fault: str) -> None:
@@ -26,7 +28,7 @@ def amount_to_json(value: int, decimals: int) -> int | str:
 
 
 def amounts_to_json(values: Sequence[int], decimals: Sequence[int]) -> list[int | str]:
-    """One for each summed column; quota columns are left out."""
+    """One for each summed column; those of format 1's quotas are left out."""
     return list(map(amount_to_json, values, decimals))
 
 

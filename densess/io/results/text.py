@@ -10,6 +10,7 @@ from densess.errors import InputError
 from densess.io.tables.records import documents_in, nesting, unique_keys
 from densess.io.tables.source import as_utf8, open_source
 
+# Far above what densess writes, and low enough that a forged file cannot exhaust the machine.
 MAX_BYTES = 1 << 30
 MAX_NESTING = 320
 MAX_DIGITS = 100_000
@@ -51,15 +52,15 @@ def loads_all(content: bytes) -> list[Any]:
         raise InputError(f"not valid JSON: {str(error).partition('; use sys')[0]}") from None
 
 
-def read_documents(path: str) -> list[dict[str, Any]]:
+def read_saved(path: str) -> bytes:
     source = open_source(path)
     if len(source.content) > MAX_BYTES:
         raise InputError(f"{source.name}: it is over the limit of {MAX_BYTES >> 30} GiB")
-    content = as_utf8(source, None).content[:]
-    try:
-        found = loads_all(content)
-    except InputError as error:
-        raise InputError(f"{source.name}: {error}") from None
+    return as_utf8(source, None).content[:]
+
+
+def documents_of(content: bytes) -> list[dict[str, Any]]:
+    found = loads_all(content)
     if not found or not all(isinstance(document, dict) for document in found):
-        raise InputError(f"{source.name}: not a result or a region saved by densess")
+        raise InputError("not a result or a region saved by densess")
     return found

@@ -13,32 +13,45 @@ from densess.io.tables.scaling import narrowed
 from densess.problem.arrays import integers
 
 
+def named_columns(frame: Any) -> list[tuple[Any, Any]] | None:
+    """None for a series."""
+    if hasattr(type(frame), "collect"):
+        frame = frame.collect()
+    if hasattr(type(frame), "column_names"):
+        return list(zip(frame.column_names, frame.columns, strict=True))
+    if hasattr(type(frame), "get_columns"):
+        return [(column.name, column) for column in frame.get_columns()]
+    return list(frame.items()) if hasattr(type(frame), "columns") else None
+
+
 def frame_cells(frame: Any) -> np.ndarray:
     """Shape (n, d) for a table, and (n,) for a series."""
-    if hasattr(frame, "collect"):
-        frame = frame.collect()
-    if hasattr(frame, "column_names"):
-        named = list(zip(frame.column_names, frame.columns, strict=True))
-    elif hasattr(frame, "get_columns"):
-        named = [(column.name, column) for column in frame.get_columns()]
-    elif hasattr(frame, "columns"):
-        named = list(frame.items())
-    else:
-        return _column(frame, "vectors")
+    if (named := named_columns(frame)) is None:
+        return integers(series_values(frame, "vectors"), "vectors")
     if not named:
         raise InputError("vectors: the table has no columns")
-    columns = [_column(column, f"vectors, column {str(name)[:60]!r}") for name, column in named]
+    labelled = [(column, f"vectors, column {str(name)[:60]!r}") for name, column in named]
+    return side_by_side([integers(series_values(*pair), pair[1]) for pair in labelled])
+
+
+def side_by_side(columns: list[np.ndarray]) -> np.ndarray:
     if len({column.dtype for column in columns}) > 1:
         columns = [narrowed(column) for column in columns]
     return np.column_stack(columns)
 
 
-def _column(column: Any, what: str) -> np.ndarray:
+def series_values(column: Any, what: str) -> Any:
+    """An array, or a list where NumPy has no type for them. None may be missing."""
     missing = np.asarray(column.isna() if hasattr(column, "isna") else column.is_null())
     if missing.any():
         raise InputError(f"{what}: row {missing.argmax()} has no value; drop or fill such rows")
     kind = str(getattr(column, "dtype", None) or column.type).lower()
-    if not any(word in kind for word in ("128", "decimal", "list", "array")):
-        return integers(np.asarray(column), what)
-    values = column.to_pylist() if hasattr(column, "to_pylist") else column.to_list()
-    return integers(values, what)
+    foreign = any(word in kind for word in ("128", "decimal", "list", "array"))
+    return listed(column) if foreign else np.asarray(column)
+
+
+def listed(column: Any) -> list[Any]:
+    for method in ("to_pylist", "to_list", "tolist"):
+        if hasattr(column, method):
+            return getattr(column, method)()
+    return list(column)

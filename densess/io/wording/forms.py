@@ -6,25 +6,14 @@ its columns, gives whole weights on the user's own numbers, and values with k de
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 from densess.io.wording.units import in_units
+from densess.problem.problem import Column
 
-ROW_COUNT = "the number of rows"
+# Beyond these, a form or its value tells a reader nothing, and is left out of the sentence.
 _MOST_TERMS = 5
 _LARGEST_WEIGHT = 10**12
 _LARGEST_VALUE = 10**30
-
-
-@dataclass(frozen=True)
-class Column:
-    """A column of a system, whose total must lie from `low` to `high`, modulo `modulus` if any."""
-
-    name: str
-    decimals: int
-    low: int
-    high: int
-    modulus: int = 0
 
 
 class Form:
@@ -59,14 +48,16 @@ class Form:
         return (text[3:] if text.startswith(" +") else text.replace(" − ", "−", 1)) or "0"
 
     @property
-    def least(self) -> int:
-        """The least value that the columns' windows allow."""
-        return sum(w * (column.low if w > 0 else column.high) for w, column in self.terms)
+    def least(self) -> int | None:
+        """The least value that the columns' ranges allow, unless one is open that way."""
+        ends = [(w, column.low if w > 0 else column.high) for w, column in self.terms]
+        closed = [w * end for w, end in ends if end is not None]
+        return sum(closed) if len(closed) == len(ends) else None
 
     @property
     def loose(self) -> bool:
         """Whether the target allows a range in one of its columns."""
-        return any(column.low < column.high for _, column in self.terms)
+        return any(column.low != column.high for _, column in self.terms)
 
     @property
     def wrapped(self) -> list[Column]:

@@ -6,10 +6,11 @@ rows, as it does after a face or under a column's modulus, the sentence gives no
 """
 
 from collections.abc import Sequence
+from dataclasses import replace
 from itertools import groupby
 
-from densess.io.wording.forms import ROW_COUNT, Column, Form, listed
-from densess.io.wording.units import column_decimals, column_name, in_units
+from densess.io.wording.forms import Form, listed
+from densess.io.wording.units import column_name, in_units
 from densess.problem.certificates import (
     Certificate,
     Congruence,
@@ -17,25 +18,21 @@ from densess.problem.certificates import (
     Fold,
     Hyperplane,
     Projection,
+    Relaxation,
     Residue,
     Split,
     Vector,
 )
-from densess.problem.question import Question
+from densess.problem.problem import ROW_COUNT, Column, Problem
 
 _MOST_PARTS = 3
+"""A sentence that lists more is not read."""
 _NO_FAULT = "fail"
 
 
-def explain(question: Question, certificate: Certificate) -> str:
+def explain(problem: Problem, certificate: Certificate) -> str:
     """Why no selection exists, with no capital and no full stop, so that callers can add to it."""
-    windows = zip(question.target, question.tolerance, question.modulus, strict=True)
-    columns = [
-        Column(column_name(question, j), column_decimals(question, j), t - e, t + e, modulus)
-        for j, (t, e, modulus) in enumerate(windows)
-    ]
-    if question.size:
-        columns.append(Column(ROW_COUNT, 0, *question.size))
+    columns = [replace(c, name=column_name(c, j)) for j, c in enumerate(problem.columns)]
     return _why(columns, certificate, rest=False)
 
 
@@ -50,6 +47,8 @@ def _why(columns: Sequence[Column], certificate: Certificate, rest: bool) -> str
             return _face(columns, certificate)
         case Residue() | Projection():
             return _image(columns, certificate, rest)
+        case Relaxation():
+            return _why([columns[j] for j in certificate.columns], certificate.inner, rest)
         case Fold():
             return _why(columns, certificate.inner, rest)
         case Split():
@@ -91,7 +90,8 @@ def _direction(columns: Sequence[Column], normal: Vector) -> tuple[Form, Form, b
 
 def _hyperplane(columns: Sequence[Column], normal: Vector, rest: bool) -> str:
     form, shown, up = _direction(columns, normal)
-    value = None if rest or form.wrapped else form.number(form.least if up else -form.least)
+    least = None if rest or form.wrapped else form.least
+    value = None if least is None else form.number(least if up else -least)
     if value is None:
         goal = f"as {'high' if up else 'low'} as the target needs"
     elif form.loose:
@@ -129,7 +129,7 @@ def _image(columns: Sequence[Column], certificate: Residue | Projection, rest: b
     forms = [Form(columns, weights, modulus) for weights, modulus in pairs]
     forms = [form for form in forms if form.terms] or forms
     first, loose = forms[0], any(form.loose for form in forms)
-    if len(forms) == 1 and not (rest or loose or first.wrapped):
+    if len(forms) == 1 and first.least is not None and not (rest or loose or first.wrapped):
         value = first.number(first.least % first.modulus if first.modulus else first.least)
         if value is not None:
             modulo = f" modulo {first.period}" * bool(first.modulus)

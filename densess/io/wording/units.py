@@ -3,9 +3,11 @@
 from collections.abc import Sequence
 from decimal import Decimal
 
-from densess.problem.question import Question
+from densess.io.tables.units import written_amount
+from densess.problem.problem import Column
 
 _LONGEST_NAME = 40
+"""Keeps a sentence about a few columns within two lines."""
 
 
 def in_units(value: int, decimals: int = 0) -> str:
@@ -15,20 +17,29 @@ def in_units(value: int, decimals: int = 0) -> str:
     return f"-{text}" if value < 0 else text
 
 
-def column_name(question: Question, column: int) -> str:
-    name = question.names[column].strip() if column < len(question.names) else ""
+def amount(column: Column, value: int) -> str:
+    """Like a cell of the column: 12.50, 7.5% or 4:10."""
+    return written_amount(value, column.decimals, column.unit)
+
+
+def wanted(column: Column) -> str:
+    """The value asked for, or the range."""
+    if column.aim is not None:
+        return amount(column, column.aim)
+    low, high = ("" if end is None else amount(column, end) for end in (column.low, column.high))
+    return low if column.exact else f"{low}..{high}"
+
+
+def column_name(column: Column, position: int) -> str:
+    name = column.name.strip()
     if len(name) > _LONGEST_NAME:
         return name[: _LONGEST_NAME - 1] + "…"
-    return name or f"column {column + 1}"
+    return name or f"column {position + 1}"
 
 
-def column_decimals(question: Question, column: int) -> int:
-    return question.decimals[column] if column < len(question.decimals) else 0
-
-
-def totals(question: Question, values: Sequence[int]) -> str:
-    """One value for each column, as "amount=12.50, tax=3", or as "1250, 3" without names."""
-    texts = [in_units(value, column_decimals(question, j)) for j, value in enumerate(values)]
-    if question.names:
-        texts = [f"{column_name(question, j)}={text}" for j, text in enumerate(texts)]
+def totals(columns: Sequence[Column], values: Sequence[int] | None = None) -> str:
+    """`values`, or what is wanted, as "amount=12.50, tax=3", or as "1250, 3" without names."""
+    texts = list(map(wanted, columns) if values is None else map(amount, columns, values))
+    if any(column.name for column in columns):
+        texts = [f"{column_name(columns[j], j)}={text}" for j, text in enumerate(texts)]
     return ", ".join(texts)

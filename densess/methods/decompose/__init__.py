@@ -1,1 +1,1 @@
-"""Ways to decide a system whose target is in its lattice and its zonotope. They take turns."""
+"""Methods that derive smaller problems from the standard form, and call the loop on those."""

@@ -7,7 +7,7 @@ import numpy as np
 
 from densess.algebra.integers import exact, total
 from densess.algebra.lattice import Lattice
-from densess.methods.decompose.route import Ground, Outcome, Route
+from densess.methods.method import Context, Method, Outcome
 from densess.problem.certificates import Branch, Certificate, Split
 from densess.problem.values import Blob
 from densess.runtime.steps import Flow, run_all, run_one
@@ -19,7 +19,9 @@ from densess.standard.standard import with_count
 from densess.standard.system import Part
 
 _MOST_BRANCHES = 200
+"""The checker reads the table once for each branch."""
 _PINNED_VARIANCE = 1.0
+"""If the target leaves the count less variance than this, only two or three counts can work."""
 
 
 @task
@@ -33,11 +35,11 @@ def count_matters(
     """Whether the target nearly fixes the number of rows taken, or fixes it modulo something."""
     sample, rng = load_samples(samples), generator(seed)
     block, counts = sample.block, float_counts(sample.block)
-    marked = np.column_stack([block.rows, block.places >= 0])
+    marked = np.column_stack([block.rows, ~block.slack])
     if Lattice(marked).rank == Lattice(block.rows).rank:
         return False
     weights = sample.weights * (1 if counts is None else counts)
-    seen = np.column_stack([frame.of_rows(block.rows), block.places >= 0]).astype(float)
+    seen = np.column_stack([frame.of_rows(block.rows), ~block.slack]).astype(float)
     hessian = moments_of(seen, weights, np.append(theta, 0.0)).hessian
     explained = hessian[-1, :-1] @ inverse_times(hessian[:-1, :-1], hessian[-1, :-1])
     if hessian[-1, -1] - explained < min(_PINNED_VARIANCE, 0.05 * hessian[-1, -1]):
@@ -52,7 +54,7 @@ def count_matters(
 def count_rows(part: Part, frame: FloatFrame, theta: np.ndarray) -> tuple[int, float]:
     """The copies of the table's rows, and how many of them the tilt expects to take."""
     block = part.load()
-    block = block.select(block.places >= 0)
+    block = block.select(~block.slack)
     chances = (1 + np.tanh((frame.of_rows(block.rows) * theta).sum(axis=1) / 2)) / 2
     return total(block.copies[:, None])[0], float((chances * block.copies).sum())
 
@@ -61,38 +63,36 @@ def count_rows(part: Part, frame: FloatFrame, theta: np.ndarray) -> tuple[int, f
 class _Range:
     low: int
     high: int
-    decider: Route | None = None
+    loop: Method | None = None
     proof: Certificate | None = None
 
 
-class ByCount:
+class SplitOnCount(Method):
     """A range that one cheap look cannot decide is cut, nearest the expected count first."""
 
-    def __init__(self, ground: Ground) -> None:
-        self._ground = ground
+    after = "spread"
+
+    def __init__(self, context: Context) -> None:
+        super().__init__(context)
         self._ranges: list[_Range] | None = None
         self._expected = 0
 
-    @property
-    def spent(self) -> bool:
-        return self._ranges is not None and not self._workable()
-
-    @property
-    def tried(self) -> list[str]:
-        return ["a split on the number of rows"] * bool(self._ranges)
+    def applies(self) -> bool:
+        return not self.context.lineage.split_by_count
 
     def advance(self, effort: int) -> Flow[Outcome]:
         if self._ranges is None:
             self._ranges = yield from self._first_ranges()
-        for rank, old in enumerate([r for r in self._workable() if r.decider][:4]):
+            self.tried = ["a split on the number of rows"] * bool(self._ranges)
+        for rank, old in enumerate([r for r in self._workable() if r.loop][:4]):
             if (solution := (yield from self._work(old, max(0, effort - rank)))) is not None:
                 return solution
         for _ in range(6 + 6 * effort):
-            fresh = next((r for r in self._workable() if not r.decider), None)
+            fresh = next((r for r in self._workable() if not r.loop), None)
             if fresh is None:
                 break
-            system = yield from with_count(self._ground.system, (fresh.low, fresh.high))
-            fresh.decider = self._ground.spawn(system, self._ground.seed, counted=True)
+            system = yield from with_count(self.context.system, (fresh.low, fresh.high))
+            fresh.loop = self.context.child(system, split_by_count=True)
             if (solution := (yield from self._work(fresh, 0))) is not None:
                 return solution
             if not fresh.proof and fresh.low < fresh.high and len(self._ranges) < _MOST_BRANCHES:
@@ -101,29 +101,28 @@ class ByCount:
                     _Range(fresh.low, middle),
                     _Range(middle + 1, fresh.high),
                 )
+        self.spent = not self._workable()
         branches = tuple(Branch(r.low, r.high, r.proof) for r in self._ranges if r.proof)
         return Split(branches) if len(branches) == len(self._ranges) > 0 else None
 
     def _work(self, counts: _Range, effort: int) -> Flow[Outcome]:
-        outcome = (yield from counts.decider.advance(effort)) if counts.decider else None
+        outcome = (yield from counts.loop.advance(effort)) if counts.loop else None
         if isinstance(outcome, list):
             return outcome
         counts.proof = outcome
         return None
 
     def _workable(self) -> list[_Range]:
-        left = [
-            r for r in self._ranges or [] if not r.proof and not (r.decider and r.decider.spent)
-        ]
+        left = [r for r in self._ranges or [] if not r.proof and not (r.loop and r.loop.spent)]
         return sorted(left, key=lambda r: max(r.low - self._expected, self._expected - r.high))
 
     def _first_ranges(self) -> Flow[list[_Range]]:
-        ground, theta = self._ground, self._ground.tilt.theta
-        samples, whole = ground.survey.samples, ground.survey.lattice
-        asking = Task(count_matters, samples, whole, ground.frame, theta, ground.seed)
+        context, theta = self.context, self.context.tilt.theta
+        samples, whole = context.survey.samples, context.survey.lattice
+        asking = Task(count_matters, samples, whole, context.frame, theta, context.seed)
         if not (yield from run_one("spread", asking)):
             return []
-        tasks = [Task(count_rows, part, ground.frame, theta) for part in ground.system.parts]
+        tasks = [Task(count_rows, part, context.frame, theta) for part in context.system.parts]
         copies, expected = map(sum, zip(*(yield from run_all("spread", tasks)), strict=True))
         self._expected, below = round(expected), int(expected)
         edges = sorted({0, copies + 1, *(min(below + k, copies + 1) for k in range(3))})

@@ -1,63 +1,66 @@
-"""The paper's route: outliers settle the target's residue, and the bulk does the rest."""
+"""The paper's method: outliers settle the target's residue, and the bulk does the rest."""
 
 from dataclasses import replace
 
-from densess.methods.decompose.peeling import Peeling
-from densess.methods.decompose.projecting import Projecting
-from densess.methods.decompose.route import Ground, Outcome, remembered
+from densess.methods.decompose.peeling import Peeling, Projecting
+from densess.methods.method import Outcome
 from densess.methods.rounding.witness import rounded
 from densess.runtime.steps import Flow
 from densess.stages.kneser import Reach, reach
-from densess.stages.spread import Spread
 from densess.standard.block import Picks
+from densess.standard.system import System
 from densess.standard.views import Except, Members
 
 _PATIENCE = 3
+"""The round in which slow residue sets are built. By then the budget is near their cost."""
 
 
-class ByOutliers:
+class Outliers(Peeling):
     """Residue sets choose the outliers. Where those are too large, a projection does.
 
     It also goes first where they would be slow, since many outliers make a yes easy to find.
     """
 
-    def __init__(self, ground: Ground, spread: Spread) -> None:
-        self._ground, self._spread, group = ground, spread, spread.group
-        bulk = ground.system.viewed(Members(group.sub, True))
-        self._bulk = replace(bulk, rows=bulk.rows - spread.count)
+    def applies(self) -> bool:
+        if (spread := self.context.spread) is None:
+            return False
+        self._spread, group = spread, spread.group
         moduli = tuple(modulus * group.divisor for modulus in group.moduli)
-        self._peeling = Peeling(ground, self._bulk, Projecting(ground, group.forms, moduli, 0))
+        self._projecting = Projecting(self.context, group.forms, moduli, 0)
         self._residues_at: int | None = 0 if spread.quick else _PATIENCE
+        self._reach: Reach | None = None
+        self.tried = [f"choices among {spread.count:,} outliers"]
+        return True
 
-    @property
-    def spent(self) -> bool:
-        return self._residues_at is None and self._peeling.spent
-
-    @property
-    def tried(self) -> list[str]:
-        return [f"choices among {self._spread.count:,} outliers"]
+    def peel(self) -> Flow[System | None]:
+        yield from ()
+        bulk = self.context.system.viewed(Members(self._spread.group.sub, True))
+        return replace(bulk, rows=bulk.rows - self._spread.count)
 
     def advance(self, effort: int) -> Flow[Outcome]:
+        context, spread = self.context, self._spread
         if self._residues_at is not None and effort >= self._residues_at:
-            self._residues_at, ground, spread = None, self._ground, self._spread
-            found = yield from remembered(
-                ground.memory, "reach", lambda: reach(spread.outliers, spread.group, ground.seed)
+            self._residues_at = None
+            found = self._reach = yield from context.remembered(
+                "reach", lambda: reach(spread.outliers, spread.group, context.seed)
             )
             if found is not None:
-                if spread.complete and (proof := (yield from found.refute(ground.system.target))):
+                if spread.complete and (proof := (yield from found.refute(context.system.target))):
                     return proof
-                self._peeling = Peeling(ground, self._bulk, lambda k, _: self._lead(found, k))
-        return (yield from self._peeling.advance(effort))
+                self.start_over()
+        outcome = yield from super().advance(effort)
+        self.spent &= self._residues_at is None
+        return outcome
 
-    def _lead(self, found: Reach, number: int) -> Flow[Outcome]:
+    def lead(self, number: int, effort: int) -> Flow[Outcome]:
         """Round the outliers that the residue does not need, then hit it with the others."""
-        ground, spread = self._ground, self._spread
+        context, spread, found = self.context, self._spread, self._reach
+        if found is None:
+            return (yield from self._projecting(number, effort))
         picks: list[Picks] = []
         if spread.count > len(found.kept):
-            spare = ground.system.viewed(Members(spread.group.sub, False), Except(found.kept))
-            picks, _ = yield from rounded(
-                spare, ground.frame, ground.tilt, 0, (ground.seed, number)
-            )
-        seed = ground.seed + number
-        needed = yield from found.pick(ground.system.less(picks).target, seed)
+            spare = context.system.viewed(Members(spread.group.sub, False), Except(found.kept))
+            seed = context.seed, number
+            picks, _ = yield from rounded(spare, context.frame, context.tilt, 0, seed)
+        needed = yield from found.pick(context.system.less(picks).target, context.seed + number)
         return None if needed is None else [*picks, needed]

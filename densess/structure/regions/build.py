@@ -9,11 +9,11 @@ import numpy as np
 
 from densess.algebra.integers import Vector, exact, plus, product
 from densess.algebra.lattice import Lattice
-from densess.check.region import check_region
+from densess.check.region.proof import check_region
 from densess.errors import InputError, InternalError
-from densess.goals.solve import settle
+from densess.goals.solve import solve_and_check
 from densess.problem.certificates import Hyperplane
-from densess.problem.question import Question
+from densess.problem.problem import Goal, Problem
 from densess.problem.region import MAX_RANK, Move, Obstruction, RegionProof
 from densess.problem.table import Table
 from densess.problem.values import Blob
@@ -30,6 +30,10 @@ from densess.structure.regions.moves import Patch, box_sides, period, planned_mo
 from densess.structure.regions.pool import Matrix, Pool, coordinates, draw_pool, inverse, lattice_of
 
 _PROBES = 4  # where holes are the cause, most points are holes
+
+
+def region_job(table: Table, goal: Goal) -> Flow[RegionProof | Obstruction]:
+    return build_region(table, goal.seed)
 
 
 def build_region(table: Table, seed: int) -> Flow[RegionProof | Obstruction]:
@@ -161,11 +165,10 @@ def probed_hole(table: Table, survey: Survey, basis: Matrix, sides: Vector, seed
     lattice, rng, memory = lattice_of(basis), generator(seed), dict[str, object]()
     whole = exact([plus([survey.extent.least, survey.extent.greatest])])
     centre = product(lattice.coordinates(whole) // 2, lattice.basis)[0].tolist()
-    exactly = (0,) * table.columns
     for _ in range(_PROBES):
         offset = exact([side * int(rng.integers(-(2**40), 2**40)) >> 41 for side in sides])
         point = plus([centre, product(offset, exact(basis)).tolist()])
-        asked = settle(table, Question(point, exactly, exactly), seed, memory, 1)
+        asked = solve_and_check(Problem.exactly(table, point), seed, memory, 1)
         result = yield from without((Note, Fallback), asked)
         if result.status == "no" and not isinstance(result.certificate, Hyperplane):
             return f"; the lattice point {spelled(point)} near the centre is a proved hole"

@@ -4,9 +4,9 @@ from typing import Any
 
 import click
 
+from densess.cli.commands.pictures import picture_options, view_from
 from densess.cli.messages import say
 from densess.cli.options import reading_options
-from densess.cli.pictures import picture_options, view_from
 
 _REGION_SECONDS = 10.0
 

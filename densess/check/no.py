@@ -1,13 +1,15 @@
-"""Checks a well-formed certificate against a system. docs/proofs.md says why each is sound."""
+"""Checks a well-formed certificate against a problem. docs/proofs.md says why each is sound."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 from densess.check import systems
-from densess.check.arithmetic import clipped_image, dot, modular_image, total
-from densess.check.folding import folded_system
+from densess.check.arithmetic import total
+from densess.check.folding import folded_system, grouped
+from densess.check.forms import clipped_image, dot, modular_image
 from densess.check.replay.residues import reachable
 from densess.check.systems import System
-from densess.check.verdict import OutOfReach, Share, require
+from densess.check.verdict import OutOfReach, Poll, Rejected, Share, require
 from densess.problem.certificates import (
     Certificate,
     Congruence,
@@ -16,16 +18,33 @@ from densess.problem.certificates import (
     Fold,
     Hyperplane,
     Projection,
+    Relaxation,
     Residue,
     Split,
     Vector,
 )
+from densess.problem.problem import Problem
 
 _SEARCHED_CELLS = 1 << 25
+"""A replay holds all its rows at once, here in 256 MB."""
+
+
+def refute_problem(problem: Problem, certificate: Certificate, poll: Poll, share: Share) -> bool:
+    """Raise Rejected unless the problem has no solution. Return whether a search was replayed."""
+    if problem.capped:
+        raise OutOfReach("no bound on the copies of a row is known to be enough")
+    if problem.together is not None:
+        problem = grouped(problem, *problem.together, poll)
+    if isinstance(certificate, Relaxation):
+        kept, width = certificate.columns, len(problem.columns)
+        require(kept and all(0 <= j < width for j in kept), "the problem has no such columns")
+        relaxed = replace(problem, columns=tuple(problem.columns[j] for j in kept))
+        return refute_problem(relaxed, certificate.inner, poll, share)
+    return refute(systems.problem_system(problem, poll), certificate, share)
 
 
 def refute(system: System, certificate: Certificate, share: Share) -> bool:
-    """Raise Rejected unless the system has no solution. Return whether a search was replayed."""
+    """The same for a system."""
     match certificate:
         case Congruence():
             _congruence(system, certificate)
@@ -44,8 +63,10 @@ def refute(system: System, certificate: Certificate, share: Share) -> bool:
             return refute(folded_system(system), certificate.inner, share)
         case Split():
             return _split(system, certificate, share)
-        case _:
+        case Exhaustion():
             _exhaustion(system, share)
+        case _:
+            raise Rejected(f"a {certificate.kind} certificate cannot speak of a derived system")
     return isinstance(certificate, Exhaustion)
 
 

@@ -22,27 +22,16 @@ def solve(ctx: click.Context, /, **options: Any) -> None:
       densess solve rows.npy --target 120,-35 --size 10..20 --output result.json
       densess solve stock.xlsx --target kg=500 --count-column boxes --nearest
       densess solve people.csv --target age=4100 --size 100 --quota sex:F=50
+      densess solve parts.csv --target kg=..3500 --quota 'maker:*=..3' --maximize value
       densess solve invoices.csv --targets payments.csv --selection rows.xlsx
     """
-    from densess.cli.progress import activity
     from densess.cli.report import report
     from densess.cli.request import prepare
-    from densess.goals.answer import answer
-    from densess.problem.result import Result
-    from densess.runtime.driver import Progress
-    from densess.runtime.local import run_local
+    from densess.cli.running import answer_all
 
     request = prepare(options)
-    results: list[Result] = []
-    memory: dict[Any, Any] = {}
-    with activity("solving") as shown:
-
-        def progress(stage: Progress) -> None:
-            targets = len(request.questions)
-            which = f"target {len(results) + 1:,} of {targets:,}, " if targets > 1 else ""
-            shown.text = f"{which}{stage.name}: {stage.tasks_done} of {stage.tasks_total} tasks"
-
-        for question in request.questions:
-            flow = answer(request.table, question, request.goal, memory)
-            results.append(run_local(flow, request.time_limit, progress))
-    ctx.exit(report(results, request.questions, request.context, options))
+    results, interrupted = answer_all(request)
+    status = report(results, request.problems[: len(results)], request.context, options)
+    if interrupted:
+        raise KeyboardInterrupt
+    ctx.exit(status)

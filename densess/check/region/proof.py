@@ -12,19 +12,54 @@ docs/regions.md proves that these five facts imply the region's claims:
    combination of the groups' sums with coefficients within ±1/2.
 """
 
-from collections.abc import Iterator
+import math
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 
 import numpy as np
 
-from densess.check.arithmetic import block_rows, dot, exact, holding, magnitude, total
-from densess.check.region_basis import Basis, images
-from densess.check.region_layout import Oversized, region_from_json, region_to_json
+from densess.check.arithmetic import block_rows, exact, holding, magnitude, total
+from densess.check.forms import dot, image
+from densess.check.region.layout import Oversized, region_from_json, region_to_json
 from densess.check.verdict import Poll, Rejected, Verdict, require
 from densess.errors import InputError
 from densess.problem.region import RegionProof
 from densess.problem.table import Table
+
+
+class Basis:
+    """Independent integer vectors. A vector v in their span has the coordinates dual·v / scale."""
+
+    def __init__(self, vectors: Sequence[Sequence[int]], name: str) -> None:
+        from sympy import ZZ
+        from sympy.polys.matrices import DomainMatrix
+
+        rank, width = len(vectors), len(vectors[0])
+        matrix = DomainMatrix.from_list([list(vector) for vector in vectors], ZZ).to_sparse()
+        _, _, pivots = matrix.rref_den()
+        require(len(pivots) == rank, f"{name} are not independent")
+        inverse, scale = matrix.extract(range(rank), pivots).inv_den()
+        dual = np.zeros((rank, width), object)
+        dual[:, list(pivots)] = [list(map(int, row)) for row in inverse.transpose().to_list()]
+        common = math.gcd(int(scale), *dual.flat) * (1 if scale > 0 else -1)
+        self.vectors, self.scale, self.dual = (
+            vectors,
+            int(scale) // common,
+            (dual // common).tolist(),
+        )
+
+    def coordinates(self, rows: np.ndarray, failure: str) -> np.ndarray:
+        """The integer coordinates of an exact array's rows, confirmed by multiplying back."""
+        found = exact(holding(images(rows, self.dual), self.scale) // self.scale)
+        require((images(found, list(zip(*self.vectors, strict=True))) == rows).all(), failure)
+        return found
+
+
+def images(rows: np.ndarray, forms: Sequence[Sequence[int]]) -> np.ndarray:
+    """form·row for each row and each form. No absolute value overflows."""
+    size = magnitude(rows)
+    return np.column_stack([image(rows, form, size) for form in forms])
 
 
 @dataclass
@@ -49,13 +84,13 @@ def check_region(table: Table, proof: RegionProof, poll: Poll = lambda: None) ->
             (proof.rows, len(proof.start)) == (len(table), table.columns),
             f"the region is not about a table of {len(table)} rows and {table.columns} columns",
         )
-        basis = Basis(proof.basis, "the basis vectors", poll)
+        basis = Basis(proof.basis, "the basis vectors")
         places = sorted(place for move in proof.moves for place in (*move.add, *move.drop))
         require(places and places[0] >= 0 and places[-1] < len(table), "a move has no such row")
         require(len(set(places)) == len(places), "the moves use a row twice")
         tally = _tally(table, basis, proof, np.array(places), poll)
         _check_moves(proof, tally, np.array(places), poll)
-        groups = Basis(tally.groups.tolist(), "the groups' sums", poll)
+        groups = Basis(tally.groups.tolist(), "the groups' sums")
         _check_margin(proof, groups, tally.patch, poll)
         _check_progression(proof, basis, groups, tally.whole)
     except Rejected as failure:

@@ -4,9 +4,9 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from densess.cli.commands.pictures import picture_options, view_from
 from densess.cli.messages import printable
 from densess.cli.options import reading_options
-from densess.cli.pictures import picture_options, view_from
 from densess.errors import InputError, NoRegion
 
 if TYPE_CHECKING:
@@ -58,12 +58,14 @@ def report_region(
     contains: bool | None = None,
 ) -> int:
     """Print and save as `as_json` and `output` say. An obstruction raises NoRegion."""
-    from densess.check.region_layout import region_to_json
+    from densess.check.region.layout import region_to_json
     from densess.io.results.text import dumps
     from densess.io.tables.atomic import replacing
     from densess.problem.region import Obstruction
     from densess.structure.regions.build import summary
 
+    if options.get("selection"):
+        raise InputError("--selection: a region selects no rows")
     if isinstance(value, Obstruction):
         scaled = any(context.get("decimals") or ()) and "(" in value.reason
         raise NoRegion(summary(value) + " (in units of each column's last decimal)" * scaled)
@@ -95,8 +97,8 @@ def _progression(proof: "RegionProof", context: dict[str, Any]) -> list[str]:
 
 def verify_region(document: dict[str, Any], table: "Table") -> "Verdict":
     """A malformed region is rejected. One in a newer format is an InputError."""
-    from densess.check.region import check_region
-    from densess.check.region_layout import check_format, region_from_json
+    from densess.check.region.layout import check_format, region_from_json
+    from densess.check.region.proof import check_region
     from densess.check.verdict import Verdict
 
     check_format(document)

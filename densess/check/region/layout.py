@@ -3,11 +3,12 @@
 from dataclasses import asdict
 from typing import Any
 
-from densess.errors import InputError
+from densess.errors import InputError, NewerFormat
 from densess.problem.certificates import Vector
 from densess.problem.region import MAX_RANK, Move, RegionProof
 
 FORMAT = 1
+# Far above what the builder writes, and low enough that a forged file is checked in seconds.
 MAX_FILE_BYTES = 128 << 20
 MAX_BITS = 8192
 MAX_MATRIX_BITS = 1 << 18
@@ -28,7 +29,9 @@ def check_format(data: Any) -> None:
         raise InputError("this is not a region")
     version = _integer(data.get("format"), "format")
     if version > FORMAT:
-        raise InputError(f"the region has a format newer than {FORMAT}; upgrade densess to read it")
+        raise NewerFormat(
+            f"the region has a format newer than {FORMAT}; upgrade densess to read it"
+        )
     _demand(version == FORMAT, "its format is unknown")
 
 

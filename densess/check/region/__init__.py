@@ -1,0 +1,1 @@
+"""The checker of regions, and their layout in files."""

@@ -1,0 +1,1 @@
+"""From conditions as people state them to the columns of a `Problem`."""

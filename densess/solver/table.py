@@ -1,0 +1,77 @@
+"""The methods, in the order of their turns in each round.
+
+A method with several lines takes its turn at the first whose condition holds.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+from densess.methods.decompose.clusters import ClustersFirst
+from densess.methods.decompose.counting import SplitOnCount
+from densess.methods.decompose.folding import Folding
+from densess.methods.decompose.large_rows import LargeRowsFirst
+from densess.methods.decompose.outliers import Outliers
+from densess.methods.decompose.quotient import BranchOnQuotient
+from densess.methods.method import Context, Method
+from densess.methods.stages import (
+    ExactSearch,
+    Hermite,
+    Rounding,
+    SpreadExtraction,
+    TinySearch,
+    Zonotope,
+)
+
+_SEARCHED_ROWS = 130
+"""About the most rows that lattice reduction works on at once."""
+
+_PLENTIFUL_BITS = 40
+"""With 2**40 solutions or more, rounding finds one sooner than a search does."""
+
+_FEW_OUTLIERS = 64
+"""More are usually rare labels or whole kinds of a repeated row, which rounding copes with."""
+
+
+class Turn(NamedTuple):
+    """`lead` puts the method so many rounds of effort ahead of the others."""
+
+    method: type[Method]
+    when: Callable[[Context], bool] = lambda context: True
+    lead: int = 0
+
+
+def _few_outliers(context: Context) -> bool:
+    spread = context.spread
+    if spread is None:
+        return False
+    return spread.count <= max(_FEW_OUTLIERS, spread.quick * context.system.rows // 8)
+
+
+def _few_quick_outliers(context: Context) -> bool:
+    return bool(context.spread and context.spread.quick) and _few_outliers(context)
+
+
+def _suits_search(context: Context) -> bool:
+    """Few rows, unless solutions are so many that rounding and patching is quicker."""
+    if "spread" not in context.stages or (extent := context.survey.extent).rows > _SEARCHED_ROWS:
+        return False
+    return extent.copies > 8 * extent.rows or context.log2_solutions() < _PLENTIFUL_BITS
+
+
+METHODS = (
+    Turn(Hermite),
+    Turn(TinySearch),
+    Turn(Zonotope),
+    Turn(SpreadExtraction),
+    Turn(Outliers, _few_quick_outliers),
+    Turn(ExactSearch, _suits_search, lead=1),
+    Turn(Outliers, _few_outliers),
+    Turn(Rounding),
+    Turn(Folding),
+    Turn(Outliers),
+    Turn(SplitOnCount),
+    Turn(ClustersFirst),
+    Turn(LargeRowsFirst),
+    Turn(BranchOnQuotient),
+    Turn(ExactSearch),
+)
