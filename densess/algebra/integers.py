@@ -3,12 +3,14 @@
 An *exact array* has dtype int64 or object. Every function here takes and returns those.
 """
 
+import math
 from collections.abc import Iterable, Sequence
 from typing import Any, TypeAlias
 
 import numpy as np
 
 from densess.kernels import kernel
+from densess.runtime.tasks import checkpoint
 
 Vector: TypeAlias = tuple[int, ...]
 
@@ -17,6 +19,7 @@ SAFE = 1 << 62
 
 _EXACT_FLOATS = 1 << 53  # floats hold every integer below this
 _FLOATS_PAY = 24  # entries of the right factor from which BLAS repays the conversion
+_DIGIT_PRODUCTS = 1 << 24  # of 30-bit digits between checkpoints: about 20 ms
 _KERNEL_PAYS = 1024  # rows from which C repays the cost of calling it
 
 
@@ -48,7 +51,21 @@ def product(left: np.ndarray, right: np.ndarray) -> np.ndarray:
         return (left.astype(float) @ right.astype(float)).astype(np.int64)
     if bound < SAFE:
         return left.astype(np.int64, copy=False) @ right.astype(np.int64, copy=False)
-    return exact(np.asarray(left.astype(object) @ right.astype(object), dtype=object))
+    return exact(_long_product(left.astype(object), right.astype(object), *sizes))
+
+
+def _long_product(left: np.ndarray, right: np.ndarray, *sizes: int) -> np.ndarray:
+    """NumPy keeps the interpreter's lock throughout a product of objects, so go by pieces."""
+    checkpoint()
+    terms = left.size * math.prod(right.shape[1:])
+    if terms <= 1 or terms * math.prod(s.bit_length() // 30 + 6 for s in sizes) <= _DIGIT_PRODUCTS:
+        return np.asarray(left @ right, dtype=object)
+    if left.ndim == 2 and len(left) > 1:
+        return np.concatenate([_long_product(a, right, *sizes) for a in np.array_split(left, 2)])
+    if right.ndim == 2 and right.shape[1] > 1:
+        return np.hstack([_long_product(left, b, *sizes) for b in np.array_split(right, 2, 1)])
+    halves = zip(np.array_split(left, 2, -1), np.array_split(right, 2), strict=True)
+    return np.asarray(sum(_long_product(a, b, *sizes) for a, b in halves), dtype=object)
 
 
 def scaled(rows: np.ndarray, factors: np.ndarray) -> np.ndarray:

@@ -7,10 +7,10 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from flint import fmpz_mat
+from flint import fmpz
 
 from densess.algebra.integers import Vector, exact, magnitude, product, remainder, widened
-from densess.algebra.matrices import int_rows, regular_inverse
+from densess.algebra.matrices import determinant, flint, regular_inverse
 from densess.errors import InputError
 from densess.problem.arrays import integers
 from densess.problem.values import record
@@ -18,7 +18,7 @@ from densess.runtime.tasks import checkpoint
 
 _SPARE_ROWS = 24  # k rows beyond the rank miss part of the lattice about once in 2**k
 _WIDE = 32  # columns from which elimination on sparse rows beats FLINT
-_VERY_WIDE = 64  # columns from which FLINT runs too long without a checkpoint
+_VERY_WIDE = 64  # columns from which elimination modulo a small number beats it too
 _PRIME_BITS = 15  # trial division up to here is instant, and larger primes are rare
 _SPARSE_SHARE = 0.15  # denser rows fill in, and their entries outgrow int64
 _SMALL = 1 << 30  # a product of two such entries fits int64
@@ -176,7 +176,7 @@ class Lattice:
 def hermite(rows: np.ndarray) -> tuple[Vector, ...]:
     """The nonzero rows of the Hermite form of an exact array.
 
-    FLINT takes seconds on a few hundred columns and cannot be interrupted, so it comes last.
+    FLINT takes seconds on a few hundred columns, so it comes last.
     """
     width = rows.shape[1]
     if width > _WIDE and np.count_nonzero(rows) < _SPARSE_SHARE * rows.size:
@@ -186,7 +186,7 @@ def hermite(rows: np.ndarray) -> tuple[Vector, ...]:
             return tuple(map(tuple, form.tolist()))
     if len(rows) > width > _VERY_WIDE and (form := _modular_form(rows)) is not None:
         return tuple(map(tuple, form.tolist()))
-    return tuple(filter(any, int_rows(fmpz_mat(rows.tolist()).hnf()))) if len(rows) else ()
+    return tuple(map(tuple, filter(any, flint("hnf", rows)))) if len(rows) else ()
 
 
 def hermite_inverse(square: np.ndarray) -> tuple[np.ndarray, int]:
@@ -212,9 +212,7 @@ def _modular_form(rows: np.ndarray) -> np.ndarray | None:
     minors share, the lattices L + sᵏ·ℤᵈ shrink with k until they are L.
     """
     width = rows.shape[1]
-    first = fmpz_mat(rows[:width].tolist()).det()
-    checkpoint()
-    common = first.gcd(fmpz_mat(rows[-width:].tolist()).det())
+    common = fmpz(determinant(rows[:width])).gcd(determinant(rows[-width:]))
     if not common:
         return None
     modulus = step = math.prod(int(factor) for factor, _ in common.factor_smooth(_PRIME_BITS))

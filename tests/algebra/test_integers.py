@@ -41,3 +41,11 @@ def test_kinds_are_equal_rows(bits):
     firsts, kinds = kinds_of(exact(rows))
     assert [rows[i] for i in firsts] == list(dict.fromkeys(rows))
     assert [rows[i] for i in firsts[kinds]] == rows
+
+
+@pytest.mark.parametrize("shapes", [((5, 3), (3, 4)), ((7,), (7, 2)), ((3, 5), (5,)), ((6,), (6,))])
+def test_a_long_product_by_pieces(shapes, monkeypatch):
+    monkeypatch.setattr("densess.algebra.integers._DIGIT_PRODUCTS", 0)
+    rng = np.random.default_rng(0)
+    left, right = (rng.integers(-99, 99, shape).astype(object) << 70 for shape in shapes)
+    assert np.array_equal(product(left, right), left @ right)

@@ -1,5 +1,7 @@
 import itertools
 import math
+import random
+from itertools import count
 
 import numpy as np
 import pytest
@@ -8,9 +10,11 @@ from sympy import Matrix
 from sympy.matrices.normalforms import invariant_factors
 
 from densess import DensessError, Lattice
+from densess.algebra import matrices
 from densess.algebra.lattice import hermite, hermite_inverse
 from densess.algebra.matrices import int_rows, nearest_member, reducing_matrix
 from densess.algebra.quotient import quotient
+from densess.runtime.tasks import Stopped, stop_when
 
 
 def small_rows(seed):
@@ -145,3 +149,19 @@ def test_inverse_of_a_hermite_form(seed):
     numerators, divisor = hermite_inverse(square)
     assert Matrix(numerators) == Matrix(square).inv() * divisor
     assert math.gcd(divisor, *numerators.ravel().tolist()) == 1
+
+
+@pytest.mark.parametrize("name", ["hnf", "lll", "det", "inv"])
+def test_a_routine_gives_the_same_in_a_process_of_its_own(name, monkeypatch):
+    square = np.random.default_rng(0).integers(-99, 99, (4, 4)).astype(object) << 20_000
+    monkeypatch.setattr(matrices, "_INLINE_SECONDS", math.inf)
+    inline = matrices.flint(name, square)
+    monkeypatch.setattr(matrices, "_INLINE_SECONDS", 0)
+    assert matrices.flint(name, square) == inline
+
+
+def test_a_long_routine_is_stopped():
+    rng, polls = random.Random(0), count()
+    rows = [[rng.getrandbits(30_000) for _ in range(80)] for _ in range(60)]
+    with stop_when(lambda: next(polls) > 20), pytest.raises(Stopped):
+        Lattice(rows)

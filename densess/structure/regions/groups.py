@@ -9,10 +9,9 @@ from decimal import ROUND_FLOOR, Context
 from fractions import Fraction
 
 import numpy as np
-from flint import fmpz_mat
 
 from densess.algebra.integers import Vector, exact, floats, product, total, whitening
-from densess.algebra.matrices import regular_inverse
+from densess.algebra.matrices import determinant, regular_inverse
 from densess.problem.values import Blob
 from densess.runtime.tasks import checkpoint, task
 from densess.standard.system import Part
@@ -54,7 +53,7 @@ def choose_forms(pool: Blob[Pool], used: np.ndarray) -> Matrix | None:
         spare = int(np.abs(dual[0]).max(axis=1).min()).bit_length() - _FORM_BITS
         forms = tuple(map(tuple, (dual[0].T >> max(spare, 0)).tolist()))
         sums = group_sums(rows, forms)
-        if (size := abs(int(fmpz_mat(sums.tolist()).det()))) > volume:
+        if (size := abs(determinant(sums))) > volume:
             best, volume = forms, size
         dual = inverse(sums)
     return best
