@@ -11,7 +11,7 @@ from densess.kernels import kernel
 from densess.methods.rounding.keys import Sorted, closest
 from densess.stages.zonotope import moments_of, scratch
 from densess.standard.block import Block
-from densess.standard.extent import extent_of
+from densess.standard.summary import extent_of
 from tests.kernels import plain
 
 ROWS = 1 << 18

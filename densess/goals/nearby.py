@@ -16,8 +16,7 @@ from densess.problem.result import Result, Status
 from densess.runtime.steps import Fallback, Flow, run_one
 from densess.runtime.tasks import Task, checkpoint, task
 from densess.stages.zonotope import fit, framed
-from densess.standard.block import Picks
-from densess.standard.selection import take_array
+from densess.standard.block import Picks, take_array
 
 _NEAR_ROWS = 4
 """A sum is nearby if it misses by no more than this many of each column's largest entries."""

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from densess.algebra.integers import Vector, total
+from densess.algebra.integers import Vector, exact, total
 from densess.check.checker import check
 from densess.check.verdict import Share
 from densess.errors import InternalError
@@ -11,14 +11,20 @@ from densess.problem.problem import Problem
 from densess.problem.result import Result, Status
 from densess.runtime.steps import Flow, Note, run_all, run_one
 from densess.runtime.tasks import Task, checkpoint, task
-from densess.standard.block import Picks
-from densess.standard.selection import drop_idle_rows, take_array
+from densess.standard.block import Picks, take_array
+from densess.standard.system import column_values
 
 _SHARED_SECONDS = 0.3
 """A search that took longer is replayed by several tasks, two for each such stretch."""
 
 _MOST_SHARES = 64
 """Each share sets the replay up again."""
+
+_TIDIED_CELLS = 1 << 13
+"""Larger selections come from rounding, which takes no row of zeros."""
+
+_READABLE_ROWS = 200
+"""Nobody looks for an entry and its reversal in a longer list."""
 
 
 def checked_yes(problem: Problem, take: np.ndarray) -> Result:
@@ -44,6 +50,34 @@ def _describe(take: np.ndarray, problem: Problem, difference: Vector) -> str:
     how = "to within the tolerance of the target" if any(difference) else "to the target"
     periodic = any(column.modulus for column in problem.columns)
     return f"{rows} add{ending} up{', by the modulus given,' * periodic} {how}"
+
+
+def drop_idle_rows(problem: Problem, take: np.ndarray) -> None:
+    """Leave out rows that add nothing to the targets, alone or in pairs, unless they are needed."""
+    columns, targets = problem.columns, [j for j, c in enumerate(problem.columns) if c.target]
+    if not targets or not 0 < np.count_nonzero(take) * len(columns) <= _TIDIED_CELLS:
+        return
+    used, stored, start = np.flatnonzero(take), [], 0
+    for blob, length in zip(problem.table.chunks, problem.table.lengths, strict=True):
+        if len(here := used[(used >= start) & (used < start + length)]):
+            stored.append(exact(blob.load().rows[here - start]))
+        start += length
+    rows = np.concatenate(stored)
+    values = np.column_stack([column_values(rows, column.terms) for column in columns])
+    take[used[~(values != 0).any(axis=1)]] = 0
+    keys = values[:, targets]
+    if (keys != 0).any(axis=1).all() and (len(used) > _READABLE_ROWS or keys.min() >= 0):
+        return
+    sums, seen = np.array(total(values, take[used]), object), dict[tuple[int, ...], list[int]]()
+    for i, key in enumerate(map(tuple, keys.tolist())):
+        reversals = [[i, k] for k in seen.get(tuple(-v for v in key), [])[:_READABLE_ROWS]]
+        for idle in reversals if any(key) else [[i]]:
+            copies = int(take[used[idle]].min())
+            rest = sums - copies * values[idle].astype(object).sum(axis=0)
+            if copies and not any(c.miss(s) for c, s in zip(columns, rest, strict=True)):
+                take[used[idle]] -= copies
+                sums = rest
+        seen.setdefault(key, []).append(i)
 
 
 @task

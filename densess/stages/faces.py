@@ -17,9 +17,8 @@ from densess.runtime.steps import Flow, run_all
 from densess.runtime.tasks import Task, checkpoint, task
 from densess.stages.zonotope import FloatFrame, Tilt
 from densess.standard.block import Block, Picks
-from densess.standard.extent import Extent, extent_of, merged
-from densess.standard.system import Part, System
-from densess.standard.views import Tightened
+from densess.standard.summary import Extent, extent_of, merged
+from densess.standard.system import Part, System, Tightened
 
 
 @dataclass(frozen=True, eq=False)

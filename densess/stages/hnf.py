@@ -15,8 +15,7 @@ from densess.problem.certificates import Congruence
 from densess.problem.values import Blob
 from densess.runtime.steps import Flow, run_all, run_one
 from densess.runtime.tasks import Task, task
-from densess.standard.extent import Extent, extent_of, merged
-from densess.standard.sample import Sample, load_samples, sample_of
+from densess.standard.summary import Extent, Sample, extent_of, load_samples, merged, sample_of
 from densess.standard.system import Part, System
 
 SAMPLE_ROWS = 8192  # they give the tilt to about 1%, in a millisecond

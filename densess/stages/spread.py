@@ -18,8 +18,7 @@ from densess.runtime.steps import Flow, run_all, run_one
 from densess.runtime.tasks import Task, checkpoint, task
 from densess.stages.hnf import Survey, size_of
 from densess.standard.block import Block, joined
-from densess.standard.extent import Extent, extent_of, merged
-from densess.standard.sample import Sample, generator, load_samples
+from densess.standard.summary import Extent, Sample, extent_of, generator, load_samples, merged
 from densess.standard.system import Part, System
 
 MOST_OUTLIERS = 250_000  # they travel as one blob, of a few megabytes

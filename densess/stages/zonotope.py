@@ -25,10 +25,8 @@ from densess.runtime.steps import Flow, run_all, run_inline, run_one
 from densess.runtime.tasks import Task, checkpoint, task
 from densess.stages.hnf import Survey
 from densess.standard.block import Block
-from densess.standard.extent import Extent
-from densess.standard.gather import load_all
-from densess.standard.sample import Sample, load_samples
-from densess.standard.system import Part, System
+from densess.standard.summary import Extent, Sample, load_samples
+from densess.standard.system import Part, System, load_all
 
 _FLOAT_BITS = 200  # coordinates are scaled to this, so that their fourth powers fit a float
 _FLAT = 1e-7  # below this flatness, a Hessian in floats loses the thin direction

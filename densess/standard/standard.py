@@ -10,9 +10,8 @@ from densess.problem.problem import Problem
 from densess.problem.values import Blob
 from densess.runtime.steps import Flow
 from densess.standard.block import Block
-from densess.standard.extent import measure
-from densess.standard.system import Part, System
-from densess.standard.views import Copies, Evaluated, Image, Ones
+from densess.standard.summary import measure
+from densess.standard.system import Copies, Evaluated, Image, Ones, Part, System
 
 Window = tuple[int, int]
 

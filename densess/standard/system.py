@@ -1,15 +1,184 @@
-"""A system, held as references to its chunks."""
+"""A system: references to chunks, and the views that derive its rows from theirs.
 
+Views are applied whenever a chunk is loaded, so a derived system needs no storage of its own.
+"""
+
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import TypeAlias
 
 import numpy as np
 
-from densess.algebra.integers import Vector, exact, minus, plus
+from densess.algebra.integers import (
+    Vector,
+    balanced,
+    exact,
+    magnitude,
+    minus,
+    plus,
+    product,
+    widened,
+)
+from densess.algebra.lattice import Lattice
+from densess.problem.problem import Term
 from densess.problem.table import Chunk, Table
 from densess.problem.values import Blob, record
-from densess.standard.block import Block, Picks
-from densess.standard.views import View
+from densess.runtime.steps import Flow, run_one
+from densess.runtime.tasks import Task, checkpoint, task
+from densess.standard.block import Block, Picks, copies_in, joined
+
+
+@record
+@dataclass(frozen=True)
+class Copies:
+    """The same count for every row."""
+
+    count: int
+
+    def apply(self, block: Block) -> Block:
+        counted = Block(block.rows, np.full(len(block), self.count), block.origin)
+        return counted if self.count else counted.select(np.arange(0))
+
+
+@record
+@dataclass(frozen=True)
+class Evaluated:
+    """What each row adds to each of a problem's columns, which are given by their terms."""
+
+    columns: tuple[tuple[Term, ...], ...]
+
+    def apply(self, block: Block) -> Block:
+        values = [column_values(block.rows, terms) for terms in self.columns]
+        return Block(np.column_stack(values), block.counts, block.origin)
+
+
+def column_values(rows: np.ndarray, terms: tuple[Term, ...]) -> np.ndarray:
+    """One column of a problem, for an exact array of the table's rows."""
+    if len(terms) == 1 and terms[0].factors[1:] == () and terms[0] == Term(terms[0].factors):
+        return rows[:, terms[0].factors[0]] if terms[0].factors else np.ones(len(rows), np.int64)
+    sizes = {j: magnitude(rows[:, j]) + 1 for term in terms for j in term.factors}
+    bound = sum(
+        abs(term.weight) * math.prod(map(sizes.__getitem__, term.factors)) for term in terms
+    )
+    values = widened(np.zeros(len(rows), np.int64), bound)
+    for term in terms:
+        part = np.full(len(rows), term.weight, values.dtype)
+        if term.category is not None:
+            part[~np.isin(rows[:, term.category].astype(np.int64, copy=False), term.codes)] = 0
+        for j in term.factors:
+            part *= rows[:, j].astype(values.dtype, copy=False)
+        values += part
+    return exact(values)
+
+
+@record
+@dataclass(frozen=True)
+class Ones:
+    """One more column, which counts the table's rows and not the slack rows."""
+
+    def apply(self, block: Block) -> Block:
+        rows = np.empty((len(block), block.rows.shape[1] + 1), block.rows.dtype)
+        rows[:, :-1] = block.rows
+        rows[:, -1] = (~block.slack).astype(np.int64)
+        return Block(rows, block.counts, block.origin)
+
+
+@record
+@dataclass(frozen=True)
+class Image:
+    """Each row's values under `forms` (None keeps the columns), reduced by the nonzero moduli."""
+
+    forms: tuple[Vector, ...] | None
+    moduli: Vector
+
+    def apply(self, block: Block) -> Block:
+        rows = block.rows if self.forms is None else product(block.rows, exact(self.forms).T)
+        if any(self.moduli):
+            pairs = zip(rows.T, self.moduli, strict=True)
+            rows = np.column_stack([balanced(column, m) if m else column for column, m in pairs])
+        return Block(rows, block.counts, block.origin)
+
+
+@record
+@dataclass(frozen=True)
+class Tightened:
+    """The copies that stay free when a selection may fall only `gap` short along `normal`."""
+
+    normal: Vector
+    gap: int
+
+    def divide(self, block: Block) -> tuple[np.ndarray, np.ndarray]:
+        """(free, taken) copies of each row, as masks if the block has no counts."""
+        heights = widened(product(block.rows, exact(self.normal)), self.gap)
+        sizes = np.abs(heights)
+        if block.counts is None:
+            return sizes <= self.gap, heights > self.gap
+        most = np.minimum(block.counts, self.gap // np.maximum(sizes, 1))
+        free = exact(np.where(sizes == 0, block.counts, most))
+        return free, np.where(heights > 0, block.counts - free, 0)
+
+    def apply(self, block: Block) -> Block:
+        free, _ = self.divide(block)
+        counts = None if block.counts is None else free
+        return Block(block.rows, counts, block.origin).select(free != 0)
+
+
+@record
+@dataclass(frozen=True)
+class Members:
+    """The rows inside a lattice, or those outside it."""
+
+    lattice: Lattice
+    inside: bool
+
+    def apply(self, block: Block) -> Block:
+        return block.select(self.lattice.holds(block.rows) == self.inside)
+
+
+@record
+@dataclass(frozen=True)
+class Sized:
+    """The rows with an entry beyond ±threshold (`large`), or the others."""
+
+    threshold: int
+    large: bool
+
+    def apply(self, block: Block) -> Block:
+        rows = widened(block.rows, self.threshold)
+        beyond = (rows > self.threshold) | (rows < -self.threshold)
+        return block.select(beyond.any(axis=1) == self.large)
+
+
+@record
+@dataclass(frozen=True, eq=False)
+class Except:
+    """The rows that are not at the given places."""
+
+    places: np.ndarray
+
+    def apply(self, block: Block) -> Block:
+        return block.select(np.isin(block.places, self.places, invert=True))
+
+
+@record
+@dataclass(frozen=True)
+class Grouped:
+    """One more column for each centre, which marks the table's rows that are nearest to it."""
+
+    centres: tuple[Vector, ...]
+
+    def groups(self, rows: np.ndarray) -> np.ndarray:
+        """Rows and centres are small enough for their differences to fit int64."""
+        return np.argmin([np.abs(rows - centre).max(axis=1) for centre in self.centres], axis=0)
+
+    def apply(self, block: Block) -> Block:
+        groups = np.where(block.slack, -1, self.groups(block.rows))
+        marks = (groups[:, None] == np.arange(len(self.centres))).astype(np.int64)
+        return Block(np.hstack([block.rows, marks]), block.counts, block.origin)
+
+
+View: TypeAlias = Copies | Evaluated | Grouped | Ones | Image | Tightened | Members | Sized | Except
 
 
 @record
@@ -57,3 +226,33 @@ class System:
         """The same rows, aiming at what `picks` leave of the target."""
         taken = plus([(0,) * len(self.target), *(pick.sum for pick in picks)])
         return replace(self, target=minus(self.target, taken))
+
+
+def load_all(parts: Sequence[Part]) -> Block:
+    blocks = []
+    for part in parts:
+        checkpoint()
+        blocks.append(part.load())
+    return joined(blocks)
+
+
+@task
+def gather_rows(parts: tuple[Part, ...]) -> Blob[Block]:
+    return Blob(load_all(parts))
+
+
+def gather(system: System, stage: str) -> Flow[Blob[Block]]:
+    """All the rows, slack rows included, in one block."""
+    return run_one(stage, Task(gather_rows, system.parts))
+
+
+def compacted(system: System, stage: str) -> Flow[System]:
+    """The same system in one part, so that later passes need not load whole chunks."""
+    return replace(system, parts=(Part((yield from gather(system, stage))),))
+
+
+@task
+def restate(part: Part, picks: list[Picks]) -> Picks:
+    """Picks made in another system, as they apply to this part and with its sum."""
+    block = part.load()
+    return block.pick(copies_in(block, picks))

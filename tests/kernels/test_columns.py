@@ -3,7 +3,7 @@ import pytest
 
 from densess.algebra.integers import total
 from densess.standard.block import Block
-from densess.standard.extent import extent_of
+from densess.standard.summary import extent_of
 from tests.kernels import plain
 
 

@@ -5,7 +5,7 @@ from densess.methods.rounding.witness import round_part
 from densess.problem.table import Chunk
 from densess.problem.values import Blob
 from densess.stages.zonotope import FloatFrame, moments_of
-from densess.standard.selection import take_array
+from densess.standard.block import take_array
 from densess.standard.system import Part
 from tests.kernels import plain
 

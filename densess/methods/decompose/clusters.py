@@ -15,12 +15,10 @@ from densess.methods.method import Context, Method, Outcome
 from densess.problem.values import Blob, record
 from densess.runtime.steps import Flow, run_all, run_one
 from densess.runtime.tasks import Task, task
-from densess.standard.block import Block, joined
-from densess.standard.sample import Sample, load_samples
-from densess.standard.selection import copies_in
+from densess.standard.block import Block, copies_in, joined
 from densess.standard.standard import with_windows
-from densess.standard.system import Part, System
-from densess.standard.views import Grouped
+from densess.standard.summary import Sample, load_samples
+from densess.standard.system import Grouped, Part, System
 
 _MOST_GROUPS = 24
 """Each group adds a column, and the bits of all columns must stay within the patch tree's reach."""

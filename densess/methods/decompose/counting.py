@@ -14,8 +14,8 @@ from densess.runtime.steps import Flow, run_all, run_one
 from densess.runtime.tasks import Task, task
 from densess.stages.spread import almost_common, split_sample
 from densess.stages.zonotope import FloatFrame, float_counts, inverse_times, moments_of
-from densess.standard.sample import Sample, generator, load_samples
 from densess.standard.standard import with_count
+from densess.standard.summary import Sample, generator, load_samples
 from densess.standard.system import Part
 
 _MOST_BRANCHES = 200

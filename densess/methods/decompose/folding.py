@@ -9,10 +9,9 @@ from densess.problem.certificates import Fold
 from densess.problem.values import Blob
 from densess.runtime.steps import Flow, run_all, run_one
 from densess.runtime.tasks import Task, task
-from densess.standard.block import Block, Picks, joined
+from densess.standard.block import Block, Picks, copies_in, joined
 from densess.standard.merging import merged_rows, shared_out
-from densess.standard.sample import Sample, generator, load_samples
-from densess.standard.selection import copies_in
+from densess.standard.summary import Sample, generator, load_samples
 from densess.standard.system import Part
 
 _MOST_KINDS = 1 << 17

@@ -8,8 +8,7 @@ from densess.methods.decompose.peeling import Peeling, Projecting
 from densess.methods.method import Outcome
 from densess.runtime.steps import Flow, run_all
 from densess.runtime.tasks import Task, task
-from densess.standard.system import Part, System
-from densess.standard.views import Sized
+from densess.standard.system import Part, Sized, System
 
 _FEWEST_SMALL = 12
 """Fewer small rows are searched as quickly together with the large ones."""

@@ -8,8 +8,7 @@ from densess.methods.rounding.witness import rounded
 from densess.runtime.steps import Flow
 from densess.stages.kneser import Reach, reach
 from densess.standard.block import Picks
-from densess.standard.system import System
-from densess.standard.views import Except, Members
+from densess.standard.system import Except, Members, System
 
 _PATIENCE = 3
 """The round in which slow residue sets are built. By then the budget is near their cost."""

@@ -9,12 +9,9 @@ from densess.problem.certificates import Projection
 from densess.runtime.steps import Flow, run_all
 from densess.runtime.tasks import Task
 from densess.standard.block import Picks
-from densess.standard.extent import measure
-from densess.standard.gather import compacted
-from densess.standard.selection import restate
 from densess.standard.standard import with_windows
-from densess.standard.system import System
-from densess.standard.views import Image, Sized
+from densess.standard.summary import measure
+from densess.standard.system import Image, Sized, System, compacted, restate
 
 _MOST_LEADS = 96
 """If the other rows complete none of so many leads, the special rows were not the obstacle."""

@@ -15,9 +15,8 @@ from densess.runtime.steps import Flow, run_one
 from densess.runtime.tasks import Task, task
 from densess.stages.zonotope import FloatFrame
 from densess.standard.block import Block, Picks
-from densess.standard.sample import Sample, load_samples
-from densess.standard.system import System
-from densess.standard.views import Except
+from densess.standard.summary import Sample, load_samples
+from densess.standard.system import Except, System
 
 _MOST_WRAPS = 1 << 20
 """A sum that can wrap more often is spread evenly, and rounding copes with it."""

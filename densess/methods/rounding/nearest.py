@@ -13,9 +13,8 @@ from densess.methods.rounding.witness import descend, doubling_moves
 from densess.problem.values import Blob
 from densess.runtime.tasks import task
 from densess.standard.block import Picks
-from densess.standard.gather import load_all
-from densess.standard.sample import generator
-from densess.standard.system import Part
+from densess.standard.summary import generator
+from densess.standard.system import Part, load_all
 
 MOST_MOVES = 24  # two lists of 2**12 sums meet in a millisecond
 _CANDIDATES = 512  # near in the leading columns, of which the nearest in all is taken

@@ -40,7 +40,7 @@ from densess.runtime.steps import Flow, Note, run_all, run_one, run_race
 from densess.runtime.tasks import Task, checkpoint, task
 from densess.stages.zonotope import FloatFrame, Tilt, float_counts, scratch
 from densess.standard.block import Block, Picks
-from densess.standard.sample import generator
+from densess.standard.summary import generator
 from densess.standard.system import Part, System
 
 _NARROWEST_RANGE = 48  # a narrower range has too few grains to absorb the rounding

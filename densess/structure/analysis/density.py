@@ -14,7 +14,7 @@ from densess.algebra.integers import exact, remainder, total, widened
 from densess.algebra.lattice import Lattice
 from densess.runtime.tasks import checkpoint, task
 from densess.standard.block import Block, joined
-from densess.standard.extent import Extent
+from densess.standard.summary import Extent
 from densess.standard.system import Part
 from densess.structure.analysis.figures import Figure, Figures, at_least, at_most, estimate
 

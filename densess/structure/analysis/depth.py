@@ -16,7 +16,7 @@ from densess.runtime.steps import Flow, run_all
 from densess.runtime.tasks import Task, checkpoint, task
 from densess.stages.faces import candidates, supports
 from densess.stages.zonotope import FloatFrame, Tilt, float_counts, inverse_times
-from densess.standard.extent import Extent
+from densess.standard.summary import Extent
 from densess.standard.system import Part, System
 
 _MOST_PASSES = 40  # reweighting converges linearly, and any normal gives a true bound

@@ -26,7 +26,7 @@ from densess.runtime.tasks import Task, checkpoint, task
 from densess.stages.hnf import Survey
 from densess.stages.spread import Spread, almost_common
 from densess.standard.block import Block
-from densess.standard.sample import Sample, generator, load_samples
+from densess.standard.summary import Sample, generator, load_samples
 from densess.standard.system import Part, System
 from densess.structure.analysis.figures import Figure, Figures, Link, at_least, at_most
 

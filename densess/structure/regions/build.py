@@ -22,7 +22,7 @@ from densess.runtime.tasks import Task, checkpoint, task
 from densess.stages.hnf import Survey, survey
 from densess.stages.kneser import reach
 from densess.stages.spread import Spread, spread
-from densess.standard.sample import generator
+from densess.standard.summary import generator
 from densess.standard.system import System
 from densess.structure.analysis.sublattices import coset_index, counted_lattice
 from densess.structure.regions import groups

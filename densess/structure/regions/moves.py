@@ -23,7 +23,7 @@ from densess.problem.region import Move
 from densess.problem.values import Blob
 from densess.runtime.steps import Flow, Note, run_all
 from densess.runtime.tasks import Task, checkpoint, task
-from densess.standard.sample import generator
+from densess.standard.summary import generator
 from densess.standard.system import Part, System
 from densess.structure.analysis.sublattices import coset_index, count_residue
 from densess.structure.regions.pool import Matrix, Pool, coordinates

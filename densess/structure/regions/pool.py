@@ -16,7 +16,7 @@ from densess.problem.values import Blob, record
 from densess.runtime.steps import Flow, run_all, run_one
 from densess.runtime.tasks import Task, checkpoint, task
 from densess.standard.block import Block, joined
-from densess.standard.sample import generator
+from densess.standard.summary import generator
 from densess.standard.system import Part, System
 
 Matrix: TypeAlias = tuple[Vector, ...]
