@@ -24,8 +24,7 @@ from densess.options import Options, spelled_out
 from densess.problem.problem import Goal, Problem
 from densess.problem.result import Result, Status
 from densess.runtime.local import LocalRun
-from densess.standard.block import Picks
-from densess.standard.selection import take_array
+from densess.standard.block import Picks, take_array
 
 
 @spelled_out

@@ -16,8 +16,8 @@ from densess.problem.table import Chunk
 from densess.problem.values import Blob
 from densess.runtime.steps import Fallback, Flow, Note, run_all, run_one, without
 from densess.runtime.tasks import Task, checkpoint, task
-from densess.standard.gather import gather
 from densess.standard.standard import MAX_DENSE_COLUMNS, standard_system
+from densess.standard.system import gather
 
 _MAX_CELLS = 1 << 21
 _DIGEST_BYTES = 16

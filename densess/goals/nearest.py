@@ -21,8 +21,8 @@ from densess.problem.result import Result, Status
 from densess.runtime.steps import Fallback, Flow, run_all, without
 from densess.runtime.tasks import Task, task
 from densess.solver.verifying import confirmed
-from densess.standard.extent import measure
 from densess.standard.standard import evaluated, standard_system
+from densess.standard.summary import measure
 from densess.standard.system import Part
 
 _ROUNDS = range(2, 14)

@@ -15,7 +15,7 @@ from densess.runtime.steps import Fallback, Flow, run_inline
 from densess.solver.advice import unknown
 from densess.solver.portfolio import Portfolio
 from densess.solver.verifying import confirmed
-from densess.standard.selection import take_array
+from densess.standard.block import take_array
 
 _UNCHECKED = "the time limit ended while an answer was being checked; a little more would settle it"
 

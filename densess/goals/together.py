@@ -18,7 +18,7 @@ from densess.problem.values import Blob
 from densess.runtime.steps import Fallback, Flow, converting, run_one
 from densess.runtime.tasks import Task, checkpoint, task
 from densess.solver.verifying import checked_yes
-from densess.standard.views import column_values
+from densess.standard.system import column_values
 
 T = TypeVar("T")
 

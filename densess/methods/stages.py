@@ -11,8 +11,8 @@ from densess.stages import faces, hnf
 from densess.stages.spread import spread
 from densess.stages.zonotope import along_axes, fit, framed, near_boundary
 from densess.standard.block import Picks
-from densess.standard.gather import compacted, gather
 from densess.standard.standard import MAX_DENSE_COLUMNS, shape_of, standard_system
+from densess.standard.system import compacted, gather
 
 _TINY_CHOICES = 28
 """Up to 2**28 selections, a meeting in the middle is quicker than fitting a tilt."""

@@ -13,7 +13,7 @@ import numpy as np
 from densess.algebra.integers import exact, magnitude
 from densess.errors import InputError
 from densess.problem.problem import Column, Problem
-from densess.standard.views import column_values
+from densess.standard.system import column_values
 
 _MOST_COPIES = 1 << 62
 """Counts are 64-bit integers."""
