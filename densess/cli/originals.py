@@ -8,13 +8,13 @@ import numpy as np
 
 from densess.errors import InputError
 from densess.io.results.results import how_to_read
-from densess.io.tables.atomic import check_writable, replacing
 from densess.io.tables.columns import find_column
 from densess.io.tables.data import read_data
 from densess.io.tables.formats import read_grid
+from densess.io.tables.formats.source import was_streamed
 from densess.io.tables.grid import texts_at
 from densess.io.tables.reading import Reading
-from densess.io.tables.source import was_streamed
+from densess.io.tables.writing.atomic import check_writable, replacing
 from densess.problem.result import Solution
 
 EMBEDDED_IDS = 100_000
@@ -76,8 +76,8 @@ def write_selection(
     """`chosen` has the selections of each target. Added columns tell several apart."""
     import polars as pl
 
-    from densess.io.tables.selection import chosen_rows, distinct_names
-    from densess.io.tables.writing import write_csv, write_xlsx
+    from densess.io.tables.writing.files import write_csv, write_xlsx
+    from densess.io.tables.writing.selection import chosen_rows, distinct_names
 
     paths, reading = _unchanged(context)
     flat = [(t, k, s) for t, found in enumerate(chosen, 1) for k, s in enumerate(found, 1)]

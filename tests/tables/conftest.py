@@ -1,7 +1,8 @@
 import pytest
 
-from densess.io.tables import cells, delimited
 from densess.io.tables.data import read_data
+from densess.io.tables.formats import delimited
+from densess.io.tables.numbers import cells
 from densess.io.tables.reading import Reading
 
 

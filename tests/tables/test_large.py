@@ -3,8 +3,9 @@ import random
 import pytest
 
 from densess.errors import DensessError
-from densess.io.tables import cells, delimited, scans
-from densess.io.tables.dialect import sample_rows
+from densess.io.tables.detection.dialect import sample_rows
+from densess.io.tables.formats import delimited, scans
+from densess.io.tables.numbers import cells
 
 
 def test_fuzz_polars_and_the_csv_module_agree(read, monkeypatch):

@@ -4,8 +4,8 @@ from fractions import Fraction
 import polars as pl
 import pytest
 
-from densess.io.tables.cells import parse_each, read_numbers
 from densess.io.tables.numbers import COMMA, POINT, parse_number, without_noise
+from densess.io.tables.numbers.cells import parse_each, read_numbers
 
 WRITTEN = [
     ("1,234.56", POINT, "1234.56"),

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from densess.errors import InputError
+from densess.io.tables.detection.header import SAMPLE_ROWS, folded
 from densess.io.tables.grid import Grid, texts_at
-from densess.io.tables.header import SAMPLE_ROWS, folded
 from densess.io.tables.limits import MAX_SUMMED_COLUMNS
 from densess.io.tables.numbers import POINT, complaint, is_number
 from densess.io.tables.reading import Reading

@@ -6,15 +6,15 @@ from dataclasses import replace
 import numpy as np
 
 from densess.errors import InputError
-from densess.io.tables.cells import currencies, find_mark, read_numbers
 from densess.io.tables.columns import find_column, listing, summed_columns
+from densess.io.tables.detection.header import folded
 from densess.io.tables.faults import describe_fault, report_bad_rows, total_row
 from densess.io.tables.grid import Grid, coded
-from densess.io.tables.header import folded
 from densess.io.tables.numbers import COMMA, POINT, parse_number
+from densess.io.tables.numbers.cells import currencies, find_mark, read_numbers
+from densess.io.tables.numbers.scaling import Scaled, trimmed
 from densess.io.tables.part import Part
 from densess.io.tables.reading import Reading
-from densess.io.tables.scaling import Scaled, trimmed
 from densess.io.tables.units import Unit
 
 
@@ -97,7 +97,7 @@ def _matrix(grid: Grid, summed: list[int]) -> np.ndarray | None:
         return matrix if usable and summed == list(range(len(grid.columns))) else None
     if not summed or isinstance(grid.columns[0], Sequence | np.ndarray):
         return None
-    from densess.io.tables.series import side_by_side
+    from densess.io.tables.numbers.series import side_by_side
 
     return side_by_side([grid.columns[j] for j in summed])
 

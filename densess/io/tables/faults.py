@@ -5,8 +5,8 @@ import numpy as np
 from densess.errors import InputError
 from densess.io.tables.grid import Grid, texts_at
 from densess.io.tables.numbers import complaint, parse_number
+from densess.io.tables.numbers.scaling import Scaled, narrowed
 from densess.io.tables.reading import Reading
-from densess.io.tables.scaling import Scaled, narrowed
 
 
 def total_row(grid: Grid, summed: list[Scaled], reading: Reading) -> list[int]:

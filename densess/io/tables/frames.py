@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from densess.errors import InputError
-from densess.io.tables.scaling import narrowed
+from densess.io.tables.numbers.scaling import narrowed
 from densess.problem.arrays import integers
 
 

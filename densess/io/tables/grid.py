@@ -72,7 +72,7 @@ def coded(cells: Cells, skipped: np.ndarray) -> tuple[np.ndarray, list[str]]:
         return np.fromiter(map(codes.__getitem__, texts), np.int64, len(texts)), list(codes)
     import polars as pl
 
-    from densess.io.tables.series import label_texts
+    from densess.io.tables.numbers.series import label_texts
 
     series = label_texts(cells)
     if len(skipped):

@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from densess.io.tables.numbers.scaling import narrowed, shifted
 from densess.io.tables.reading import Reading
-from densess.io.tables.scaling import narrowed, shifted
 from densess.io.tables.units import Unit
 from densess.problem.table import Chunk
 

@@ -6,8 +6,8 @@ A line is one of our columns, so the table is the transpose of the file.
 import re
 
 from densess.errors import InputError
+from densess.io.tables.formats.source import Source
 from densess.io.tables.grid import Cells, Grid
-from densess.io.tables.source import Source
 
 _INTEGER = re.compile(r"-?[0-9]+")
 

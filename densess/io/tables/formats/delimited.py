@@ -3,12 +3,12 @@
 import re
 
 from densess.errors import InputError
-from densess.io.tables.dialect import NAMES, find_delimiter, sample_rows, split_rows
+from densess.io.tables.detection.dialect import NAMES, find_delimiter, sample_rows, split_rows
+from densess.io.tables.detection.header import find_layout, grid_from_rows
+from densess.io.tables.formats.source import Source, check_line_lengths
 from densess.io.tables.grid import Grid
-from densess.io.tables.header import find_layout, grid_from_rows
 from densess.io.tables.numbers import is_number
 from densess.io.tables.reading import Reading, delimiter_from
-from densess.io.tables.source import Source, check_line_lengths
 
 SMALL_BYTES = 1 << 17
 """Below this size, importing Polars takes longer than reading without it."""
@@ -35,7 +35,7 @@ def read_delimited(source: Source, reading: Reading, verbatim: bool, only_head: 
         sample = sample_rows(source.name, head, delimiter, more=reading.header_line or 0)
         grid = grid_from_rows(source.name, sample, reading, [])
     elif _worth_polars(source):
-        from densess.io.tables.large import read_large
+        from densess.io.tables.formats.large import read_large
 
         sample = sample_rows(source.name, head, delimiter, more=reading.header_line or 0)
         layout = find_layout(source.name, sample, reading)

@@ -8,12 +8,12 @@ import numpy as np
 
 from densess.errors import InputError
 from densess.io.tables.columns import listing
+from densess.io.tables.detection.header import SAMPLE_ROWS, folded, grid_from_rows, numeric_columns
+from densess.io.tables.formats.source import Source
 from densess.io.tables.grid import Grid
-from densess.io.tables.header import SAMPLE_ROWS, folded, grid_from_rows, numeric_columns
 from densess.io.tables.limits import MAX_FILE_COLUMNS, MAX_NESTING, check_cells
 from densess.io.tables.numbers import Typed
 from densess.io.tables.reading import Reading
-from densess.io.tables.source import Source
 
 
 def nesting(content: bytes) -> int:

@@ -17,7 +17,7 @@ from densess.io.tables.numbers import (
     parse_number,
     without_noise,
 )
-from densess.io.tables.scaling import Scaled, aligned, integer_array
+from densess.io.tables.numbers.scaling import Scaled, aligned, integer_array
 
 _FEW = 20_000
 _VOTERS = 1000
@@ -38,7 +38,7 @@ def find_mark(cells: Cells) -> tuple[str | None, tuple[int, str] | None]:
     elif isinstance(cells, np.ndarray) and cells.dtype.kind != "U":
         return None, None
     else:
-        from densess.io.tables.series import marked_cells
+        from densess.io.tables.numbers.series import marked_cells
 
         telling, doubtful = marked_cells(cells, _VOTERS)
     votes = [(parse_number(c, COMMA) is None) - (parse_number(c, POINT) is None) for c in telling]
@@ -66,7 +66,7 @@ def read_numbers(cells: Cells, mark: str, exact_digits: bool = False) -> Scaled:
     ):
         digits, places, bad, denoised = parse_each(cells, mark, exact_digits)
     else:
-        from densess.io.tables.series import parse_series, stored_numbers
+        from densess.io.tables.numbers.series import parse_series, stored_numbers
 
         if (stored := stored_numbers(cells)) is not None:
             return stored

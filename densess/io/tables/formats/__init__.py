@@ -3,13 +3,13 @@
 import re
 
 from densess.errors import InputError
-from densess.io.tables.binary import read_npy, read_parquet
-from densess.io.tables.delimited import SMALL_BYTES, read_delimited, read_list
+from densess.io.tables.formats.binary import read_npy, read_parquet
+from densess.io.tables.formats.delimited import SMALL_BYTES, read_delimited, read_list
+from densess.io.tables.formats.market import market_lines, read_market
+from densess.io.tables.formats.records import read_records
+from densess.io.tables.formats.source import Source, as_utf8, open_source
 from densess.io.tables.grid import Grid
-from densess.io.tables.market import market_lines, read_market
 from densess.io.tables.reading import Reading
-from densess.io.tables.records import read_records
-from densess.io.tables.source import Source, as_utf8, open_source
 
 _MAGIC = {
     b"\x93NUMPY": "npy",
@@ -37,7 +37,7 @@ def read_grid(path: str, reading: Reading, verbatim: bool = False, head: bool = 
     if kind == "parquet":
         return read_parquet(source, head)
     if kind == "xlsx":
-        from densess.io.tables.workbook import read_workbook
+        from densess.io.tables.formats.workbook import read_workbook
 
         return read_workbook(source, reading)
     source = as_utf8(source, reading.encoding)

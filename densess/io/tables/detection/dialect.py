@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from itertools import islice
 
 from densess.errors import InputError
-from densess.io.tables.header import SAMPLE_ROWS, Row, used_width
+from densess.io.tables.detection.header import SAMPLE_ROWS, Row, used_width
 from densess.io.tables.limits import MAX_LINE_BYTES
 from densess.io.tables.numbers import COMMA, POINT, is_number, parse_number
 from densess.io.tables.reading import Reading

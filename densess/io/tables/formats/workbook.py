@@ -10,12 +10,12 @@ from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
 from densess.errors import InputError
 from densess.io.tables.columns import listing
+from densess.io.tables.detection.header import folded, grid_from_rows
+from densess.io.tables.formats.source import Source
 from densess.io.tables.grid import Grid, Moment, float_text
-from densess.io.tables.header import folded, grid_from_rows
 from densess.io.tables.limits import check_cells, unpacked_limit
 from densess.io.tables.numbers import NOISY_PLACES, is_number
 from densess.io.tables.reading import Reading
-from densess.io.tables.source import Source
 
 _FILLED_CELL = re.compile(rb'<(?:\w+:)?c [^<>]*?\br="([A-Z]{1,3})([0-9]{1,9})"[^<>]*(?<!/)>')
 _ERROR = re.compile(rb'(<c [^<>]*?)t="e"')

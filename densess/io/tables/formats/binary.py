@@ -5,10 +5,10 @@ import io
 import numpy as np
 
 from densess.errors import InputError
+from densess.io.tables.detection.header import SAMPLE_ROWS, numeric_columns
+from densess.io.tables.formats.source import Source
 from densess.io.tables.grid import Cells, Grid
-from densess.io.tables.header import SAMPLE_ROWS, numeric_columns
 from densess.io.tables.limits import MAX_FILE_COLUMNS, MAX_UNPACKED_BYTES
-from densess.io.tables.source import Source
 
 
 def _place(row: int) -> str:

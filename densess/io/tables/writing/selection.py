@@ -6,11 +6,11 @@ import numpy as np
 import polars as pl
 
 from densess.errors import InputError
-from densess.io.tables.cells import find_mark, read_numbers
 from densess.io.tables.columns import summed_columns
+from densess.io.tables.detection.header import folded
 from densess.io.tables.grid import Cells, Grid, Moment, cells_at
-from densess.io.tables.header import folded
 from densess.io.tables.numbers import POINT, Number
+from densess.io.tables.numbers.cells import find_mark, read_numbers
 from densess.io.tables.reading import Reading
 
 _PLAIN = r"^(?:-?(?:0|[1-9][0-9]*)(?:\.[0-9]+)?)?$"

@@ -12,13 +12,13 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 
-from densess.io.tables.dialect import split_rows
+from densess.io.tables.detection.dialect import split_rows
+from densess.io.tables.detection.header import Layout, Row, empty_rows_note, folded, used_width
+from densess.io.tables.formats.scans import decimals_fit, long_rows, quotes_are_regular
+from densess.io.tables.formats.source import Source
 from densess.io.tables.grid import Grid
-from densess.io.tables.header import Layout, Row, empty_rows_note, folded, used_width
 from densess.io.tables.numbers import COMMA, NOISY_PLACES, TWO_WAYS
 from densess.io.tables.reading import Reading
-from densess.io.tables.scans import decimals_fit, long_rows, quotes_are_regular
-from densess.io.tables.source import Source
 
 _PLAIN = re.compile(r"(?:-?[0-9]{1,18}(?:\.([0-9]+))?)?")
 

@@ -13,7 +13,7 @@ import numpy as np
 import polars as pl
 
 from densess.io.tables.numbers import MARKS, NOISY_PLACES, POINT, TWO_WAYS, Typed, parse_number
-from densess.io.tables.scaling import Scaled, integer_array
+from densess.io.tables.numbers.scaling import Scaled, integer_array
 
 
 def _series(cells: Any) -> pl.Series:
