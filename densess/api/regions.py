@@ -14,7 +14,7 @@ from densess.check.region.layout import MAX_FILE_BYTES, region_from_json, region
 from densess.check.region.proof import check_region
 from densess.errors import InputError, NoRegion
 from densess.io.results.text import dumps, loads
-from densess.io.tables.atomic import replacing
+from densess.io.tables.writing.atomic import replacing
 from densess.problem.arrays import integers
 from densess.problem.region import Obstruction, RegionProof
 from densess.problem.table import cut

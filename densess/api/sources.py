@@ -12,7 +12,7 @@ from densess.io.conditions.source import Source, named_like
 from densess.io.conditions.values import number, spelled
 from densess.io.tables.columns import listing
 from densess.io.tables.frames import listed, named_columns, series_values, side_by_side
-from densess.io.tables.scaling import aligned, integer_array, trimmed
+from densess.io.tables.numbers.scaling import aligned, integer_array, trimmed
 from densess.problem.arrays import integers
 from densess.problem.table import cut
 

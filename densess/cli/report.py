@@ -12,7 +12,7 @@ from densess.cli.originals import check_outputs, ids_of, write_selection
 from densess.errors import InputError, TimeLimit
 from densess.io.results.results import result_to_json, selections
 from densess.io.results.text import dumps
-from densess.io.tables.atomic import replacing
+from densess.io.tables.writing.atomic import replacing
 from densess.problem.problem import ONES, Problem
 from densess.problem.result import Result, Solution, Status
 

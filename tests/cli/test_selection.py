@@ -11,7 +11,7 @@ import pytest
 from densess.cli.originals import write_selection
 from densess.cli.request import prepare
 from densess.errors import InputError
-from densess.io.tables.atomic import replacing
+from densess.io.tables.writing.atomic import replacing
 
 SOLVE = "solve invoices.csv --target 24.15,14 --selection"
 

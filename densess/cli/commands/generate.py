@@ -9,7 +9,7 @@ import click
 
 from densess.cli.messages import say
 from densess.errors import InputError
-from densess.io.tables.atomic import replacing
+from densess.io.tables.writing.atomic import replacing
 from densess.io.wording.units import in_units
 from densess.structure.families import FAMILIES, draft
 from densess.structure.families.writing import write_csv, write_gzipped_csv, write_npy

@@ -31,7 +31,7 @@ def view_from(options: dict[str, Any], data: Any) -> "View | None":
         if options["plot_columns"] is not None:
             raise InputError("--plot-columns needs --plot")
         return None
-    from densess.io.tables.atomic import check_writable
+    from densess.io.tables.writing.atomic import check_writable
     from densess.structure.plots.canvas import View, check_suffix, chosen_columns
 
     check_suffix(options["plot"])

@@ -28,7 +28,7 @@ def region(**options: Any) -> None:
     from densess.algebra.integers import exact
     from densess.api.arguments import seconds_from
     from densess.cli.request import read_columns
-    from densess.io.tables.atomic import check_writable
+    from densess.io.tables.writing.atomic import check_writable
     from densess.problem.region import RegionProof
     from densess.problem.table import cut
     from densess.runtime.local import run_local
@@ -60,7 +60,7 @@ def report_region(
     """Print and save as `as_json` and `output` say. An obstruction raises NoRegion."""
     from densess.check.region.layout import region_to_json
     from densess.io.results.text import dumps
-    from densess.io.tables.atomic import replacing
+    from densess.io.tables.writing.atomic import replacing
     from densess.problem.region import Obstruction
     from densess.structure.regions.build import summary
 

@@ -7,8 +7,8 @@ from contextlib import contextmanager
 from typing import Any
 
 from densess.errors import InputError
-from densess.io.tables.records import documents_in, nesting, unique_keys
-from densess.io.tables.source import as_utf8, open_source
+from densess.io.tables.formats.records import documents_in, nesting, unique_keys
+from densess.io.tables.formats.source import as_utf8, open_source
 
 # Far above what densess writes, and low enough that a forged file cannot exhaust the machine.
 MAX_BYTES = 1 << 30

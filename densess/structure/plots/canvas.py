@@ -13,7 +13,7 @@ from matplotlib.figure import Figure
 
 from densess.algebra.integers import magnitude
 from densess.errors import InputError
-from densess.io.tables.atomic import replacing
+from densess.io.tables.writing.atomic import replacing
 from densess.problem.arrays import integers
 
 GREY, PALE, BLUE, ORANGE, INK = "#8a8f98", "#e9ebef", "#2a72b5", "#d95f02", "#1d2330"
