@@ -4,14 +4,17 @@ A certificate is an object with `kind` and the fields of its class. The result f
 carries the version. One reader takes both JSON and certificates, since neither is trusted.
 """
 
+import base64
 import re
+import zlib
 from dataclasses import fields
 from typing import Any, get_args
 
 import numpy as np
 
+from densess.check.arithmetic import exact
 from densess.errors import InputError
-from densess.problem.certificates import Branch, Certificate, Projection, Residue
+from densess.problem.certificates import Branch, Certificate, Projection, Residue, Step, Tree
 
 # Far above what the solver writes, and low enough that a forged file cannot exhaust the stack or
 # the memory.
@@ -19,6 +22,8 @@ MAX_DEPTH = 100
 MAX_FORMS = 2048
 MAX_BITS = 1 << 22
 MAX_WORDS = 1 << 22
+MAX_TREE_WORDS = 1 << 26
+_LISTED_WORDS = 1 << 12  # a longer array of a tree is packed
 _DECIMAL_BITS = 14_000  # Python refuses to read or write more than 4,300 decimal digits
 _KINDS = {cls.kind: cls for cls in get_args(Certificate)}
 
@@ -33,7 +38,7 @@ def certificate_from_json(data: Any) -> Certificate:
 
 
 def well_formed(certificate: Any) -> Certificate:
-    """A copy made of tuples and Python integers, within the limits; or InputError."""
+    """A copy made of tuples, exact arrays and Python integers, within the limits; or InputError."""
     return _Reader().certificate(certificate, 1)
 
 
@@ -42,6 +47,10 @@ def _plain(value: Any) -> Any:
         return value if value.bit_length() <= _DECIMAL_BITS else hex(value)
     if isinstance(value, str):
         return value
+    if isinstance(value, np.ndarray):
+        if len(value) <= _LISTED_WORDS or value.dtype == object:
+            return _plain(tuple(value.tolist()))
+        return base64.b64encode(zlib.compress(value.astype("<i8").tobytes(), 1)).decode()
     if isinstance(value, tuple):
         return [_plain(item) for item in value]
     head = {} if isinstance(value, Branch) else {"kind": value.kind}
@@ -71,6 +80,13 @@ class _Reader:
         if isinstance(made, Residue):
             _demand(len(made.residue) == len(made.forms), "each form needs one residue")
             _demand(all(made.moduli), "a modulus is zero")
+        if isinstance(made, Tree):
+            kinds, sizes, pairs = made.kinds, made.sizes, len(made.indices)
+            _demand(len(kinds) == len(sizes) > 0, "each step needs one size")
+            _demand(0 <= kinds.min() <= kinds.max() < len(Step), "a step's kind is unknown")
+            _demand(1 <= sizes.min() <= sizes.max() <= pairs, "a step's size is out of range")
+            _demand(sizes.sum() == pairs == len(made.values), "the sizes do not fit the pairs")
+            _demand(made.indices.dtype != object, "an index is too large")
         return made
 
     def _record(self, cls: Any, data: Any, depth: int) -> Any:
@@ -93,6 +109,8 @@ class _Reader:
                 return tuple([self._vector(name, form) for form in self._list(name, value)])
             case "columns" | "weights" | "normal" | "moduli" | "residue":
                 return self._vector(name, value)
+            case "kinds" | "sizes" | "indices" | "values":
+                return self._array(name, value)
             case "method":
                 _demand(isinstance(value, str) and len(value) <= 200, "method is not a short text")
                 return str(value)
@@ -107,6 +125,22 @@ class _Reader:
 
     def _vector(self, name: str, value: Any) -> tuple[int, ...]:
         return tuple([self._integer(name, item) for item in self._list(name, value)])
+
+    def _array(self, name: str, value: Any) -> np.ndarray:
+        if isinstance(value, str):
+            try:
+                inflater = zlib.decompressobj()
+                raw = inflater.decompress(base64.b64decode(value), 8 * MAX_TREE_WORDS)
+                value = np.frombuffer(raw, "<i8") if inflater.eof else None
+            except (ValueError, zlib.error):
+                value = None
+            _demand(value is not None, f"{name} is not packed properly, or is too long")
+        if type(value) is np.ndarray and value.ndim == 1:
+            if value.dtype.kind == "i":
+                _demand(len(value) <= MAX_TREE_WORDS, "it is too large")
+                return exact(value)
+            value = value.tolist()
+        return exact(np.array(self._vector(name, value), object))
 
     def _integer(self, name: str, value: Any) -> int:
         if isinstance(value, str) and re.fullmatch("-?0x[0-9a-f]+", value):

@@ -5,6 +5,8 @@ from dataclasses import replace
 
 from densess.check import systems
 from densess.check.arithmetic import total
+from densess.check.bounds.equations import equations
+from densess.check.bounds.tree import refute_by_tree
 from densess.check.folding import folded_system, grouped
 from densess.check.forms import clipped_image, dot, modular_image
 from densess.check.replay.residues import reachable
@@ -21,6 +23,7 @@ from densess.problem.certificates import (
     Relaxation,
     Residue,
     Split,
+    Tree,
     Vector,
 )
 from densess.problem.problem import Problem
@@ -40,6 +43,9 @@ def refute_problem(problem: Problem, certificate: Certificate, poll: Poll, share
         require(kept and all(0 <= j < width for j in kept), "the problem has no such columns")
         relaxed = replace(problem, columns=tuple(problem.columns[j] for j in kept))
         return refute_problem(relaxed, certificate.inner, poll, share)
+    if isinstance(certificate, Tree):
+        refute_by_tree(equations(problem, poll), certificate, poll)
+        return False
     return refute(systems.problem_system(problem, poll), certificate, share)
 
 

@@ -16,7 +16,10 @@ at the other end if that lies beyond. A row with count 0 is not part of a system
 """
 
 from dataclasses import dataclass
+from enum import IntEnum
 from typing import ClassVar, TypeAlias
+
+import numpy as np
 
 from densess.problem.values import stored
 
@@ -125,6 +128,48 @@ class Split:
     branches: tuple[Branch, ...]
 
 
+class Step(IntEnum):
+    """What a node of a `Tree` does. The last two are leaves."""
+
+    BRANCH = 0
+    TIGHTEN = 1
+    ROUND = 2
+    HYPERPLANE = 3
+    CONGRUENCE = 4
+
+
+@stored("Tree")
+@dataclass(frozen=True, eq=False)
+class Tree:
+    """Branch and bound on the problem's own ranges. It speaks of no system.
+
+    A column that counts the copies is added after the problem's d columns. The *variables* are the
+    copies of each of the n rows; from n on, the d + 1 totals; and then a quotient for each column
+    with a modulus. Each starts in a *box*: from 0 to the row's count, the column's range, or what
+    the rows can reach. Column j is the equation Σ copies·entry − total − modulus·quotient = 0.
+
+    Steps stand in preorder. Step i has the kind `kinds[i]` and the next `sizes[i]` ≥ 1 pairs of
+    `indices` and `values`. A branch has the pair (variable, v), and its subtrees assume that the
+    variable is at most v, and then that it is more. The pairs of other steps are (column, weight).
+    That sum of equations gives each variable a *height* h, and its *gap* is the greatest Σ h·value
+    in the box. A positive weight thus leans on the low end of a column's range.
+
+    - HYPERPLANE: the gap is negative.
+    - TIGHTEN: each variable stays within gap // |h| of the end of its box that h favours.
+    - ROUND, of one column with weight 1: its total keeps the values that differ from a reachable
+      one by a multiple of the gcd of the other free variables' heights.
+    - CONGRUENCE: the gcd of the free variables' heights does not divide the fixed ones' Σ h·value.
+
+    A negative gap or an empty box ends a subtree early. So a tree holds for narrower ranges too.
+    """
+
+    kind: ClassVar[str] = "tree"
+    kinds: np.ndarray
+    sizes: np.ndarray
+    indices: np.ndarray
+    values: np.ndarray
+
+
 @stored("Exhaustion")
 @dataclass(frozen=True)
 class Exhaustion:
@@ -145,5 +190,14 @@ class Relaxation:
 
 
 Certificate: TypeAlias = (
-    Relaxation | Congruence | Hyperplane | Face | Residue | Projection | Fold | Split | Exhaustion
+    Relaxation
+    | Tree
+    | Congruence
+    | Hyperplane
+    | Face
+    | Residue
+    | Projection
+    | Fold
+    | Split
+    | Exhaustion
 )

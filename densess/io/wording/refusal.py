@@ -21,6 +21,8 @@ from densess.problem.certificates import (
     Relaxation,
     Residue,
     Split,
+    Step,
+    Tree,
     Vector,
 )
 from densess.problem.problem import ROW_COUNT, Column, Problem
@@ -53,6 +55,11 @@ def _why(columns: Sequence[Column], certificate: Certificate, rest: bool) -> str
             return _why(columns, certificate.inner, rest)
         case Split():
             return _split(columns, certificate, rest)
+        case Tree():
+            cases = int((certificate.kinds >= Step.HYPERPLANE).sum())
+            if cases == 1:
+                return "the conditions narrow each other's choices until none is left"
+            return f"every selection falls in one of {cases:,} cases, and each breaks a condition"
     if rest:
         return "a complete search of the other rows finds no way to make up the rest"
     return "a complete search finds no selection of rows that meets the target"

@@ -1,0 +1,1 @@
+"""Proofs that speak of a problem's own ranges, and rest on hyperplanes."""
