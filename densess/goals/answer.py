@@ -3,6 +3,7 @@
 from densess.goals.conflict import with_conflict
 from densess.goals.listing import list_solutions, settle_unique
 from densess.goals.nearest import find_nearest
+from densess.goals.optimise import optimise
 from densess.goals.solve import solve_and_check
 from densess.goals.together import by_groups
 from densess.methods.method import Memory
@@ -22,9 +23,14 @@ def answer(problem: Problem, goal: Goal, memory: Memory) -> Flow[Result]:
         return (yield from find_nearest(problem, goal, memory))
     if goal.kind == "solutions":
         return (yield from list_solutions(problem, goal, memory))
-    result = yield from solve_and_check(problem, goal.seed, memory, nearby=True)
+    if problem.cost:
+        result = yield from optimise(problem, goal.seed, memory)
+    else:
+        result = yield from solve_and_check(problem, goal.seed, memory, nearby=True)
     if result.status == Status.NO:
         return (yield from with_conflict(problem, result, goal))
+    if problem.cost:
+        return result
     if result.status == Status.YES and any(result.difference or ()):
         yield Fallback(result)
         exactly = solve_and_check(problem.within(0), goal.seed, memory, _EASY_ROUNDS)
