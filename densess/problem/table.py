@@ -1,6 +1,11 @@
 """The user's rows, cut into chunks."""
 
+from bisect import bisect_left, bisect_right
+from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
+from itertools import accumulate, pairwise
+from typing import Any
 
 import numpy as np
 
@@ -53,3 +58,55 @@ def cut(rows: np.ndarray, counts: np.ndarray | None = None, chunk_rows: int | No
     ]
     lengths = tuple(len(chunk.rows) for chunk in chunks)
     return Table(tuple(map(Blob, chunks)), lengths, rows.shape[1], counts is not None)
+
+
+@stored("Bitmap")
+@dataclass(frozen=True, eq=False)
+class Bitmap:
+    """A take of zeros and ones, as the packed bits of each chunk.
+
+    It stands in for the array where that would not fit in memory. A slice gives int8 and unpacks
+    only the chunks that it touches. NumPy's functions accept it too, but unpack it all.
+    """
+
+    parts: tuple[np.ndarray, ...]
+    lengths: tuple[int, ...]
+
+    @staticmethod
+    def of(take: "np.ndarray | Bitmap", lengths: Sequence[int]) -> "Bitmap":
+        """The same take, cut into chunks of these lengths."""
+        edges = pairwise(accumulate(lengths, initial=0))
+        return Bitmap(tuple(np.packbits(take[a:b] != 0) for a, b in edges), tuple(lengths))
+
+    @cached_property
+    def _edges(self) -> list[int]:
+        return list(accumulate(self.lengths, initial=0))
+
+    @cached_property
+    def count(self) -> int:
+        """The rows taken. The bits that fill a part's last byte are 0."""
+        return sum(int(np.bitwise_count(part).sum(dtype=np.int64)) for part in self.parts)
+
+    def __len__(self) -> int:
+        return self._edges[-1]
+
+    def __getitem__(self, rows: Any) -> np.ndarray:
+        if not isinstance(rows, slice) or rows.step not in (None, 1):
+            return self.copy()[rows]
+        (start, stop, _), edges = rows.indices(len(self)), self._edges
+        runs = [np.zeros(0, np.uint8)]
+        for k in range(bisect_right(edges, start) - 1, bisect_left(edges, stop)):
+            low, high = max(start - edges[k], 0), min(stop - edges[k], self.lengths[k])
+            bits = np.unpackbits(self.parts[k][low // 8 : (high + 7) // 8])
+            runs.append(bits[low % 8 : high - low // 8 * 8])
+        return (runs[1] if len(runs) == 2 else np.concatenate(runs)).view(np.int8)
+
+    def copy(self) -> np.ndarray:
+        return self[:]
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> np.ndarray:
+        return np.asarray(self[:], dtype)
+
+
+def rows_taken(take: np.ndarray | Bitmap) -> int:
+    return take.count if isinstance(take, Bitmap) else int(np.count_nonzero(take))
