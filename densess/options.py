@@ -69,6 +69,9 @@ class Conditions(TypedDict, total=False):
             "--where", "NAME=VALUE", "Take only such rows. A range works too.", "filter", "labels"
         ),
     ]
+    date_order: Annotated[
+        str | None, Option("--date-order", "dmy|mdy|ymd", "How to read a date such as 03/04/26.")
+    ]
     together: Annotated[
         Any, Option("--together", "C", "Take all rows of a value of C, or none.", names="labels")
     ]

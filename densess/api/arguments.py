@@ -10,7 +10,6 @@ from densess.errors import InputError
 from densess.io.tables.frames import frame_cells
 from densess.io.tables.limits import MAX_SUMMED_COLUMNS
 from densess.problem.arrays import integer, integers
-from densess.problem.problem import Problem
 from densess.problem.table import MAX_COUNT
 
 
@@ -79,10 +78,7 @@ def seed_from(seed: Any) -> int:
     return value
 
 
-def differ_from(differ: Any, problem: Problem, what: str = "differ") -> int:
-    if (rows := integer(differ, what)) < 1:
-        raise InputError(f"{what}: must be at least 1")
-    if problem.counted and (rows > 1 or problem.cost):
-        wanted = what if rows > 1 else "a list of the best solutions"
-        raise InputError(f"{wanted} needs rows that are taken at most once, without counts")
+def differ_from(differ: Any) -> int:
+    if (rows := integer(differ, "differ")) < 1:
+        raise InputError("differ: must be at least 1")
     return rows

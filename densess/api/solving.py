@@ -19,11 +19,13 @@ from densess.check.verdict import Verdict
 from densess.errors import InputError, TimeLimit
 from densess.goals.answer import answer
 from densess.goals.listing import emit_solutions
+from densess.goals.ranking import emit_ranked, is_ranked
 from densess.goals.together import by_groups
 from densess.options import Options, spelled_out
 from densess.problem.problem import Goal, Problem
 from densess.problem.result import Result, Status
 from densess.runtime.local import LocalRun
+from densess.runtime.steps import Flow
 from densess.standard.block import Picks, take_array
 
 
@@ -88,8 +90,12 @@ def solutions(
     ends only when there is no other solution. If time ends first, it raises `TimeLimit`.
     """
     problem = problem_from(vectors, target, "solutions", **options)
-    goal = Goal("solutions", seed_from(options["seed"]), differ=differ_from(differ, problem))
-    flow = by_groups(problem, lambda groups: emit_solutions(groups, goal, {}))
+    goal = Goal("solutions", seed_from(options["seed"]), differ=differ_from(differ))
+    flow: Flow[Any] = (
+        emit_ranked(problem, goal)
+        if is_ranked(problem, goal)
+        else by_groups(problem, lambda groups: emit_solutions(groups, goal, {}))
+    )
     return _takes(problem, LocalRun(flow, seconds_from(options["time_limit"]), options["progress"]))
 
 
@@ -105,6 +111,8 @@ def _takes(problem: Problem, run: LocalRun[Result | None]) -> Iterator[np.ndarra
     if count:
         raise TimeLimit(f"the time limit ended with {count:,} listed; there may be more solutions")
     if (result := run.driver.value()) is None or result.status != Status.NO:
+        if result and result.status == Status.YES:
+            raise TimeLimit("the time limit ended before the best selection was proved best")
         raise TimeLimit(result.reason if result else "the time limit ended before the search began")
 
 

@@ -112,13 +112,18 @@ def _listed(problem: Problem, solutions: Any, poll: Poll, differ: int) -> str:
     listed = check_list(problem, solutions, poll)
     require(listed, "the result says yes, but lists no solution")
     if problem.cost or differ > 1:
-        require(not problem.counted, "only rows without counts can be told to differ")
+        columns, sign = (*problem.columns, *filter(None, [problem.cost])), (-1) ** problem.maximize
+        takes, costs, left = list[np.ndarray](), [], problem
         for entry, solution in zip(solutions, listed, strict=True):
-            columns = (*problem.columns, *filter(None, [problem.cost]))
-            totals = add_up(problem, take_of(problem, solution), columns, poll)
-            meets(problem, totals)
-            _best(problem, entry, totals[-1] if problem.cost else None, poll)
-            problem = problem.differing(solution[0], differ)
+            take = take_of(problem, solution)
+            close = any(np.count_nonzero(take != other) < differ for other in takes)
+            require(not close, f"two solutions differ in fewer than {differ} rows")
+            takes += [take] * (differ > 1)
+            objective = add_up(problem, take, columns, poll)[-1] if problem.cost else None
+            _best(left, entry, objective, poll)
+            costs.append(sign * (objective or 0))
+            left = left if problem.counted else left.differing(solution[0], differ)
+        require(costs == sorted(costs), "the solutions are not in the order of their cost")
     return f"all {len(listed)} listed solutions are valid and distinct"
 
 

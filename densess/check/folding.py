@@ -18,7 +18,10 @@ MAX_CELLS = 1 << 25
 
 
 def grouped(problem: Problem, at: int, untied: int, poll: Poll) -> Problem:
-    """One row for each code in column `at`, in the order of the groups' first rows."""
+    """One row for each code in column `at`, in the order of the groups' first rows.
+
+    A row with the code `untied` is a group of its own, and keeps its count.
+    """
     parts, codes = [], []
     for rows, counts in blocks(problem, poll):
         parts.append(Part(column_values(exact(rows), problem.columns), counts))
@@ -26,12 +29,14 @@ def grouped(problem: Problem, at: int, untied: int, poll: Poll) -> Problem:
     whole = joined(parts, len(problem.columns))
     rows, counts = whole.rows, whole.all_counts
     code = np.concatenate([np.zeros(0, np.int64), *codes])
-    code = np.where(code == untied, -1 - np.arange(len(code)), code)
+    alone = code == untied
+    code = np.where(alone, -1 - np.arange(len(code)), code)
     _, firsts, which = np.unique(code, return_index=True, return_inverse=True)
     rows = holding(rows, magnitude(rows) * magnitude(counts) * len(rows))
     sums = np.zeros((len(firsts), rows.shape[1]), rows.dtype)
-    np.add.at(sums, which, rows * counts[:, None])
-    return replace(problem, cost=None).over(exact(sums[np.argsort(firsts)]))
+    np.add.at(sums, which, rows * np.where(alone, 1, counts)[:, None])
+    kept = np.where(alone, counts, 1)[np.sort(firsts)] if problem.counted else None
+    return replace(problem, cost=None).over(exact(sums[np.argsort(firsts)]), kept)
 
 
 def folded_system(system: System) -> System:

@@ -6,7 +6,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from densess.api.arguments import differ_from, seconds_from
+from densess.api.arguments import seconds_from
 from densess.cli.asking import Asked
 from densess.cli.messages import activity, say
 from densess.cli.originals import EMBEDDED_IDS, check_outputs, read_ids, stamps
@@ -102,8 +102,6 @@ def prepare(options: Mapping[str, Any], shared: bool = False) -> Request:
     source = source_of(data)
     found = [translate(source, t, asked.conditions, goal.kind, flags=True) for t in asked.targets]
     problems = [translation.problem for translation in found]
-    if goal.kind == "solutions":
-        differ_from(goal.differ, problems[0], "--differ")
     announce(data)
     if len(set(map(os.path.realpath, files))) < len(files):
         say("warning: a file is given twice, so each of its rows can be taken twice")

@@ -4,6 +4,7 @@ from densess.goals.conflict import with_conflict
 from densess.goals.listing import list_solutions, settle_unique
 from densess.goals.nearest import find_nearest
 from densess.goals.optimise import optimise
+from densess.goals.ranking import is_ranked, list_ranked
 from densess.goals.solve import solve_and_check
 from densess.goals.together import by_groups
 from densess.methods.method import Memory
@@ -17,6 +18,8 @@ _EASY_ROUNDS = 2
 
 def answer(problem: Problem, goal: Goal, memory: Memory) -> Flow[Result]:
     """Problems about one table may share a `memory`."""
+    if goal.kind == "solutions" and is_ranked(problem, goal):
+        return (yield from list_ranked(problem, goal))
     if problem.together is not None:
         return (yield from by_groups(problem, lambda groups: answer(groups, goal, {})))
     if goal.kind == "nearest":

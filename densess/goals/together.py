@@ -26,7 +26,7 @@ _MOST_CELLS = 1 << 27
 """The groups' values are held densely, here in 1 GB."""
 
 Members = tuple[np.ndarray, np.ndarray]
-"""The group of each row, and its count."""
+"""The group of each row, and the row's copies in one copy of that group."""
 
 
 @task
@@ -38,7 +38,10 @@ def merge_groups(problem: Problem, at: int, untied: int) -> tuple[Problem, Blob[
     if problem.table.counted:
         counts = np.concatenate([np.asarray(chunk.counts) for chunk in chunks])
     codes = exact(rows[:, at])
-    firsts, groups = kinds_of(np.where(codes == untied, -1 - np.arange(len(rows)), codes)[:, None])
+    alone = codes == untied
+    firsts, groups = kinds_of(np.where(alone, -1 - np.arange(len(rows)), codes)[:, None])
+    kept = np.where(alone, counts, 1)[firsts] if problem.counted else None
+    counts = np.where(alone, 1, counts)
     columns = [*problem.columns, *filter(None, [problem.cost])]
     if len(firsts) * len(columns) > _MOST_CELLS:
         raise InputError(f"{len(firsts):,} groups by {len(columns):,} conditions are too many")
@@ -49,12 +52,14 @@ def merge_groups(problem: Problem, at: int, untied: int) -> tuple[Problem, Blob[
         values = widened(values, magnitude(values) * len(rows))
         sums.append(np.zeros(len(firsts), values.dtype))
         np.add.at(sums[-1], groups, values)
-    return problem.over(exact(np.column_stack(sums))), Blob((groups, counts))
+    return problem.over(exact(np.column_stack(sums)), kept), Blob((groups, counts))
 
 
 def _members(solution: Solution, members: Members) -> Solution:
-    rows = np.flatnonzero(np.isin(members[0], solution.rows) & (members[1] > 0))
-    return replace(solution, rows=rows, copies=members[1][rows])
+    groups, counts = members
+    rows = np.flatnonzero(np.isin(groups, solution.rows) & (counts > 0))
+    copies = solution.copies[np.searchsorted(solution.rows, groups[rows])]
+    return replace(solution, rows=rows, copies=copies * counts[rows])
 
 
 @task

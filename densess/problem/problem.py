@@ -127,12 +127,12 @@ class Problem:
     def adding(self, *columns: Column) -> "Problem":
         return replace(self, columns=(*self.columns, *columns))
 
-    def over(self, values: np.ndarray) -> "Problem":
+    def over(self, values: np.ndarray, counts: np.ndarray | None = None) -> "Problem":
         """The same ranges on other rows, which hold their values in the columns and the cost."""
         listed = (*self.columns, *([self.cost] if self.cost else []))
         plain = [replace(column, terms=(Term((j,)),)) for j, column in enumerate(listed)]
         cost = plain.pop() if self.cost else None
-        return Problem(cut(values), tuple(plain), cost, self.maximize)
+        return Problem(cut(values, counts), tuple(plain), cost, self.maximize)
 
     def aimless(self) -> "Problem":
         """Any totals will do for the targets. The other conditions stay."""

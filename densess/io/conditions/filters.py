@@ -1,37 +1,39 @@
 """Which labels lie in a range: of numbers, or of dates."""
 
-import datetime
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from fractions import Fraction
 from typing import Any
 
 from densess.errors import InputError
 from densess.io.conditions.values import number, spelled
+from densess.io.tables.dates import ORDERS, is_date, read_dates
 
 
-def within(labels: Sequence[str], ends: tuple[Any, Any], what: str) -> list[int]:
-    """Their codes. A blank is in no range, and a label that cannot be compared is an error."""
-    texts = [None if end is None else spelled(end) for end in ends]
-    dated = any(text and _is_date(text) for text in texts)
-    read: Callable[[str, str], Any] = _date if dated else _amount
-    low, high = (None if text is None else read(text, what) for text in texts)
+def within(
+    labels: Sequence[str], ends: tuple[Any, Any], what: str, order: str | None, option: str
+) -> list[int]:
+    """Their codes. A blank is in no range, and a label that cannot be compared is an error.
+
+    `order` is that of day, month and year, and `option` the name by which the user gives it.
+    """
+    if order not in (None, *ORDERS):
+        raise InputError(f"{option}: expected one of {', '.join(ORDERS)}, not {order!r}")
+    texts = [spelled(end) for end in ends]
+    values: Sequence[Any]
+    if any(map(is_date, texts)):
+        values = read_dates(labels, order, lambda _: what, option)
+        low, high = read_dates(texts, order, lambda _: what, option)
+    else:
+        *values, low, high = (_amount(text, what) if text else None for text in (*labels, *texts))
     if low is not None and high is not None and low > high:
         raise InputError(f"{what}: the range {texts[0]}..{texts[1]} is empty")
-    values = ((code, read(label, what)) for code, label in enumerate(labels) if label)
-    return [c for c, v in values if (low is None or v >= low) and (high is None or v <= high)]
+    return [
+        code
+        for code, value in enumerate(values)
+        if value is not None and (low is None or value >= low) and (high is None or value <= high)
+    ]
 
 
-def _amount(text: str, what: str) -> Fraction:
+def _amount(text: str, what: str) -> Any:
     digits, places = number(text.removesuffix("%"), what)
     return Fraction(digits, 10**places)
-
-
-def _is_date(text: str) -> bool:
-    return text.count("-") == 2 and text[:4].isdecimal()
-
-
-def _date(text: str, what: str) -> datetime.date:
-    try:
-        return datetime.datetime.fromisoformat(text).date()
-    except ValueError:
-        raise InputError(f"{what}: {text[:40]!r} is not a date such as 2026-09-01") from None

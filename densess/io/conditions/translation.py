@@ -286,16 +286,21 @@ def _mean_weight(asked: Translation, name: Any, what: str) -> None:
 def _where(asked: Translation, filters: Mapping[Any, Any], what: str) -> Iterator[Column]:
     """No row is taken whose label is not among those allowed."""
     from densess.io.conditions.filters import within
+    from densess.io.tables.dates import is_date
 
+    dates = asked.options.get("date_order"), asked.what("date_order")
     for category, given in filters.items():
         at, labels = asked.source.labels(category, what)
         values = list(given) if isinstance(given, list | tuple | set) else [given]
         allowed: set[int] = set()
         for value in values:
-            if (ends := ends_of(value)) is None or spelled(value) in labels:
-                allowed.add(_code(asked, category, labels, spelled(value), what))
+            text = spelled(value)
+            # A day is the same however it is written, and whatever its time.
+            ends = ends_of(value) or ((text, text) if is_date(text) else None)
+            if ends is None or text in labels:
+                allowed.add(_code(asked, category, labels, text, what))
             else:
-                allowed.update(within(labels, ends, f"{what} {category}"))
+                allowed.update(within(labels, ends, f"{what} {category}", *dates))
         condition = f"where {category}={' or '.join(sorted(map(spelled, values)))}"
         barred = Term(category=at, codes=tuple(sorted(set(range(len(labels))) - allowed)))
         yield Column((barred,), 0, 0, name=f"the rows barred by {category}", condition=condition)

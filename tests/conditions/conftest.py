@@ -1,0 +1,1 @@
+from tests.cli.conftest import densess, solved  # noqa: F401
