@@ -11,6 +11,7 @@ __version__ = "0.1.0"
 if TYPE_CHECKING:
     from densess.algebra.lattice import Lattice
     from densess.api.analysis import Analysis, analyze
+    from densess.api.matching import match
     from densess.api.modular import ResidueSet, modular_subset_sums, modular_sumset
     from densess.api.regions import Region, certify_region
     from densess.api.solving import nearest, solutions, solve, solve_many, verify
@@ -32,6 +33,7 @@ _HOMES = {
     "TimeLimit": "errors",
     "analyze": "api.analysis",
     "certify_region": "api.regions",
+    "match": "api.matching",
     "modular_subset_sums": "api.modular",
     "modular_sumset": "api.modular",
     "nearest": "api.solving",
@@ -55,6 +57,7 @@ __all__ = [
     "TimeLimit",
     "analyze",
     "certify_region",
+    "match",
     "modular_subset_sums",
     "modular_sumset",
     "nearest",

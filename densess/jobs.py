@@ -23,6 +23,11 @@ KINDS = {
         "densess.cli.commands.region:report_region",
         "densess.cli.checking:check_documents",
     ),
+    "match": Kind(
+        "densess.goals.match.flow:match_job",
+        "densess.cli.matching.report:report_match",
+        "densess.cli.matching.checking:verify_match",
+    ),
 }
 
 

@@ -2,7 +2,8 @@
 
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
-from typing import Any, Unpack
+from functools import wraps
+from typing import Any, Unpack, cast
 
 import numpy as np
 
@@ -21,12 +22,15 @@ from densess.goals.answer import answer
 from densess.goals.listing import emit_solutions
 from densess.goals.ranking import emit_ranked, is_ranked
 from densess.goals.together import by_groups
-from densess.options import Options, spelled_out
+from densess.jobs import named
+from densess.options import F, Options, spelled_out
 from densess.problem.problem import Goal, Problem
 from densess.problem.result import Result, Status
 from densess.runtime.local import LocalRun
 from densess.runtime.steps import Flow
 from densess.standard.block import Picks, take_array
+
+_VERIFIERS = {"Matching": "densess.api.matching:verify_matching"}
 
 
 @spelled_out
@@ -116,13 +120,26 @@ def _takes(problem: Problem, run: LocalRun[Result | None]) -> Iterator[np.ndarra
         raise TimeLimit(result.reason if result else "the time limit ended before the search began")
 
 
+def _of_any_kind(function: F) -> F:
+    """Other kinds of result are checked with the options of the function that made them."""
+
+    @wraps(function)
+    def call(vectors: Any, target: Any, result: Any, **options: Any) -> Any:
+        home = _VERIFIERS.get(type(result).__name__)
+        return (named(home) if home else function)(vectors, target, result, **options)
+
+    return cast(F, call)
+
+
+@_of_any_kind
 @spelled_out
 def verify(vectors: Any, target: Any, result: Any, **options: Unpack[Options]) -> Verdict:
     """Check a result against the question given here, whichever question it was made for.
 
     The verdict is truthy if the result is proved. Otherwise it is falsy, and `.reason` says why.
     An unknown is falsy, and so is a malformed result. Only a bad question raises InputError. A
-    result of `nearest` may miss by its `distance`, unless a `tolerance` is given.
+    result of `nearest` may miss by its `distance`, unless a `tolerance` is given. For a result of
+    `match`, give the items, the payments or None, and the options of `match`.
     """
     may_miss = options["tolerance"] is None
     near = may_miss and target is not None and getattr(result, "distance", None) is not None

@@ -58,6 +58,9 @@ class Given:
             raise InputError(f"the table has several columns named {name!r}")
         return self.names.index(found)
 
+    def column(self, name: Any) -> Any:
+        return self._columns[self.position(name)]
+
     def per_row(self, values: Any, what: str) -> Any:
         """One value for each row. A pandas Series with labels is put in the order of the rows."""
         labels, own = _index(values), self.index

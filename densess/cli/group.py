@@ -19,6 +19,7 @@ _LOCAL = {
         "densess.cli.commands.solve:solve",
         "Find rows that add up to a target, or prove none do.",
     ),
+    "match": ("densess.cli.commands.match:match", "Match payments to invoices, none twice."),
     "verify": (
         "densess.cli.commands.verify:verify",
         "Check a saved result or region against the data.",

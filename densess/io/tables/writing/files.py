@@ -2,6 +2,8 @@
 
 import datetime
 import gzip
+from collections.abc import Iterator
+from contextlib import contextmanager
 from decimal import Decimal
 from pathlib import Path
 from typing import Any
@@ -45,25 +47,34 @@ def _defused(column: pl.Series) -> pl.Series:
 
 
 def write_xlsx(frame: pl.DataFrame, path: Path, header: bool) -> None:
+    with workbook(path) as book:
+        fill_sheet(book, book.add_worksheet("selection"), frame, header)
+
+
+@contextmanager
+def workbook(path: Path) -> Iterator[Any]:
     from xlsxwriter import Workbook
 
-    if len(frame) + header > _SHEET_ROWS:
-        raise InputError(f"--selection: {len(frame):,} rows do not fit a sheet; use CSV or Parquet")
     options = {"constant_memory": True, "remove_timezone": True, "nan_inf_to_errors": True}
     with open(path, "wb") as file, Workbook(file, options) as book:
-        sheet = book.add_worksheet("selection")
-        moments = {
-            datetime.date: book.add_format({"num_format": "yyyy-mm-dd"}),
-            datetime.datetime: book.add_format({"num_format": "yyyy-mm-dd hh:mm:ss"}),
-            datetime.time: book.add_format({"num_format": "hh:mm:ss"}),
-        }
-        rows = pl.DataFrame([_flat(column) for column in frame]).iter_rows()
-        for at, row in enumerate([*[frame.columns] * header, *rows]):
-            for j, value in enumerate(map(_sheet_value, row)):
-                if isinstance(value, str):
-                    sheet.write_string(at, j, value)
-                elif value is not None:
-                    sheet.write(at, j, value, moments.get(type(value)))
+        yield book
+
+
+def fill_sheet(book: Any, sheet: Any, frame: pl.DataFrame, header: bool) -> None:
+    if len(frame) + header > _SHEET_ROWS:
+        raise InputError(f"--selection: {len(frame):,} rows do not fit a sheet; use CSV or Parquet")
+    moments = {
+        datetime.date: book.add_format({"num_format": "yyyy-mm-dd"}),
+        datetime.datetime: book.add_format({"num_format": "yyyy-mm-dd hh:mm:ss"}),
+        datetime.time: book.add_format({"num_format": "hh:mm:ss"}),
+    }
+    rows = pl.DataFrame([_flat(column) for column in frame]).iter_rows()
+    for at, row in enumerate([*[frame.columns] * header, *rows]):
+        for j, value in enumerate(map(_sheet_value, row)):
+            if isinstance(value, str):
+                sheet.write_string(at, j, value)
+            elif value is not None:
+                sheet.write(at, j, value, moments.get(type(value)))
 
 
 def _sheet_value(value: Any) -> Any:
