@@ -13,6 +13,15 @@ from densess.methods.decompose.large_rows import LargeRowsFirst
 from densess.methods.decompose.outliers import Outliers
 from densess.methods.decompose.quotient import BranchOnQuotient
 from densess.methods.method import Context, Method
+from densess.methods.sparse.branching import Branching
+from densess.methods.sparse.congruences import Elimination
+from densess.methods.sparse.form import LATE, SparseForm, dense_is_due, is_sparse
+from densess.methods.sparse.largest_first import LargestFirst
+from densess.methods.sparse.linear import LinearBranching
+from densess.methods.sparse.presolve import Components, Relaxations
+from densess.methods.sparse.remainders import Remainders
+from densess.methods.sparse.repair import Repair
+from densess.methods.sparse.shares import PinnedShares
 from densess.methods.stages import (
     ExactSearch,
     Hermite,
@@ -59,8 +68,16 @@ def _suits_search(context: Context) -> bool:
 
 
 METHODS = (
-    Turn(Hermite),
+    Turn(PinnedShares),
+    Turn(SparseForm),
+    Turn(Elimination),
+    Turn(Components),
+    Turn(Branching),
+    Turn(Repair, is_sparse),
+    Turn(LinearBranching, is_sparse),
+    Turn(Hermite, dense_is_due),
     Turn(TinySearch),
+    Turn(LargestFirst),
     Turn(Zonotope),
     Turn(SpreadExtraction),
     Turn(Outliers, _few_quick_outliers),
@@ -74,4 +91,8 @@ METHODS = (
     Turn(LargeRowsFirst),
     Turn(BranchOnQuotient),
     Turn(ExactSearch),
+    Turn(Remainders),
+    Turn(Relaxations, lead=-1),
+    Turn(Repair, lead=-LATE),
+    Turn(LinearBranching, lead=-LATE),
 )

@@ -1,0 +1,1 @@
+"""Methods for sparse and wide problems, and for easy ones that the stages do not see through."""

@@ -1,0 +1,102 @@
+"""Builds the sparse matrix that the other methods of this folder work on, when that pays."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from densess.methods.method import Context, Method, Outcome, budget
+from densess.methods.search.technique import call_reporting
+from densess.problem.problem import Problem
+from densess.runtime.steps import Flow, Note
+from densess.standard.matrix import density, sparse_form
+from densess.standard.standard import MAX_DENSE_COLUMNS
+
+_FEWEST_COLUMNS = 12
+"""With fewer, rounding and the exact searches do well whatever the entries are."""
+
+_SPARSE_SHARE = 4
+"""In a sparse problem, a row has entries in at most one of so many columns."""
+
+_ROWS_PER_SQUARE = 64
+"""With more than 64 d² rows, each column has so many that rounding is the quicker way."""
+
+_MOST_ENTRIES = 1 << 25
+"""One task holds them all, in about 3 GB."""
+
+_SECONDS_PER_ENTRY = 4e-7
+"""Four times what building takes, so that it adds little to a round of the other methods."""
+
+_SECONDS_PER_PRODUCT, _HERMITE_ROWS = 3e-9, 100
+"""The first dense stages cannot be cut short. They take d² products for each row, and the Hermite
+form as long as 100 d rows do. A sparse problem has them wait for a round that pays for that."""
+
+LATE = 2
+"""Other problems get a matrix in this round, and its methods then stay so many rounds behind."""
+
+
+class SparseForm(Method):
+    """Adds the stage `matrix`, and `sparse` too if its methods should go before all others."""
+
+    def __init__(self, context: Context) -> None:
+        super().__init__(context)
+        self._turns = 0
+
+    def applies(self) -> bool:
+        problem = self.context.problem
+        return problem is not None and problem.together is None and len(problem.columns) > 0
+
+    def advance(self, effort: int) -> Flow[Outcome]:
+        problem, self._turns = self.context.stated, self._turns + 1
+        rows, width = len(problem.table), len(problem.columns)
+        if is_sparse(self.context):
+            cost = (rows + width * _HERMITE_ROWS) * width**2 * _SECONDS_PER_PRODUCT
+            if width > MAX_DENSE_COLUMNS or cost <= budget(effort):
+                self.context.stages.add("dense")
+                self.spent = True
+        elif self._turns == 1 and width >= _FEWEST_COLUMNS:
+            per_row = yield from density(problem, "search")
+            self.spent = rows * per_row > _MOST_ENTRIES
+            few = rows <= _ROWS_PER_SQUARE * width**2 and _is_sparse(problem, per_row)
+            if not self.spent and (few or width > MAX_DENSE_COLUMNS):
+                yield from self._build("matrix", "sparse")
+            elif not self.spent and sum(c.modulus > 0 for c in problem.columns) >= _FEWEST_COLUMNS:
+                yield from self._build("matrix")
+        elif self._turns > LATE:
+            self.spent = rows * width > _MOST_ENTRIES
+            if not self.spent and rows * width * _SECONDS_PER_ENTRY <= budget(effort):
+                yield from self._build("matrix")
+        return None
+
+    def _build(self, *stages: str) -> Flow[None]:
+        context, self.spent = self.context, "sparse" not in stages
+        context.outline = yield from sparse_form(context.stated, "search")
+        context.stages.update(stages)
+        if "sparse" in stages:
+            entries, width = context.outline.entries, len(context.outline.lengths)
+            yield Note("search", f"{entries:,} entries in {width:,} sparse columns")
+
+
+def _is_sparse(problem: Problem, per_row: float) -> bool:
+    """Shares of a total make the columns of labels dense, but no more like the paper's."""
+    labels = sum(any(t.category is not None for t in c.terms) for c in problem.columns)
+    return per_row * _SPARSE_SHARE <= len(problem.columns) or labels >= _FEWEST_COLUMNS
+
+
+def is_sparse(context: Context) -> bool:
+    return "sparse" in context.stages
+
+
+def dense_is_due(context: Context) -> bool:
+    return "dense" in context.stages or not is_sparse(context)
+
+
+def last_report(function: Callable[..., int], *arguments: np.ndarray | int) -> int:
+    """Call a kernel that reports 0 at each checkpoint, and in the end what it found."""
+    reports = [0]
+
+    def receive(number: int) -> bool:
+        reports.append(number)
+        return True
+
+    call_reporting(lambda report: function(*arguments, report), receive)
+    return reports[-1]
