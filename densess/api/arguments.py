@@ -6,15 +6,19 @@ from typing import Any
 
 import numpy as np
 
+from densess.api.sparse import SparseColumns, is_sparse
 from densess.errors import InputError
 from densess.io.tables.frames import frame_cells
-from densess.io.tables.limits import MAX_SUMMED_COLUMNS
+from densess.io.tables.limits import MAX_SUMMED_COLUMNS, check_cells
 from densess.problem.arrays import integer, integers
 from densess.problem.table import MAX_COUNT
 
 
 def rows_from(vectors: Any, columns: int = 1) -> np.ndarray:
     """Shape (n, d). `columns` is the width of an empty list, which has none of its own."""
+    if is_sparse(vectors):
+        check_cells("vectors", *(*vectors.shape, 1)[:2])
+        vectors = SparseColumns(vectors).dense()
     rows = integers(frame_cells(vectors) if is_frame(vectors) else vectors, "vectors")
     if rows.ndim == 1:
         rows = rows.reshape(-1, 1 if rows.size else columns)

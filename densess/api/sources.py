@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from densess.api.arguments import chunk_rows_from, counts_from, is_frame, rows_from
+from densess.api.sparse import SparseColumns, is_sparse
 from densess.errors import InputError
 from densess.io.conditions.source import Source, named_like
 from densess.io.conditions.values import number, spelled
@@ -29,6 +30,12 @@ class Given:
     def __init__(self, vectors: Any, columns: int = 1) -> None:
         self.index = _index(vectors)
         self._matrix: np.ndarray | None = None
+        self._columns: Sequence[Any]
+        self.names: list[Any]
+        if is_sparse(vectors):
+            self._columns, self._length = SparseColumns(vectors), vectors.shape[0]
+            self.names, self.labelled = list(range(len(self._columns))), False
+            return
         named = named_columns(vectors) if is_frame(vectors) else None
         if named is None and isinstance(vectors, Mapping):
             named = list(vectors.items())
@@ -46,9 +53,10 @@ class Given:
             raise InputError("vectors: the table has no columns, or they differ in length")
         self.names, self._columns = [name for name, _ in named], [column for _, column in named]
         self.labelled = not has_default_labels(self.names) and getattr(vectors, "ndim", 2) == 2
+        self._length = len(self._columns[0])
 
     def __len__(self) -> int:
-        return len(self._columns[0])
+        return self._length
 
     def position(self, name: Any) -> int:
         if (found := named_like(name, self.names)) is None:
@@ -93,21 +101,24 @@ class Given:
         cells = {name: self._columns[self.position(name)] for name in labels}
         cells |= {name: self.per_row(v, name) for name, v in (more_labels or {}).items()}
         whole = list(summed) == list(range(len(self.names))) and not more and not cells
-        categories = {}
+        categories, sparse = {}, self._columns if isinstance(self._columns, SparseColumns) else None
+        first = 0 if sparse is None else len(summed)
         if whole and self._matrix is not None:
             rows, decimals = self._matrix, [0] * len(summed)
         else:
-            read = [decimals_of(self._columns[j], self._place(j)) for j in summed]
+            read = [decimals_of(self._columns[j], self._place(j)) for j in summed[first:]]
             read += [decimals_of(values, name) for name, values in more.items()]
             columns, decimals = [values for values, _ in read], [places for _, places in read]
+            decimals[:0] = [0] * first
             for name, column in cells.items():
                 codes, texts = codes_of(column)
-                categories[name] = len(columns), texts
+                categories[name] = first + len(columns), texts
                 columns.append(codes)
             rows = side_by_side(columns) if columns else np.zeros((len(self), 1), np.int8)
         if counts is not None:
             counts = counts_from(self.per_row(counts, "counts"), len(self))
-        table = cut(rows, counts, chunk_rows_from(chunk_rows))
+        step = chunk_rows_from(chunk_rows)
+        table = sparse.table(summed, columns, counts, step) if sparse else cut(rows, counts, step)
         names += ["the cost" if name.endswith("imize") else name for name in more]
         return Source(table, names, decimals, ["plain"] * len(names), aliases, categories)
 

@@ -9,10 +9,12 @@ from densess.check.bounds.equations import equations
 from densess.check.bounds.tree import refute_by_tree
 from densess.check.folding import folded_system, grouped
 from densess.check.forms import clipped_image, dot, modular_image
+from densess.check.replay.remainders import none_remains
 from densess.check.replay.residues import reachable
 from densess.check.systems import System
 from densess.check.verdict import OutOfReach, Poll, Rejected, Share, require
 from densess.problem.certificates import (
+    LARGEST_FIRST,
     Certificate,
     Congruence,
     Exhaustion,
@@ -69,6 +71,8 @@ def refute(system: System, certificate: Certificate, share: Share) -> bool:
             return refute(folded_system(system), certificate.inner, share)
         case Split():
             return _split(system, certificate, share)
+        case Exhaustion() if certificate.method == LARGEST_FIRST:
+            require(none_remains(system), "the replayed search found a solution")
         case Exhaustion():
             _exhaustion(system, share)
         case _:

@@ -3,6 +3,7 @@
 import math
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,22 +11,27 @@ import numpy as np
 from densess.check.arithmetic import block_rows, exact, holding, magnitude, total
 from densess.check.verdict import Poll, Rejected, require
 from densess.problem.problem import Column, Problem
+from densess.problem.table import Chunk, SparseChunk
 
 BAD_COPIES = "a row is taken a negative number of times, or more often than its count allows"
 
 
-def blocks(problem: Problem, poll: Poll) -> Iterator[tuple[np.ndarray, np.ndarray | None]]:
-    """The table's rows in order, a few at a time, with their counts (None for ones)."""
+def pieces(problem: Problem, poll: Poll) -> Iterator[Chunk]:
+    """The table's rows in order, a few at a time, with the problem's counts (None for ones)."""
     for blob in problem.table.chunks:
         chunk = blob.load()
-        step = block_rows(chunk.rows)
-        for at in range(0, len(chunk.rows), step):
+        if problem.copies is not None:
+            chunk = replace(chunk, counts=np.full(len(chunk), problem.copies))
+        step = len(chunk) + 1 if isinstance(chunk, SparseChunk) else block_rows(chunk.rows)
+        for at in range(0, len(chunk), step):
             poll()
-            rows = chunk.rows[at : at + step]
-            if problem.copies is not None:
-                yield rows, np.full(len(rows), problem.copies)
-            else:
-                yield rows, None if chunk.counts is None else chunk.counts[at : at + step]
+            counts = None if chunk.counts is None else chunk.counts[at : at + step]
+            yield chunk if step > len(chunk) else Chunk(chunk.rows[at : at + step], counts)
+
+
+def blocks(problem: Problem, poll: Poll) -> Iterator[tuple[np.ndarray, np.ndarray | None]]:
+    """The same, with every zero written out."""
+    return ((piece.rows, piece.counts) for piece in pieces(problem, poll))
 
 
 def add_up(problem: Problem, take: Any, columns: Sequence[Column], poll: Poll) -> list[int]:
@@ -35,22 +41,28 @@ def add_up(problem: Problem, take: Any, columns: Sequence[Column], poll: Poll) -
     # For each product of stored columns and each category, the sum under each of its codes.
     sums = {(t.factors, t.category): Counter[int]() for column in columns for t in column.terms}
     tied, start = defaultdict[bool, set[int]](set), 0
-    for rows, counts in blocks(problem, poll):
-        copies = take[start : start + len(rows)].astype(np.int64, copy=False)
-        start += len(rows)
+    plain = np.zeros(problem.table.columns, object)
+    products = [key for key in sums if len(key[0]) != 1 or key[1] is not None]
+    for piece in pieces(problem, poll):
+        copies, counts = take[start : start + len(piece)].astype(np.int64, copy=False), piece.counts
+        start += len(piece)
         most = int(copies.view(np.uint64).max())  # negative copies come out at 2**63 or more
         allowed = most <= 1 if counts is None else most < 1 << 63 and (copies <= counts).all()
         require(allowed, BAD_COPIES)
         if problem.together is not None:
             short = copies < (1 if counts is None else counts)
             for taken, mask in ((True, copies > 0), (False, short)):
-                tied[taken] |= set(rows[mask, problem.together[0]].tolist()) - {problem.together[1]}
-        plain = total(rows, copies, most) if most else []
-        for (factors, category), found in sums.items() if most else ():
-            if len(factors) == 1 and category is None:
-                found[0] += plain[factors[0]]
-            else:
-                found.update(_sums_by_code(rows, copies, factors, category))
+                tied[taken] |= set(piece.column(problem.together[0])[mask].tolist())
+                tied[taken].discard(problem.together[1])
+        if isinstance(piece, SparseChunk):
+            rows, at, values = (part[copies[piece.listed[0]] > 0] for part in piece.listed)
+            np.add.at(plain, at, values.astype(object) * copies[rows])
+        elif most:
+            plain += np.array(total(piece.rows, copies, most), object)
+        for key in products if most else ():
+            sums[key].update(_sums_by_code(piece, copies, *key))
+    for factors, category in sums.keys() - products:
+        sums[factors, category][0] = plain[factors[0]]
     require(start == length, "the table does not have the length that it states")
     require(not tied[True] & tied[False], "rows that go together are parted")
     return [
@@ -64,16 +76,16 @@ def add_up(problem: Problem, take: Any, columns: Sequence[Column], poll: Poll) -
 
 
 def _sums_by_code(
-    rows: np.ndarray, copies: np.ndarray, factors: Sequence[int], category: int | None
+    piece: Chunk, copies: np.ndarray, factors: Sequence[int], category: int | None
 ) -> dict[int, int]:
-    sizes = (magnitude(rows[:, j]) + 1 for j in factors)
-    values = holding(copies, magnitude(copies) * math.prod(sizes) * len(rows))
+    sizes = (magnitude(piece.column(j)) + 1 for j in factors)
+    values = holding(copies, magnitude(copies) * math.prod(sizes) * len(piece))
     for j in factors:
-        values = values * exact(rows[:, j]).astype(values.dtype, copy=False)
+        values = values * exact(piece.column(j)).astype(values.dtype, copy=False)
     if category is None:
         return {0: int(values.sum())}
     used = np.flatnonzero(copies)
-    codes, which = np.unique(rows[used, category], return_inverse=True)
+    codes, which = np.unique(piece.column(category)[used], return_inverse=True)
     sums = np.zeros(len(codes), values.dtype)
     np.add.at(sums, which, values[used])
     return dict(zip(codes.tolist(), sums.tolist(), strict=True))

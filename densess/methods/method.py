@@ -13,6 +13,7 @@ from densess.stages.hnf import Survey
 from densess.stages.spread import Spread
 from densess.stages.zonotope import FloatFrame, Tilt
 from densess.standard.block import Picks
+from densess.standard.matrix import Outline
 from densess.standard.system import System
 
 T = TypeVar("T")
@@ -34,6 +35,7 @@ class Lineage:
     depth: int = 0
     faces: int = 0
     split_by_count: bool = False
+    relaxed: bool = False
 
 
 @dataclass(eq=False)
@@ -42,7 +44,8 @@ class Context:
 
     `problem` has its ranges, moduli and labels as they were stated. It is None where a method
     derived only a standard form. The other fields are set once `stages` names their stage:
-    `system` and `survey` by hnf, `frame` and `tilt` by zonotope, and `spread` by spread.
+    `system` and `survey` by hnf, `frame` and `tilt` by zonotope, `spread` by spread, and `outline`
+    by matrix.
     """
 
     problem: Problem | None
@@ -56,6 +59,14 @@ class Context:
     frame: FloatFrame = field(init=False)
     tilt: Tilt = field(init=False)
     spread: Spread | None = None
+    outline: Outline = field(init=False)
+
+    @property
+    def stated(self) -> Problem:
+        """`problem`, for a method that applies only where there is one."""
+        if self.problem is None:
+            raise TypeError("a derived standard form has no stated problem")
+        return self.problem
 
     @property
     def may_derive(self) -> bool:

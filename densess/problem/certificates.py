@@ -170,6 +170,10 @@ class Tree:
     values: np.ndarray
 
 
+LARGEST_FIRST = "the largest rows first"
+"""The one method of an `Exhaustion` that the checker takes as a hint."""
+
+
 @stored("Exhaustion")
 @dataclass(frozen=True)
 class Exhaustion:

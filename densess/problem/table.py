@@ -2,7 +2,7 @@
 
 from bisect import bisect_left, bisect_right
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import accumulate, pairwise
 from typing import Any
@@ -28,6 +28,45 @@ class Chunk:
 
     rows: np.ndarray
     counts: np.ndarray | None = None
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    def column(self, j: int) -> np.ndarray:
+        return self.rows[:, j]
+
+    def entries(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The row, the column and the value of each entry that is not zero, by rows."""
+        rows, columns = np.divmod(np.flatnonzero(self.rows != 0), self.rows.shape[1] or 1)
+        return rows, columns, self.rows[rows, columns]
+
+
+def _written_out(chunk: "SparseChunk") -> np.ndarray:
+    rows = np.zeros(chunk.shape, chunk.listed[2].dtype)
+    rows[chunk.listed[:2]] = chunk.listed[2]
+    return rows
+
+
+@stored("SparseChunk")
+@dataclass(frozen=True, eq=False, kw_only=True)
+class SparseChunk(Chunk):
+    """A chunk that stores only its entries. Each use of `rows` writes it out in full."""
+
+    rows: np.ndarray = field(init=False, repr=False, default=property(_written_out))  # type: ignore[arg-type]
+    shape: tuple[int, int]
+    listed: tuple[np.ndarray, np.ndarray, np.ndarray]
+
+    def __len__(self) -> int:
+        return self.shape[0]
+
+    def column(self, j: int) -> np.ndarray:
+        rows, columns, values = self.listed
+        column = np.zeros(len(self), values.dtype)
+        column[rows[columns == j]] = values[columns == j]
+        return column
+
+    def entries(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        return self.listed
 
 
 @stored("Table")

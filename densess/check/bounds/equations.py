@@ -8,12 +8,16 @@ from functools import cached_property
 import numpy as np
 
 from densess.check.arithmetic import exact, holding, magnitude
+from densess.check.bounds.wide import WideColumns
 from densess.check.verdict import OutOfReach, Poll, require
-from densess.check.yes import blocks
+from densess.check.yes import pieces
 from densess.problem.problem import ONES, Column, Problem, Term
 
 _MOST_ENTRIES = 1 << 28
 """They are held at once, here in 4 GB."""
+
+_NARROW = 32
+"""A table with more columns is mostly zeros, and is held without them."""
 
 _DENSE_SHARE = 8
 """A dense product is about so many times as fast for each entry as a scattered one."""
@@ -131,18 +135,23 @@ class _Rows:
 
     def __init__(self, problem: Problem, poll: Poll) -> None:
         stored, counts = [np.zeros((0, problem.table.columns), np.int64)], [np.zeros(0, np.int64)]
-        for rows, copies in blocks(problem, poll):
-            stored.append(exact(rows))
-            counts.append(np.ones(len(rows), np.int64) if copies is None else exact(copies))
+        self._wide = WideColumns(problem.table, poll) if problem.table.columns > _NARROW else None
+        for piece in pieces(problem, poll):
+            stored += [exact(piece.rows)] if self._wide is None else []
+            copies = piece.counts
+            counts.append(np.ones(len(piece), np.int64) if copies is None else exact(copies))
         self.counts = np.concatenate(counts)
         self.most = magnitude(self.counts)
-        self._stored = [exact(np.concatenate(c)) for c in zip(*(b.T for b in stored), strict=True)]
-        self._sizes = [magnitude(column) + 1 for column in self._stored]
+        narrow = [exact(np.concatenate(c)) for c in zip(*(b.T for b in stored), strict=True)]
+        self._stored = narrow if self._wide is None else self._wide
+        self._sizes = [magnitude(c) + 1 for c in narrow] if self._wide is None else self._wide.sizes
         self._present = np.flatnonzero(self.counts)
         self._labelled: dict[int, dict[int, np.ndarray]] = {}
 
     def values(self, column: Column) -> tuple[np.ndarray, np.ndarray]:
         """Ascending rows, and what each adds to the column. The other rows add nothing."""
+        if self._wide is not None and column.plain is not None:
+            return self._wide.entries(column.plain, self.counts)
         sizes = (abs(t.weight) * math.prod(self._sizes[j] for j in t.factors) for t in column.terms)
         parts = [self._places(term) for term in column.terms] or [self._present[:0]]
         whole = any(part is self._present for part in parts)

@@ -8,6 +8,7 @@ from typing import Any
 
 from densess.algebra.integers import Vector
 from densess.algebra.lattice import Lattice
+from densess.io.tables.limits import check_analyzed
 from densess.problem.table import Table
 from densess.runtime.steps import Fallback, Flow, Note, run_one
 from densess.runtime.tasks import Task
@@ -42,6 +43,7 @@ class Findings:
 
 
 def examine(table: Table, target: Vector | None, seed: int) -> Flow[Findings]:
+    check_analyzed(table.columns)
     yield Fallback(Findings())
     system = System.of(table, target or (0,) * table.columns)
     survey = yield from hnf.survey(system, seed)

@@ -8,7 +8,7 @@ import numpy as np
 
 from densess.algebra.integers import Vector, plus, total
 from densess.errors import InputError
-from densess.io.tables.limits import MAX_SUMMED_COLUMNS
+from densess.io.tables.limits import MAX_ANALYZED_COLUMNS
 
 Answer: TypeAlias = Literal["yes", "no"]
 
@@ -70,7 +70,7 @@ def planted(rng: np.random.Generator, rows: np.ndarray, share: float | np.ndarra
 
 
 def numbered(columns: int) -> tuple[str, ...]:
-    require("columns", columns, 1, MAX_SUMMED_COLUMNS)
+    require("columns", columns, 1, MAX_ANALYZED_COLUMNS)
     return tuple(f"x{j + 1}" for j in range(columns))
 
 

@@ -12,6 +12,7 @@ from densess.algebra.lattice import Lattice
 from densess.check.region.proof import check_region
 from densess.errors import InputError, InternalError
 from densess.goals.solve import solve_and_check
+from densess.io.tables.limits import check_analyzed
 from densess.problem.certificates import Hyperplane
 from densess.problem.problem import Goal, Problem
 from densess.problem.region import MAX_RANK, Move, Obstruction, RegionProof
@@ -37,6 +38,7 @@ def region_job(table: Table, goal: Goal) -> Flow[RegionProof | Obstruction]:
 
 
 def build_region(table: Table, seed: int) -> Flow[RegionProof | Obstruction]:
+    check_analyzed(table.columns)
     if table.counted:
         raise InputError("a region needs a table without counts; repeat the rows instead")
     return _build(table, seed)
