@@ -1,7 +1,8 @@
-"""Simplifies a system without changing whether it has a solution."""
+"""Simplifies a system without changing whether it has more than so many solutions."""
 
+import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -14,11 +15,18 @@ _PASSES = 8  # twice the solver's, so that the core here is no larger than the o
 
 @dataclass(frozen=True)
 class Core:
-    """Arrays of one type, int64 only if no sum of rows, less the target, can overflow it."""
+    """Arrays of one type, int64 only if no sum of rows, less the target, can overflow it.
+
+    The question is whether there are more solutions than `most`, the `slack` rows apart. Each
+    stands for so many `variants`, which differ in rows of zeros.
+    """
 
     rows: np.ndarray
     counts: np.ndarray
     target: np.ndarray
+    slack: np.ndarray
+    most: int
+    variants: int
 
     def extremes(self) -> tuple[np.ndarray, np.ndarray]:
         """The least and the greatest sum of each column."""
@@ -27,18 +35,32 @@ class Core:
 
 
 def simplified(
-    rows: np.ndarray, counts: np.ndarray | None, target: Sequence[int], poll: Poll
+    rows: np.ndarray,
+    counts: np.ndarray | None,
+    target: Sequence[int],
+    poll: Poll,
+    most: int = 0,
+    slack: np.ndarray | None = None,
 ) -> Core | None:
-    """Merge equal rows, and cut counts to what each column permits. None if nothing is left."""
+    """Cut counts to what each column permits. None if nothing is left.
+
+    Where any solution is one too many, no rows need be told apart, and equal ones are merged.
+    """
     counts = np.ones(len(rows), np.int64) if counts is None else counts
     used = (rows != 0).any(axis=1) & (counts > 0)
+    slack = np.full(len(rows), not most) | (False if slack is None else slack)
+    # Rows of zeros multiply the solutions. Sixty-four of them exceed any list.
+    idle = counts[~used & ~slack & (counts > 0)][:64].tolist()
+    variants = math.prod(count + 1 for count in idle)
     rows, counts, goal = rows[used], counts[used], [int(value) for value in target]
     kind = np.int64 if _bound(rows, counts) + max(map(abs, goal)) < 2**60 else object
-    core = Core(rows.astype(kind), counts.astype(kind), np.array(goal, kind))
+    arrays = rows.astype(kind), counts.astype(kind), np.array(goal, kind), slack[used]
+    core = Core(*arrays, most // variants, variants)
     for number in range(_PASSES):
-        if number == 1:  # not at once: cutting leaves little of a long table to merge
+        if number == 1 and not most:  # not at once: cutting leaves little of a long table
             merged = fold([Part(core.rows, core.counts)], len(goal), poll)
-            core = Core(merged.rows.astype(kind), merged.all_counts.astype(kind), core.target)
+            rows, counts = merged.rows.astype(kind), merged.all_counts.astype(kind)
+            core = Core(rows, counts, core.target, np.ones(len(rows), bool), 0, 1)
         before = core
         for column in range(len(goal)):
             poll()
@@ -75,4 +97,6 @@ def _cut(core: Core, column: int) -> Core | None:
     if (least > most).any():
         return None
     free = least < most
-    return Core(core.rows[free], (most - least)[free], target - least @ core.rows)
+    left = target - least @ core.rows
+    rows, slack = core.rows[free], core.slack[free]
+    return replace(core, rows=rows, counts=(most - least)[free], target=left, slack=slack)

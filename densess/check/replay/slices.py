@@ -12,24 +12,23 @@ from itertools import combinations
 import numpy as np
 
 from densess.check.replay.core import Core
-from densess.check.verdict import Poll
+from densess.check.verdict import Poll, Share
 
-_MAX_ROWS, _MAX_COLUMNS = (
-    15,
-    64,
-)  # no fewer than the solver takes; each subset of rows gives a bound
-_MAX_NODES = 500_000  # ten times the solver's, since the basis here is another
+# No fewer than the solver takes. Each subset of the rows gives a bound.
+_MAX_ROWS, _MAX_COLUMNS = 15, 64
+_MAX_NODES = 500_000  # for each solution: ten times the solver's, since the basis here is another
 
 
 class Slices:
+    shares = 1
+
     def __init__(self, core: Core) -> None:
         self._rows, self._target = core.rows.astype(object), core.target.astype(object)
         self._low, self._high = np.zeros(len(self._rows), object), core.counts.astype(object)
-        n, d = self._rows.shape
+        (n, d), self._most = self._rows.shape, core.most
         self.seconds = 0.05 + 1e-4 * 2**n if 0 < n <= _MAX_ROWS and d <= _MAX_COLUMNS else math.inf
 
-    def solvable(self, poll: Poll) -> bool | None:
-        """None if the tree is too large."""
+    def count(self, poll: Poll, share: Share) -> int | None:
         n = len(self._rows)
         point, free = np.zeros(n, object), np.eye(n, dtype=int).astype(object)
         for column, goal in zip(self._rows.T, self._target, strict=True):
@@ -44,7 +43,7 @@ class Slices:
                 free[i] = 0
         free = free[(free != 0).any(axis=1)]
         if (point @ self._rows != self._target).any() or not self._narrow(point, free, poll):
-            return False
+            return 0
         widths = self._high - self._low + 1
         weights = 4 * max(widths) // widths
         return self._search(point, _reduced(free * weights, poll) // weights, poll)
@@ -68,17 +67,17 @@ class Slices:
                 return False
         return True
 
-    def _search(self, point: np.ndarray, free: np.ndarray, poll: Poll) -> bool | None:
+    def _search(self, point: np.ndarray, free: np.ndarray, poll: Poll) -> int | None:
         bounds = []
         for forms, direction in zip(_unchanged_by(free, poll), free, strict=False):
             rates = forms @ direction
             forms = np.vstack([forms[rates > 0], -forms[rates < 0]])
             bounds.append((forms, forms @ direction, *self._span(forms)))
-        pending = [(point, len(free), 0)]
-        for _ in range(_MAX_NODES):
+        pending, found = [(point, len(free), 0)], 0
+        for _ in range(_MAX_NODES * (self._most + 1)):
             poll()
-            if not pending:
-                return False
+            if not pending or found > self._most:
+                return found
             point, left, siblings = pending.pop()
             if siblings:
                 pending.append((point + free[left], left, siblings - 1))
@@ -89,7 +88,7 @@ class Slices:
                 if first <= last:
                     pending.append((point + first * free[left - 1], left - 1, last - first))
             elif (self._low <= point).all() and (point <= self._high).all():
-                return True
+                found += 1
         return None
 
 

@@ -40,12 +40,13 @@ class ColumnRange:
 
 
 def without_slack(core: Core) -> tuple[np.ndarray, np.ndarray, list[ColumnRange]]:
-    """Drop, in each column, the unit rows and one more row that is zero elsewhere.
+    """Drop, in each column, the slack's unit rows and one more that is zero elsewhere.
 
     Returns the other rows, their counts, and the sums that the dropped rows can make up for.
     """
     rows, counts = core.rows, core.counts
-    single, stays, allowed = (rows != 0).sum(axis=1) == 1, np.ones(len(rows), bool), []
+    single = core.slack & ((rows != 0).sum(axis=1) == 1)
+    stays, allowed = np.ones(len(rows), bool), []
     for entries, goal in zip(rows.T, core.target.tolist(), strict=True):
         dropped = single & (np.abs(entries) == 1)
         width, step, steps = int(counts[dropped].sum()), 1, 0

@@ -5,7 +5,7 @@ the least or the greatest sum in a column, where the target leaves room for no m
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import accumulate, pairwise
@@ -20,12 +20,13 @@ from densess.check.replay.meet.fingerprints import (
     without_slack,
 )
 from densess.check.replay.meet.join import matches
-from densess.check.verdict import WHOLE, Poll, Share
+from densess.check.verdict import Poll, Share
 
 _MAX_WORDS = 1 << 27  # 1 GB for the four lists: a no that the solver found should not fail here
 _MAX_BITS = 80  # more selections than 2^80 would take days
 _MAX_CHANGES = 12  # as many as the solver tries
 _SECONDS_PER_SUM = 3e-8  # measured
+_SUMS_PER_ENTRY = 32  # each share builds the lists again, which should take a fifth of its time
 
 
 @dataclass(frozen=True)
@@ -33,6 +34,7 @@ class Split:
     """`build` gives four lists of shape (terms, entries): the items that each entry adds up.
 
     If `ordered`, only choices whose items ascend from each list to the next need be tried.
+    `selection` takes the items of some choices to lines that are equal for equal selections only.
     """
 
     items: np.ndarray
@@ -40,6 +42,7 @@ class Split:
     sizes: list[int]
     build: Callable[[], list[np.ndarray]]
     ordered: bool
+    selection: Callable[[np.ndarray], np.ndarray]
 
     def seconds(self) -> float:
         a, b, c, d = self.sizes
@@ -47,7 +50,7 @@ class Split:
         fits = sum(self.sizes) * fingerprints <= _MAX_WORDS
         return (a * b + c * d) * _SECONDS_PER_SUM if fits else math.inf
 
-    def succeeds(self, poll: Poll, share: Share) -> bool:
+    def solutions(self, poll: Poll, share: Share) -> Iterator[np.ndarray]:
         entries = self.build()
         prints = fingerprints_for(self.items, self.allowed, sum(map(len, entries)))
         neighbours = list(pairwise(n for n in range(4) if self.ordered and len(entries[n])))
@@ -66,19 +69,30 @@ class Split:
             for column, allowed in zip(self.items.T, self.allowed, strict=True):
                 chosen = chosen[:, allowed.holds(column[chosen].sum(axis=0))]
             if chosen.shape[1]:
-                return True
-        return False
+                yield self.selection(chosen)
 
 
 class Meeting:
-    """Splits that cover every solution. None stands for a split that does not apply."""
+    """Splits that cover every solution. None stands for a split that does not apply.
 
-    def __init__(self, splits: list[Split] | None) -> None:
-        self._splits = splits or []
+    A `whole` meeting is not divided among shares.
+    """
+
+    def __init__(self, splits: list[Split] | None, most: int = 0, whole: bool = False) -> None:
+        self._splits, self._most = splits or [], most
         self.seconds = math.inf if splits is None else sum(map(Split.seconds, splits))
+        sizes = [split.sizes for split in self._splits]
+        sums, entries = sum(a * b + c * d for a, b, c, d in sizes), sum(map(sum, sizes))
+        self.shares = 1 if whole else sums // (_SUMS_PER_ENTRY * entries + 1) + 1
 
-    def solvable(self, poll: Poll, share: Share = WHOLE) -> bool:
-        return any(split.succeeds(poll, share) for split in self._splits)
+    def count(self, poll: Poll, share: Share) -> int:
+        seen: set[tuple[int, ...]] = set()
+        for split in self._splits:
+            for selections in split.solutions(poll, share):
+                seen.update(map(tuple, selections.tolist()))
+                if len(seen) > self._most:
+                    return len(seen)
+        return len(seen)
 
 
 def four_list_split(core: Core) -> Meeting:
@@ -97,7 +111,11 @@ def four_list_split(core: Core) -> Meeting:
         sources += [row] * len(digit)
         copies += digit
     items = rows[sources] * np.array(copies, rows.dtype)[:, None]
-    return Meeting([Split(items, allowed, sizes, partial(_products, ranges), False)])
+    takes = np.eye(len(rows), dtype=int)[sources] * np.array(copies, rows.dtype)[:, None]
+    build = partial(_products, ranges)
+    split = Split(items, allowed, sizes, build, False, lambda chosen: takes[chosen].sum(axis=0))
+    # Digits can spell a number twice, and two shares would then both count it.
+    return Meeting([split], core.most, whole=core.most > 0 and len(digits) > len(rows))
 
 
 def _digits(count: int) -> list[list[int]]:
@@ -134,14 +152,17 @@ def fixed_size_split(core: Core) -> Meeting:
     allowed = [replace(a, low=a.low - s) for a, s in zip(allowed, start, strict=True)]
     moves, splits = np.where(taken[:, None] > 0, -rows, rows), []
     for changes in range(most + 1):
-        items = np.repeat(moves, np.minimum(repeats, changes), axis=0)
-        if _in_reach(items, changes, allowed):
+        sources = np.repeat(np.arange(len(moves)), np.minimum(repeats, changes))
+        if _in_reach(items := moves[sources], changes, allowed):
             lengths = [(changes + extra) // 4 for extra in (0, 2, 1, 3)]
             sizes = [math.comb(len(items), length) for length in lengths]
-            splits.append(
-                Split(items, allowed, sizes, partial(_subsets, len(items), lengths), True)
-            )
-    return Meeting(splits)
+            build = partial(_subsets, len(items), lengths)
+            splits.append(Split(items, allowed, sizes, build, True, partial(_moved, sources)))
+    return Meeting(splits, core.most)
+
+
+def _moved(sources: np.ndarray, chosen: np.ndarray) -> np.ndarray:
+    return sources[chosen].T
 
 
 def _in_reach(items: np.ndarray, changes: int, allowed: list[ColumnRange]) -> bool:
