@@ -9,7 +9,7 @@ from flint import fmpz_mat
 
 from densess.algebra.matrices import int_array
 from densess.kernels import kernel
-from densess.methods.search.lattice.reduction import point_in_box
+from densess.methods.search.lattice.basis import ShiftedLattice
 from densess.methods.search.meet.join import meet
 from tests.search.references import matching_entries, points_near, shifted_or
 
@@ -47,18 +47,25 @@ def shifting(random: np.random.Generator) -> Pair:
 
 
 def enumerating(random: np.random.Generator) -> Pair:
-    """Find the corner of a cube that is in a lattice, from one LLL-reduced basis."""
+    """Count the corners of a cube that are in a lattice, from one LLL-reduced basis."""
     n, columns = 42, 5
     equations, corner = random.integers(0, 100, (n, columns)), random.integers(0, 2, n)
     matrix = np.hstack([np.eye(n, dtype=np.int64), 10**6 * equations])
     basis = int_array(fmpz_mat(matrix.tolist()).lll())[: n - columns, :n].astype(float)
-    low = basis.sum(axis=0) - corner
+    base, ones = corner - basis.sum(axis=0).astype(np.int64), np.ones(n, np.int64)
 
     def ours() -> Any:
-        point = point_in_box(basis, np.ones(n), low + 0.5, low, low + 1, n / 4 + 1e-3, 10, 10**8)
-        return point is not None
+        found: list[np.ndarray] = []
 
-    return ours, lambda: len(points_near(basis, low + 0.5, n / 4 + 1e-3)) > 0
+        def keep(point: np.ndarray) -> bool:
+            found.append(point)
+            return True
+
+        lattice = ShiftedLattice(base.astype(object), basis)
+        lattice.search(ones, (4.0 * ones, ones / 2, 1.002 * n), 10**9, keep, (0, 0, 1))
+        return len(found)
+
+    return ours, lambda: len(points_near(basis, 0.5 - base, n / 4 + 1e-3))
 
 
 def main() -> None:
@@ -66,7 +73,7 @@ def main() -> None:
     pairs = {
         "`meet`, four lists of 2,048": meeting(random),
         "`shift_or`, 400 steps on 2^23 bits": shifting(random),
-        "`closest`, a market split of 5×42": enumerating(random),
+        "`enumerate`, a market split of 5×42": enumerating(random),
     }
     print("| kernel | C | NumPy | ratio |\n|---|--:|--:|--:|")
     for name, works in pairs.items():

@@ -8,6 +8,7 @@ from random import Random
 import numpy as np
 
 from densess.algebra.integers import exact
+from densess.check.replay import count_solutions
 from densess.standard.block import Block
 
 SCALES = (1, 3, 20, 1000, 2**31, 2**53, 2**62, 2**63, 2**200)
@@ -16,6 +17,10 @@ SCALES = (1, 3, 20, 1000, 2**31, 2**53, 2**62, 2**63, 2**200)
 def block_of(rows, counts=None, slack=0):
     places = np.concatenate([np.arange(len(rows) - slack), -1 - np.arange(slack)])
     return Block(exact(rows), None if counts is None else exact(counts), places)
+
+
+def exhausted(*arguments, most=0, **keywords):
+    return count_solutions(*arguments, most=most, **keywords) <= most
 
 
 def random_rows(random, n, d):

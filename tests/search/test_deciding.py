@@ -2,13 +2,12 @@ from random import Random
 
 import pytest
 
-from densess.check.replay import exhausted
 from densess.methods.search import Search, portfolio
 from densess.problem.certificates import Exhaustion
 from densess.problem.values import Blob
 from densess.runtime.steps import run_inline
 from densess.standard.block import Picks
-from tests.search.systems import block_of, random_system, sum_of, take_of
+from tests.search.systems import block_of, exhausted, random_system, sum_of, take_of
 
 
 def decide(block, target, rounds=8):
@@ -52,10 +51,10 @@ def planted(seed, n, d, bound, count=1):
         (3000, 4, 10**6, 10**18),
     ],
 )
-def test_lattice_reduction_finds_planted_solutions(shape):
+def test_the_lattice_finds_planted_solutions(shape):
     outcome, search = decide(*planted(0, *shape))
     assert isinstance(outcome, Picks)
-    assert "lattice reduction" in search.tried
+    assert search.tried[-1].startswith("lattice")
 
 
 @pytest.mark.parametrize(("excess", "solvable"), [(0, False), (1, True)])
@@ -96,7 +95,7 @@ def test_a_search_with_no_complete_method_has_no_cost_and_proves_nothing():
 
 
 def test_a_search_too_long_to_replay_proves_nothing(monkeypatch):
-    monkeypatch.setattr(portfolio, "REPLAY_SECONDS", 0.01)
+    monkeypatch.setattr(portfolio, "REPLAY_SECONDS", 0.001)
     block, (target,) = planted(0, 45, 1, 2**80)
     outcome, search = decide(block, [target + 1])
     assert outcome is None

@@ -6,13 +6,13 @@ import numpy as np
 import pytest
 
 from densess.algebra.integers import exact
-from densess.check.replay import TooLarge, exhausted
 from densess.check.replay.bitset import Bitset
 from densess.check.replay.core import simplified
 from densess.check.replay.meet import join
 from densess.check.replay.meet.splits import fixed_size_split, four_list_split
 from densess.check.replay.slices import Slices
-from tests.search.systems import random_system, sum_of
+from densess.check.verdict import WHOLE, OutOfReach
+from tests.search.systems import exhausted, random_system, sum_of
 
 
 def nothing():
@@ -30,10 +30,29 @@ def test_each_method_agrees_with_brute_force(method, seconds):
         if (core := simplified(block.rows, block.counts, target, nothing)) is None:
             assert not solutions, seed
         elif (replay := method(core)).seconds < seconds:
-            assert replay.solvable(nothing) == bool(solutions), seed
+            assert bool(replay.count(nothing, WHOLE)) == bool(solutions), seed
             verdicts.append(bool(solutions))
     assert len(verdicts) > SEEDS // 8
     assert 5 < sum(verdicts) < len(verdicts) - 5
+
+
+@pytest.mark.parametrize(
+    ("method", "seconds"),
+    [(four_list_split, 1), (fixed_size_split, 0.001), (Bitset, 0.003), (Slices, 0.06)],
+)
+def test_each_method_counts_as_brute_force_does(method, seconds):
+    counted = []
+    for seed in range(300):
+        block, target, solutions = random_system(seed)
+        if not 0 < len(solutions) < 300:
+            continue
+        for most in (len(solutions) - 1, len(solutions)):
+            core = simplified(block.rows, block.counts, target, nothing, most, block.places < 0)
+            if (replay := method(core)).seconds < seconds:
+                assert (replay.count(nothing, WHOLE) > core.most) == (most < len(solutions)), seed
+                counted.append(most)
+    assert len(counted) > 30
+    assert max(counted) > 20
 
 
 def planted_with_windows(seed, n, columns, bound, width):
@@ -62,7 +81,7 @@ def test_sectors_batches_and_halving_lose_no_solution(shape, monkeypatch):
 
 
 def test_a_search_beyond_reach_is_refused():
-    with pytest.raises(TooLarge):
+    with pytest.raises(OutOfReach):
         exhausted(*planted_with_windows(0, 120, 1, 2**200, 0))
 
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from densess.kernels import kernel
-from densess.methods.search.lattice.reduction import point_in_box
+from densess.methods.search.lattice.basis import ShiftedLattice
 from densess.methods.search.meet import join
 from densess.runtime.tasks import Stopped, stop_when
 from tests.search.references import matching_entries, points_near, shifted_or
@@ -51,14 +51,22 @@ def test_shift_or_moves_bits_both_ways():
             assert (result == shifted_or(reached, mask, [shift])).all(), shift
 
 
-def test_closest_finds_a_corner_of_the_cube_if_there_is_one():
-    random, outcomes = np.random.default_rng(0), set()
+@pytest.mark.parametrize("pieces", [0, 1, 3])
+def test_enumerate_finds_every_corner_of_the_cube_that_is_in_the_lattice(pieces):
+    random, sizes = np.random.default_rng(0), set()
+    weights, ones = np.full(10, 4.0), np.ones(10, np.int64)
     for _ in range(60):
         basis = (2 * np.eye(9, 10) + random.integers(-1, 2, (9, 10))).astype(float)
-        low = random.integers(-3, 4, 10).astype(float)
-        near = np.rint(points_near(basis, low + 0.5, 2.501))
-        point = point_in_box(basis, np.full(10, 4.0), low + 0.5, low, low + 1, 10.001, 6, 10**5)
-        assert (point is None) == (not len(near))
-        assert point is None or (near == point).all(axis=1).any()
-        outcomes.add(point is None)
-    assert outcomes == {True, False}
+        base, found = random.integers(-3, 4, 10), []
+        corners = np.rint(points_near(basis, 0.5 - base, 2.501)) + base
+        lattice = ShiftedLattice(base.astype(object), basis).shuffled(random).reduced(weights, [6])
+
+        def keep(point, found=found):
+            found.append(point.tolist())
+            return True
+
+        for piece in range(max(pieces, 1)):
+            assert lattice.search(ones, (weights, ones / 2, 10.02), 10**6, keep, (5, piece, pieces))
+        assert sorted(found) == sorted(corners.tolist())
+        sizes.add(min(len(found), 2))
+    assert sizes == {0, 1, 2}

@@ -64,7 +64,7 @@ def test_lists_every_solution_once(method):
     lengths = []
     for seed in range(SEEDS := 300):
         block, target, solutions = random_system(seed)
-        if (core := shrink(block, target, listing=True)) is None:
+        if (core := shrink(block, target, seed, listing=True)) is None:
             assert not solutions, seed
         elif (cursors := method(core)) is not None:
             assert sorted(listed(core, cursors)) == sorted(solutions), seed
@@ -78,7 +78,7 @@ def test_the_bitset_decides_on_the_first_rows_and_then_on_all():
     verdicts = []
     for seed in range(400):
         block, target, solutions = random_system(seed)
-        core = shrink(block, target)
+        core = shrink(block, target, seed)
         if core and (plan := plan_bitset(core)) and plan.seconds < 0.002:
             plan = replace(plan, seconds=1.0)
             picks = run_inline(plan.technique(Blob(core), 0).run(math.inf))

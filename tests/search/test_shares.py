@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import densess
-from densess.check.replay import exhausted
 from densess.check.verdict import Share
+from tests.search.systems import exhausted
 
 
 def verdicts(rows, counts, target, among):
@@ -30,7 +30,7 @@ def test_the_first_share_does_a_search_that_cannot_be_divided():
 
 
 def test_a_long_replay_is_several_tasks():
-    rows = np.random.default_rng(0).integers(0, 2**60, 50).astype(object)
-    result = densess.solve(rows, rows.sum() // 2)
+    rows = np.random.default_rng(0).integers(0, 2**60, 47).astype(object)
+    result = densess.solve(rows, rows.sum() // 2, tolerance=2000)
     assert result.certificate.kind == "exhaustion"
     assert result.stages[-1].name == "verify" and result.stages[-1].tasks >= 2

@@ -13,6 +13,7 @@ from densess.algebra.integers import Vector, exact, magnitude, minus, total, wid
 from densess.problem.values import record
 from densess.runtime.tasks import checkpoint
 from densess.standard.block import Block, Picks
+from densess.standard.merging import merged_rows, shared_out
 
 _TIGHTENING_ROUNDS = 4  # bounds can creep by one copy a round, and later rounds seldom fix a row
 
@@ -33,6 +34,7 @@ class Core:
     groups: np.ndarray | None
     forced: np.ndarray
     free: np.ndarray
+    seed: int
 
     def solved_by(self, take: np.ndarray) -> bool:
         inside = bool(((take >= 0) & (take <= self.counts)).all())
@@ -46,26 +48,21 @@ class Core:
         return whole
 
     def picks(self, take: np.ndarray) -> Picks:
-        """The block's rows for a solution. Of equal rows, the first are used first."""
+        """The block's rows for a solution. The seed chooses among equal rows."""
         copies = self.unfolded(take[None])[0]
         if self.groups is not None:
-            order = np.argsort(self.groups, kind="stable")
-            group, counts = self.groups[order], _summable(self.block.copies)[order]
-            before = np.cumsum(counts) - counts
-            wanted = copies[group] - (before - before[np.searchsorted(group, group)])
-            copies = np.minimum(np.maximum(wanted, 0), counts)[np.argsort(order)]
+            random = np.random.default_rng(self.seed)
+            copies = shared_out(copies, self.groups, self.block.copies, random)
         return self.block.pick(exact(copies))
 
 
-def shrink(block: Block, target: Vector, listing: bool = False) -> Core | None:
-    """None if the bounds alone leave no solution."""
-    rows, counts, groups = block.rows, block.copies, None
-    if not listing and (groups := _equal_rows(rows)) is not None:
-        counts = np.zeros(int(groups.max()) + 1, _summable(counts).dtype)
-        np.add.at(counts, groups, block.copies.astype(counts.dtype))
-        members = np.empty(len(counts), np.int64)
-        members[groups] = np.arange(len(groups))
-        rows = rows[members]
+def shrink(block: Block, target: Vector, seed: int, listing: bool = False) -> Core | None:
+    """None if the bounds alone leave no solution.
+
+    To decide, rows are shuffled by the seed, since every technique favours some positions.
+    """
+    merged, groups = (block, None) if listing else merged_rows(block, keep_slack=False)
+    rows, counts, groups = merged.rows, merged.copies, groups if len(merged) < len(block) else None
     bound = _weight(rows, counts) + max(map(abs, target))
     rows, counts = widened(rows, bound), widened(counts, bound)
     forced = np.zeros_like(counts)
@@ -79,9 +76,10 @@ def shrink(block: Block, target: Vector, listing: bool = False) -> Core | None:
             break
         forced, counts, target = forced + low, high - low, minus(target, total(rows, exact(low)))
     free = np.flatnonzero(counts)
+    free = free if listing else np.random.default_rng(seed).permutation(free)
     spare = block.places[free] < 0 if listing else np.ones(len(free), bool)
     kept = exact(rows[free]), exact(counts[free])
-    return Core(*kept, target, spare, block, groups, exact(forced), free)
+    return Core(*kept, target, spare, block, groups, exact(forced), free, seed)
 
 
 def _weight(rows: np.ndarray, counts: np.ndarray) -> int:
@@ -89,23 +87,6 @@ def _weight(rows: np.ndarray, counts: np.ndarray) -> int:
     if object in (rows.dtype, counts.dtype):
         return (magnitude(rows) + 1) * (magnitude(counts) + 1) * len(rows)
     return int(1.01 * (counts.astype(float) @ (np.abs(rows.astype(float)) + 1)).max())
-
-
-def _summable(counts: np.ndarray) -> np.ndarray:
-    return widened(counts, magnitude(counts) * len(counts))
-
-
-def _equal_rows(rows: np.ndarray) -> np.ndarray | None:
-    """A group number for each row, or None if all differ."""
-    if rows.dtype == object or len(rows) < 100:
-        seen: dict[Vector, int] = {}
-        groups = np.array([seen.setdefault(row, len(seen)) for row in map(tuple, rows.tolist())])
-    else:
-        # Rows that a clash of the mix keeps apart stay unfolded, which loses nothing.
-        order = np.argsort(rows @ np.random.default_rng(0).integers(1, 2**63, rows.shape[1]))
-        ordered, groups = rows[order], np.zeros(len(rows), np.int64)
-        groups[order[1:]] = np.cumsum((ordered[1:] != ordered[:-1]).any(axis=1))
-    return groups if len(rows) and groups.max() + 1 < len(rows) else None
 
 
 def _limits(

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from densess.algebra.integers import Vector
 from densess.methods.search.bitset import BitsetPlan, plan_bitset
 from densess.methods.search.core import Core, shrink
+from densess.methods.search.lattice.complete import CompletePlan, plan_complete
 from densess.methods.search.lattice.reduction import ReductionPlan, plan_reduction
 from densess.methods.search.lattice.slices import SlicesPlan, plan_slices
 from densess.methods.search.meet.join import TRIFLE_SECONDS, JoinPlan, plan_joins
@@ -18,7 +19,7 @@ from densess.standard.block import Block
 
 REPLAY_SECONDS = 300.0  # the checker is several times slower, and is not asked to repeat more
 _HOPELESS_SECONDS = 3600.0  # a complete search this long is not even begun in hope of a find
-_AT_ONCE_SECONDS = 0.03  # a search this short is over before more plans and tasks would be made
+_AT_ONCE_SECONDS = 0.015  # a search this short is over before more plans and tasks would be made
 
 
 @record
@@ -27,13 +28,13 @@ class SearchPlan:
     """The techniques that suit a core, each with its prices."""
 
     core: Blob[Core]
-    plans: list[JoinPlan | BitsetPlan | ReductionPlan | SlicesPlan | None]
+    plans: list[JoinPlan | BitsetPlan | ReductionPlan | CompletePlan | SlicesPlan | None]
 
     def techniques(self, seed: int) -> list[Technique]:
-        """Those that may miss solutions, and then the cheapest complete one."""
+        """Those that may miss solutions, and then the complete ones, cheapest first."""
         every = [plan.technique(self.core, seed) for plan in self.plans if plan]
         complete = sorted((t for t in every if t.complete), key=lambda technique: technique.left)
-        return [technique for technique in every if not technique.complete] + complete[:1]
+        return [technique for technique in every if not technique.complete] + complete
 
 
 class Search:
@@ -55,12 +56,13 @@ class Search:
                 self._running, self.tried, self.spent = [], [name], True
                 return found
             self._running = [t for t in plan.techniques(self._seed) if t.left <= _HOPELESS_SECONDS]
+            self.cost = best.left if (best := _best(plan, self._seed)) else None
         for technique, share in _shares(self._running, budget):
             found = yield from technique.run(share)
             if technique.used and technique.name not in self.tried:
                 self.tried.append(technique.name)
             if isinstance(found, Exhaustion):
-                self._running, self.spent = [], True
+                self._running, self.spent, self.cost = [], True, technique.used
                 return found if technique.used <= REPLAY_SECONDS else None
             if found:
                 return found
@@ -70,27 +72,36 @@ class Search:
 
 
 def _shares(running: list[Technique], budget: float) -> list[tuple[Technique, float]]:
-    """Finish a complete technique if that is nearly affordable. Else give each a part."""
-    for technique in running:
-        if technique.complete and technique.left <= 2 * budget:
-            return [(technique, math.inf)]
-    weights = [0.25 if technique.left > REPLAY_SECONDS else 1.0 for technique in running]
-    return [(t, budget * w / sum(weights)) for t, w in zip(running, weights, strict=True)]
+    """Give each technique a part, and finish the cheapest complete one if it is nearly affordable.
+
+    It gets a smaller part while its end is far off, since only luck can end it early.
+    """
+    parts = [(technique, 1.0) for technique in running if not technique.complete]
+    best = next((technique for technique in running if technique.complete), None)
+    if best and best.left <= 2 * budget:
+        return [(best, math.inf)]
+    if best and not (best.whole_only and parts):
+        parts.append((best, 0.25 if best.left > REPLAY_SECONDS else 1.0))
+    return [(t, budget * part / sum(part for _, part in parts)) for t, part in parts]
 
 
 @task
 def open_search(
     rows: Blob[Block], target: Vector, seed: int
 ) -> tuple[SearchPlan | None, str, float | None, Found]:
-    """A plan, with the name and price of its best complete technique; or what that one found."""
-    if (core := shrink(rows.load(), target)) is None:
+    """A plan; or else the name and price of a technique that was run at once, and what it found."""
+    if (core := shrink(rows.load(), target, seed)) is None:
         return None, "bounds", 0.0, Exhaustion("bounds")
     joins = plan_joins(core)
     trifle = any(plan.complete and plan.seconds < TRIFLE_SECONDS for plan in joins)
     plan = SearchPlan(Blob(core), [*joins, None if trifle else plan_bitset(core)])
-    best = next((t for t in plan.techniques(seed) if t.complete), None)
-    name, seconds = (best.name, best.left) if best else ("", None)
+    best = _best(plan, seed)
     if best and best.left <= _AT_ONCE_SECONDS:
-        return None, name, seconds, run_inline(best.run(math.inf))
-    plan = replace(plan, plans=[*plan.plans, plan_reduction(core), plan_slices(core)])
-    return plan, name, seconds, None
+        return None, best.name, best.left, run_inline(best.run(math.inf))
+    reduction = plan_reduction(core)
+    lattices = reduction, plan_complete(core, reduction), plan_slices(core)
+    return replace(plan, plans=[*plan.plans, *lattices]), "", None, None
+
+
+def _best(plan: SearchPlan, seed: int) -> Technique | None:
+    return next((technique for technique in plan.techniques(seed) if technique.complete), None)

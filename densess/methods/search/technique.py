@@ -5,31 +5,59 @@ No clock steers a search, so it takes the same path on every machine.
 """
 
 import ctypes
+import math
 from collections.abc import Callable, Iterable
-from typing import TypeAlias
+from dataclasses import dataclass
+from typing import Any, TypeAlias
 
 from densess.errors import InternalError
 from densess.problem.certificates import Exhaustion
-from densess.runtime.steps import Flow, run_race
+from densess.problem.values import record
+from densess.runtime.steps import Flow, Searched, run_one, run_race
 from densess.runtime.tasks import Task, checkpoint
 from densess.standard.block import Picks
 
-Found: TypeAlias = Picks | Exhaustion | None
-Priced: TypeAlias = tuple[float, Task[Found]]
 
-_WAVE = 256  # tasks in one step: enough for a large cluster, and little to cancel after a find
+@record
+@dataclass(frozen=True)
+class Overrun:
+    """A task gave up, because its part of the search is far larger than was estimated."""
+
+
+Found: TypeAlias = Picks | Exhaustion | None
+Priced: TypeAlias = tuple[float, Task[Any]]
+
+_WAVE = 1024  # tasks in one step: enough for a large cluster, and little to cancel after a find
+_PIECES = 128  # a search is cut into so many tasks, if that leaves each between these lengths:
+_SHORTEST_PIECE, _LONGEST_PIECE = 0.04, 0.5  # a few trips to a worker; little to lose with one
+_SHOWN_SECONDS = 0.3  # a shorter search is over before anyone reads its progress
 _REPORT = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_int64)
+
+
+def pieces_for(seconds: float, setup: float = 0.0) -> int:
+    """The tasks for so much work, if each repeats `setup`. It depends on the problem alone."""
+    each = min(max(seconds / _PIECES, _SHORTEST_PIECE), _LONGEST_PIECE)
+    return max(math.ceil(seconds / max(each, 4 * setup)), 1)
 
 
 class Technique:
     """Independent tasks, of which the first to find something wins.
 
-    If the tasks between them look everywhere, `left` is the price of those not run yet.
+    If the tasks between them look everywhere, `seconds` is their price, and `left` that of those
+    not run yet. The task `proof` then makes the certificate, where that has content. A technique
+    that is `whole_only` waits until it can be run to its end.
     """
 
-    def __init__(self, name: str, tasks: Iterable[Priced], seconds: float | None = None) -> None:
+    def __init__(
+        self,
+        name: str,
+        tasks: Iterable[Priced],
+        seconds: float | None = None,
+        proof: Task[Any] | None = None,
+        whole_only: bool = False,
+    ) -> None:
         self.name, self.complete, self.left = name, seconds is not None, seconds or 0.0
-        self._tasks = iter(tasks)
+        self._tasks, self._proof, self.whole_only = iter(tasks), proof, whole_only
         self._next = next(self._tasks, None)
         self._credit = self.used = 0.0
 
@@ -40,15 +68,27 @@ class Technique:
     def run(self, budget: float) -> Flow[Found]:
         """Run the tasks that `budget`, and what is left of earlier ones, pays for."""
         self._credit += budget
-        while True:
-            wave: list[Task[Found]] = []
-            while self._next and len(wave) < _WAVE and (price := self._next[0]) <= self._credit:
-                self._credit -= price
-                self.left, self.used = self.left - price, self.used + price
-                wave.append(self._next[1])
-                self._next = next(self._tasks, None)
-            if (found := (yield from run_race("search", wave))) or len(wave) < _WAVE:
-                return found or (Exhaustion(self.name) if self.complete and self.done else None)
+        before = self.used
+        while wave := self._paid_for():
+            if self.complete and (whole := self.used + self.left) > _SHOWN_SECONDS:
+                yield Searched("search", before / whole, (before := self.used) / whole)
+            found = yield from run_race("search", wave)
+            if isinstance(found, Overrun):
+                self._next, self.complete = None, False
+            elif found:
+                return found
+        if not (self.complete and self.done):
+            return None
+        return (yield from run_one("search", self._proof)) if self._proof else Exhaustion(self.name)
+
+    def _paid_for(self) -> list[Task[Any]]:
+        wave: list[Task[Any]] = []
+        while self._next and len(wave) < _WAVE and (price := self._next[0]) <= self._credit:
+            self._credit -= price
+            self.left, self.used = self.left - price, self.used + price
+            wave.append(self._next[1])
+            self._next = next(self._tasks, None)
+        return wave
 
 
 def call_reporting(call: Callable[[int], int], receive: Callable[[int], bool]) -> None:

@@ -14,7 +14,7 @@ from itertools import combinations
 import numpy as np
 from flint import fmpz_mat
 
-from densess.algebra.integers import Vector
+from densess.algebra.integers import Vector, magnitude
 from densess.algebra.matrices import int_array
 from densess.methods.search.core import Core
 from densess.methods.search.technique import Found, Technique
@@ -23,7 +23,8 @@ from densess.problem.values import Blob, record
 from densess.runtime.tasks import Task, checkpoint, task
 
 _MAX_ROWS = 14  # there is a bound for every subset of the rows
-_MAX_COLUMNS = 64  # the Hermite form cannot be stopped at the time limit
+_MAX_COLUMNS = 64  # more leave no freedom to search
+_MAX_BITS = 1 << 14  # in a row: FLINT cannot be stopped at the time limit, and then takes 0.1 s
 _NODES = (100, 1000, 7000, 50_000)  # each try starts afresh; a tree is mostly tiny or hopeless
 _SECONDS_PER_NODE = 1e-4  # measured
 
@@ -44,6 +45,7 @@ class SlicesPlan:
 def plan_slices(core: Core) -> SlicesPlan | None:
     rows, columns = core.rows.shape
     suits = 0 < rows <= _MAX_ROWS and columns <= _MAX_COLUMNS
+    suits = suits and sum(magnitude(column).bit_length() for column in core.rows.T) <= _MAX_BITS
     return SlicesPlan(2e-3 + 4e-5 * 2**rows) if suits else None
 
 

@@ -21,7 +21,7 @@ from densess.methods.search.meet.splits import (
     possible_moves,
     selection_bits,
 )
-from densess.methods.search.technique import Found, Technique, call_reporting
+from densess.methods.search.technique import Found, Technique, call_reporting, pieces_for
 from densess.problem.values import Blob, record
 from densess.runtime.tasks import Task, checkpoint, task
 
@@ -33,7 +33,6 @@ _CAPACITY = 1 << 21  # sums of one class held at once: 32 MB a side
 _BATCH_CELLS = 1 << 17  # candidates times rows that are confirmed at once: 1 MB
 _CACHED_LIST = 1 << 18  # a longer list does not stay in the processor's cache
 _CLASS_SUMS = 1 << 14  # the sums of a class this small do
-_PIECE_SECONDS = 0.2  # twenty times the trip to a worker
 _SECONDS_PER_SUM, _SECONDS_PER_CROWDED_SUM, _SECONDS_PER_WORD = 4e-9, 1e-7, 1.5e-8  # measured
 
 
@@ -114,7 +113,7 @@ def plan_join(split: FourListSplit | FixedSizeSplit) -> Join | None:
     crowding = min(prints.key_share * smaller, 1) * max(smaller / classes / _CAPACITY, 1)
     seconds = (larger + smaller) * (_SECONDS_PER_SUM + _SECONDS_PER_CROWDED_SUM * crowding)
     class_bits, setup = int(math.log2(classes)), words * _SECONDS_PER_WORD
-    pieces = min(math.ceil(seconds / max(_PIECE_SECONDS, 2 * setup)), 1 << class_bits)
+    pieces = min(pieces_for(seconds, setup), 1 << class_bits)
     moves = split.terms if isinstance(split, FixedSizeSplit) else None
     return Join(moves, class_bits, pieces, seconds + pieces * setup)
 
