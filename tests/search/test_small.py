@@ -1,0 +1,65 @@
+"""The short path gives the answer of the usual one, and no path has favourites."""
+
+import numpy as np
+import pytest
+
+import densess
+from densess.api import small
+from densess.errors import InternalError
+
+
+def test_the_short_path_gives_the_answer_of_the_usual_path():
+    short = 0
+    for seed in range(60):
+        random = np.random.default_rng(seed)
+        n, d = random.integers(1, 40), random.integers(1, 3)
+        rows = random.integers(-9 * (seed % 2), random.choice([3, 30, 300]), (n, d))
+        target = random.integers(0, 2, n) @ rows
+        quick, usual = (densess.solve(rows, target, seed=seed, chunk_rows=c) for c in (None, 7))
+        assert (quick.take @ rows == target).all()
+        for field in ("take", "reason", "sum", "difference", "totals"):
+            assert np.array_equal(getattr(quick, field), getattr(usual, field)), (seed, field)
+        stages = [[(s.name, s.tasks, s.found) for s in r.stages] for r in (quick, usual)]
+        assert stages[0] == stages[1]
+        short += len(quick.stages) == 2
+    assert short > 50
+
+
+def test_the_short_path_is_checked(monkeypatch):
+    monkeypatch.setattr(small, "small_take", lambda *_: np.array([1, 0, 1]))
+    with pytest.raises(InternalError, match="checker rejected"):
+        densess.solve([3, 5, 9], 8)
+
+
+@pytest.mark.parametrize(
+    ("rows", "target", "options"),
+    [
+        ([[1, 2], [3]], [1, 2], {}),
+        ([1, 2], [1, 2], {}),
+        ([1, 2], 3, {"seed": -1}),
+        ([[[1]]], 1, {}),
+    ],
+)
+def test_the_short_path_leaves_bad_input_to_be_refused(rows, target, options):
+    with pytest.raises(densess.InputError):
+        densess.solve(rows, target, **options)
+
+
+def test_sums_beyond_64_bits_do_not_wrap():
+    assert densess.solve([2**62] * 4 + [1], 0, size=4).status == "no"
+    assert densess.solve([2**62 + 1, 2**62 + 2, 2**62 + 3, 2**62 + 4], 10).status == "no"
+
+
+@pytest.mark.parametrize(("value", "options"), [(5, {}), (2**70, {}), (5, {"modulus": 1009})])
+def test_equal_rows_have_equal_chances(value, options):
+    rows, draws = [value] * 8 + [value * 100 + 1], 80
+    takes = [densess.solve(rows, 3 * value, seed=seed, **options).take for seed in range(draws)]
+    # Each is taken 30 times, give or take 4.3.
+    assert np.abs(sum(takes)[:8] - draws * 3 / 8).max() < 14
+    assert len(set(map(tuple, takes))) > 30
+
+
+def test_the_seed_chooses_among_different_rows_of_a_search():
+    rows = [2**70 + k for k in range(14)]
+    takes = {tuple(densess.solve(rows, sum(rows[3:10]), seed=seed).take) for seed in range(10)}
+    assert len(takes) > 5
