@@ -15,6 +15,7 @@ from densess.api.asking import (
     questions,
     targets_from,
 )
+from densess.api.small import solved_at_once
 from densess.check.checker import check
 from densess.check.verdict import Verdict
 from densess.errors import InputError, TimeLimit
@@ -45,7 +46,8 @@ def solve(vectors: Any, target: Any = None, **options: Unpack[Options]) -> Resul
 
     A yes or a no has passed the checker. Anything else is unknown, with advice in `reason`.
     """
-    return _answers(vectors, [target], options, "solve")[0]
+    quick = solved_at_once(vectors, target, options)
+    return quick or _answers(vectors, [target], options, "solve")[0]
 
 
 @spelled_out

@@ -105,7 +105,7 @@ class _Reader:
                 return self.certificate(value, depth + 1)
             case "branches":
                 return tuple([self._record(Branch, v, depth) for v in self._list(name, value)])
-            case "forms":
+            case "forms" | "rows":
                 return tuple([self._vector(name, form) for form in self._list(name, value)])
             case "columns" | "weights" | "normal" | "moduli" | "residue":
                 return self._vector(name, value)

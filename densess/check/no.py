@@ -30,9 +30,6 @@ from densess.problem.certificates import (
 )
 from densess.problem.problem import Problem
 
-_SEARCHED_CELLS = 1 << 25
-"""A replay holds all its rows at once, here in 256 MB."""
-
 
 def refute_problem(problem: Problem, certificate: Certificate, poll: Poll, share: Share) -> bool:
     """Raise Rejected unless the problem has no solution. Return whether a search was replayed."""
@@ -74,7 +71,7 @@ def refute(system: System, certificate: Certificate, share: Share) -> bool:
         case Exhaustion() if certificate.method == LARGEST_FIRST:
             require(none_remains(system), "the replayed search found a solution")
         case Exhaustion():
-            _exhaustion(system, share)
+            _exhaustion(system, certificate, share)
         case _:
             raise Rejected(f"a {certificate.kind} certificate cannot speak of a derived system")
     return isinstance(certificate, Exhaustion)
@@ -134,17 +131,7 @@ def _split(system: System, split: Split, share: Share) -> bool:
     return searched
 
 
-def _exhaustion(system: System, share: Share) -> None:
-    from densess.check.replay import TooLarge, exhausted
+def _exhaustion(system: System, proof: Exhaustion, share: Share) -> None:
+    from densess.check.replay import replay
 
-    parts, cells = [], 0
-    for part in system.rows:
-        if (cells := cells + part.rows.size) > _SEARCHED_CELLS:
-            raise OutOfReach("the table is too large to replay a search")
-        parts.append(part)
-    rows, counts, _ = systems.joined(parts, len(system.target))
-    try:
-        empty = exhausted(rows, counts, system.target, system.rows.poll, share)
-    except TooLarge:
-        raise OutOfReach("the search is too large to replay") from None
-    require(empty, "the replayed search found a solution")
+    require(not replay(system, proof, share), "the replayed search found a solution")

@@ -183,6 +183,21 @@ class Exhaustion:
     method: str
 
 
+@stored("LatticeEnumeration")
+@dataclass(frozen=True)
+class LatticeEnumeration(Exhaustion):
+    """The checker's search branches on the values of the integer `forms`, in their order.
+
+    Entry i of a form is its weight on the copies of the row that equals `rows[i]`. Any forms are
+    sound. Checks that share the search deal out its nodes at depth `cut`.
+    """
+
+    kind: ClassVar[str] = "enumeration"
+    rows: tuple[Vector, ...]
+    forms: tuple[Vector, ...]
+    cut: int
+
+
 @stored("Relaxation")
 @dataclass(frozen=True)
 class Relaxation:
@@ -204,4 +219,5 @@ Certificate: TypeAlias = (
     | Fold
     | Split
     | Exhaustion
+    | LatticeEnumeration
 )

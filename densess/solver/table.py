@@ -13,6 +13,7 @@ from densess.methods.decompose.large_rows import LargeRowsFirst
 from densess.methods.decompose.outliers import Outliers
 from densess.methods.decompose.quotient import BranchOnQuotient
 from densess.methods.method import Context, Method
+from densess.methods.search.small import SmallTable
 from densess.methods.sparse.branching import Branching
 from densess.methods.sparse.congruences import Elimination
 from densess.methods.sparse.form import LATE, SparseForm, dense_is_due, is_sparse
@@ -68,6 +69,7 @@ def _suits_search(context: Context) -> bool:
 
 
 METHODS = (
+    Turn(SmallTable),
     Turn(PinnedShares),
     Turn(SparseForm),
     Turn(Elimination),

@@ -80,7 +80,7 @@ def test_no_time_gives_unknown():
 def test_a_wrong_selection_never_leaves_the_solver(monkeypatch):
     monkeypatch.setattr(verifying, "take_array", lambda *_: np.array([1, 0, 1]))
     with pytest.raises(InternalError, match="checker rejected"):
-        densess.solve([3, 5, 7], 8)
+        densess.solve([3, 5, 7], 8, size=2)
 
 
 @pytest.mark.parametrize(
