@@ -8,8 +8,11 @@ from pathlib import Path
 
 import pytest
 
+import densess
+from densess.solver import portfolio, table
+
 ROOT = Path(__file__).parent.parent
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [*sorted(ROOT.glob("*.md")), *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(r"^```(python|console)\n(.*?)^```$", re.MULTILINE | re.DOTALL)
 EXAMPLES = [page for page in PAGES if BLOCK.search(page.read_text(encoding="utf-8"))]
 
@@ -35,3 +38,12 @@ def test_examples_run(page, tmp_path):
 def test_links_lead_somewhere(page):
     for target in re.findall(r"\]\(([^)#:]+)(?:#[^)]*)?\)", page.read_text(encoding="utf-8")):
         assert (page.parent / target).exists(), target
+
+
+def test_the_contributed_method_answers_once_it_is_in_the_table(monkeypatch):
+    example = {"__name__": "densess.methods.single_row"}
+    exec(BLOCK.search((ROOT / "CONTRIBUTING.md").read_text(encoding="utf-8"))[2], example)
+    monkeypatch.setattr(
+        portfolio, "METHODS", (table.Turn(table.Hermite), table.Turn(example["SingleRow"]))
+    )
+    assert densess.solve(range(1, 500), 77).rows.tolist() == [76]

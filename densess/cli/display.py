@@ -6,7 +6,7 @@ from typing import Any
 from densess.cli.messages import printable, styled
 from densess.io.tables.units import written_amount
 from densess.io.wording.units import amount, column_name, in_units, totals, wanted
-from densess.problem.problem import Column, Problem
+from densess.problem.problem import ONES, Column, Problem
 from densess.problem.result import Result, Solution, Status
 
 _COLOURS = {Status.YES: "green", Status.NO: "red", Status.UNKNOWN: "yellow"}
@@ -51,7 +51,7 @@ def describe(
     if problem.cost and result.objective is not None:
         bound = result.bound
         proved = "no bound" if bound is None else f"none beats {amount(problem.cost, bound)}"
-        reached = f"{problem.cost.name} {amount(problem.cost, result.objective)}"
+        reached = _worth(result, problem).removesuffix(": ")
         facts.append(("objective", f"{reached}, {'proved best' if result.optimal else proved}"))
     facts += [("conflict" * (not k), text) for k, text in enumerate(result.conflict or ())]
     if result.nearby is not None:
@@ -114,12 +114,12 @@ def _totals(result: Result, problem: Problem, shown: Sequence[int]) -> Iterator[
 
 
 def _worth(found: Solution | Result, problem: Problem) -> str:
-    cost = problem.cost
-    return (
-        f"{cost.name} {amount(cost, found.objective)}: "
-        if cost and found.objective is not None
-        else ""
-    )
+    cost, value = problem.cost, found.objective
+    if cost is None or value is None:
+        return ""
+    if cost.terms == ONES:
+        return f"{value:,} row{'s' * (value != 1)}: "
+    return f"{cost.name} {amount(cost, value)}: "
 
 
 def _rows(solution: Solution, ids: Sequence[str] | None) -> str:

@@ -59,7 +59,7 @@ def announce(data: Data) -> None:
     ]
     named = listing(columns or data.reading.labels, 12)
     say(
-        f"read {rows:,} row{'s' * (rows != 1)} of {named} from {source}: "
+        f"read {rows:,} row{'s' * (rows != 1)}{named and ' of '}{named} from {source}: "
         + "; ".join(data.notes[:12])
     )
     for warning in data.warnings:

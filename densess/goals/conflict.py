@@ -8,12 +8,14 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from densess.goals.nearest import find_nearest
+from densess.goals.optimise import optimise
 from densess.goals.solve import solve_and_check
+from densess.io.wording.forms import listed
 from densess.io.wording.units import amount
 from densess.problem.certificates import Certificate, Congruence, Hyperplane, Relaxation
-from densess.problem.problem import ROW_COUNT, Goal, Problem
-from densess.problem.result import Result, Status
-from densess.runtime.steps import Fallback, Flow, Note, briefly, without
+from densess.problem.problem import ONES, ROW_COUNT, Column, Goal, Problem
+from densess.problem.result import Result
+from densess.runtime.steps import Fallback, Flow, Incumbent, Note, Searched, briefly, without
 
 _MOST_CELLS = 1 << 20
 """Narrowing takes dozens of solves, which a larger table would make the user wait for."""
@@ -56,6 +58,8 @@ def with_conflict(problem: Problem, result: Result, goal: Goal) -> Flow[Result]:
         else:
             at += step
     result, clashing = replace(result, conflict=kept, conflict_proof=proof), problem.quoted_in(kept)
+    if stated and len(kept) <= _MOST_MOVED:
+        result.reason = f"no selection meets {listed(kept)}" + " together" * (len(kept) > 1)
     texts = list(kept)
     for k, condition in enumerate(kept[:_MOST_MOVED]):
         yield Fallback(replace(result, conflict=list(texts)))
@@ -96,14 +100,25 @@ def _how_far(problem: Problem, condition: str, goal: Goal) -> Flow[str]:
     own = [column for column in problem.columns if column.condition == condition]
     if any(len(c.terms) > 1 or c.modulus for c in own) or condition.startswith("where "):
         return ""
-    columns = (replace(c, target=c.condition == condition, aim=None) for c in problem.columns)
-    found = yield from _aside(find_nearest(replace(problem, columns=tuple(columns)), goal, {}))
-    if not (found and found.status == Status.YES and found.sum and found.difference):
+    if len(own) == 1 and None in (own[0].low, own[0].high):
+        rest = tuple(c for c in problem.columns if c is not own[0]) or (Column(ONES, 0),)
+        cost = replace(own[0], low=None, high=None)
+        asked = replace(problem, columns=rest, cost=cost, maximize=own[0].high is None)
+        found = yield from _aside(optimise(asked, goal.seed, {}))
+        worst, total = 0, found.objective if found else None
+    else:
+        columns = (replace(c, target=c.condition == condition, aim=None) for c in problem.columns)
+        asked = replace(problem, columns=tuple(columns), cost=None)
+        found = yield from _aside(find_nearest(asked, goal, {}))
+        misses = [abs(miss) for miss in (found and found.difference) or ()]
+        worst = misses.index(max(misses)) if misses else 0
+        total = found.sum[worst] if found and found.sum else None
+    if found is None or total is None:
         return ""
-    worst = max(range(len(own)), key=lambda j: abs((found.difference or ())[j]))
-    value = amount(own[worst], found.sum[worst])
-    return f" (the others allow {value}{' at the nearest' * bool(found.optimal)})"
+    nearest = " at the nearest" if found.optimal else ", if not nearer"
+    allowing = "the others allow" if len(own) < len(problem.columns) else "the rows allow"
+    return f" ({allowing} {amount(own[worst], total)}{nearest})"
 
 
 def _aside(flow: Flow[Result]) -> Flow[Result | None]:
-    return without(Note, briefly(flow, _STEPS))
+    return without((Note, Incumbent, Searched), briefly(flow, _STEPS))

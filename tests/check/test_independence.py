@@ -1,9 +1,60 @@
+"""The checker stands without the solver, and without the solver's algebra."""
+
+import json
 import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+
+import densess
+from densess.check.layout import certificate_to_json
+from tests.regions.test_region import FIXTURE, ROWS
+
+WITHOUT_THE_SOLVER = """
+import json
 import sys
 
 
-def test_the_checker_loads_only_the_model():
-    code = "import sys; from densess.check import checker, region, replay; print(*sys.modules)"
-    loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
-    packages = {name.split(".")[1] for name in loaded if name.startswith("densess.")}
-    assert packages == {"check", "problem", "errors"}
+class Barred:
+    def find_spec(self, name, path=None, target=None):
+        top, *inner = name.split(".")
+        allowed = inner[:1] in ([], ["check"], ["problem"], ["errors"])
+        if top in ("flint", "highspy") or (top == "densess" and not allowed):
+            raise ImportError(f"{name} is barred")
+
+
+sys.meta_path.insert(0, Barred())
+
+import numpy as np
+
+from densess.check.checker import check
+from densess.check.layout import certificate_from_json
+from densess.check.region.layout import region_from_json
+from densess.check.region.proof import check_region
+from densess.problem.problem import Problem
+from densess.problem.result import Result
+from densess.problem.table import cut
+
+cases, rows, region = json.load(sys.stdin)
+for case in cases:
+    problem = Problem.exactly(cut(np.array(case["rows"])), tuple(case["target"]))
+    proof = case.get("certificate") and certificate_from_json(case["certificate"])
+    print(bool(check(problem, Result("no" if proof else "yes", "", case.get("take"), proof))))
+print(bool(check_region(cut(np.array(rows)), region_from_json(region))))
+"""
+
+
+def test_the_checker_runs_with_the_solver_and_flint_unimportable():
+    cases = json.loads(Path(__file__).with_name("certificates.json").read_text())
+    rng = np.random.default_rng(0)
+    for n, d, side in [(24, 1, 2**50), (30, 4, 100), (36, 12, 100)]:
+        rows = rng.integers(0, side, (n, d))
+        target = rows.sum(0) // 2
+        proof = certificate_to_json(densess.solve(rows, target).certificate)
+        cases.append({"rows": rows.tolist(), "target": target.tolist(), "certificate": proof})
+    cases += [{"rows": [[1], [2]], "target": [2], "take": take} for take in ([0, 1], [1, 0])]
+    region = json.loads(FIXTURE.read_text())
+    command = [sys.executable, "-c", WITHOUT_THE_SOLVER]
+    printed = subprocess.check_output(command, input=json.dumps([cases, ROWS, region]), text=True)
+    assert printed.split() == ["True"] * (len(cases) - 1) + ["False", "True"]
