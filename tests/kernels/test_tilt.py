@@ -32,7 +32,7 @@ def test_rounding_follows_the_tilt_and_all_moves_can_be_made(most_copies):
     rows, theta = rng.integers(-999, 999, (40_000, 1)), np.array([0.002])
     counts = rng.integers(1, most_copies + 1, len(rows))
     part = Part(Blob(Chunk(rows, counts if most_copies > 1 else None)))
-    picks, pool = round_part(part, FloatFrame(((1,),), (0,), True), theta, 0.2, np.zeros(1), (0,))
+    picks, pool = round_part(part, FloatFrame(((1,),), (0,), True), theta, 0.2, np.zeros(1), 0)
     expected = counts / (1 + np.exp(-rows @ theta)) @ rows
     assert abs(picks.sum[0] - expected[0]) < 4 * 300 * len(rows) ** 0.5
     pool = pool.load()

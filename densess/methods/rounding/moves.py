@@ -26,13 +26,13 @@ from densess.algebra.lattice import Lattice
 from densess.algebra.matrices import nearest_member, reducing_matrix
 from densess.kernels import kernel
 from densess.methods.rounding.keys import Opposites, firsts, hashed
-from densess.problem.values import record
+from densess.problem.values import Blob, record
 from densess.runtime.tasks import checkpoint
 from densess.standard.block import Picks
 
-ABOVE, BACK, OUT, EXTRA = 1, 4, 8, 16
-"""Flags of `draw` in tilt.c. The last three are kinds of move: BACK returns a row to its likelier
-side, OUT takes one from it, and EXTRA is an OUT that no BACK mirrors."""
+BACK, OUT, EXTRA = 1, 2, 3
+"""The kinds of move, as in tilt.c: BACK returns a row to its likelier side, OUT takes one from it,
+and EXTRA is an OUT that no BACK mirrors."""
 
 _LIMB_BITS = 48  # sums of 2**13 such digits, the most that a tree adds, fit int64
 _FEWEST_DISTINCT = 24  # with fewer kinds of move, their repeats are needed
@@ -55,12 +55,22 @@ class MovePool:
     kinds: np.ndarray
 
     def pick(self, made: np.ndarray) -> Picks:
-        return Picks(self.places[made], self.copies[made], total(self.vectors[made]))
+        chosen = self.select(np.flatnonzero(made))
+        return Picks(chosen.places, chosen.copies, total(chosen.vectors))
+
+    def select(self, at: np.ndarray) -> "MovePool":
+        return MovePool(*(field.take(at, axis=0) for field in vars(self).values()))
 
 
 def joined_pools(pools: Sequence[MovePool]) -> MovePool:
-    fields = zip(*((p.vectors, p.places, p.copies, p.kinds) for p in pools), strict=True)
-    return MovePool(*map(np.concatenate, fields))
+    fields = zip(*(vars(pool).values() for pool in pools), strict=True)
+    return pools[0] if len(pools) == 1 else MovePool(*map(np.concatenate, fields))
+
+
+def shuffled(pools: Sequence[Blob[MovePool]], rng: np.random.Generator) -> MovePool:
+    """Greedy flips take the first move that helps, so an order would favour the top of the file."""
+    pool = joined_pools([blob.load() for blob in pools])
+    return pool.select(rng.permutation(len(pool.kinds)))
 
 
 @record

@@ -7,7 +7,7 @@ import numpy as np
 
 from densess.algebra.integers import Vector, exact, floats, magnitude, widened
 from densess.methods.rounding.keys import Sorted, closest, packing
-from densess.methods.rounding.moves import MovePool, Moves, joined_pools
+from densess.methods.rounding.moves import MovePool, Moves, joined_pools, shuffled
 from densess.methods.rounding.tree import patch
 from densess.methods.rounding.witness import descend, doubling_moves
 from densess.problem.values import Blob
@@ -66,7 +66,7 @@ def approach_from_nothing(parts: tuple[Part, ...], target: Vector) -> Picks:
 @task
 def approach(pools: list[Blob[MovePool]], residual: Vector, seed: Vector) -> Picks:
     """Moves that come close to cancelling the residual."""
-    pool, rng = joined_pools([blob.load() for blob in pools]), generator(*seed)
+    pool = shuffled(pools, rng := generator(*seed))
     descent = descend(pool, residual, 0, 2.0, rng, loose=True)
     quick = descent.plan if descent.plan and descent.plan.seconds < _QUICK_SECONDS else None
     last = patch(descent.moves, quick, rng) if quick else None

@@ -34,7 +34,7 @@ from densess.runtime.tasks import checkpoint
 
 _MOST_ZEROS = 1 << 13  # looked through for a clean one; tracing them costs about one join
 _LIST_BITS = range(8, 24)  # shorter lists are all overhead, and longer ones all cache misses
-_MOST_LIST_BYTES = 1 << 28  # a join holds about three lists, and a solve should fit 1 GB
+_MOST_LIST_BYTES = 1 << 27  # a join holds three lists and the trails, and a solve should fit 1 GB
 _MOST_POOL_CELLS = 1 << 24  # 128 MB, which the descent copies a few times
 _HOPELESS_SECONDS = 3000.0  # a plan that is expected to take longer counts as none
 _MOST_CLASHES = 12  # one zero in e**12 is then clean, far fewer than the root lists
@@ -122,7 +122,7 @@ def best_tree(
                 best, bound = Plan(levels, levels + spare, bits, seconds, expected), expected
             size = min(bits, pairs)
             live, spent = _cleared(live, pairs - size), spent + pairs - size
-            pairs = 2 * size - 1.3
+            pairs = 2 * size - (0.6 if size > 18 else 1.3)  # measured: long lists seldom repeat
     return best
 
 

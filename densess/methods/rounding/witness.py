@@ -10,10 +10,19 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from densess.algebra.integers import SAFE, Vector, exact, magnitude, minus, scaled, total, widened
+from densess.algebra.integers import (
+    SAFE,
+    Vector,
+    exact,
+    from_halves,
+    magnitude,
+    minus,
+    scaled,
+    total,
+    widened,
+)
 from densess.kernels import kernel
 from densess.methods.rounding.moves import (
-    ABOVE,
     BACK,
     EXTRA,
     OUT,
@@ -23,6 +32,7 @@ from densess.methods.rounding.moves import (
     joined_pools,
     reframed,
     shrunk,
+    shuffled,
     within_clusters,
     within_labels,
 )
@@ -43,6 +53,7 @@ from densess.standard.block import Block, Picks
 from densess.standard.summary import generator
 from densess.standard.system import Part, System
 
+_DEEP_ROWS = 64  # with four more a column, they reach in every direction
 _NARROWEST_RANGE = 48  # a narrower range has too few grains to absorb the rounding
 _QUICK_SECONDS = 0.05  # a longer tree is worth a round of tasks, in which tries race
 _FRUITLESS_ROUNDS = 7  # by then every variant of the descent has had its turn
@@ -57,50 +68,55 @@ def round_part(
     frame: FloatFrame,
     theta: np.ndarray,
     rate: float,
-    leverage: np.ndarray,
-    seed: Vector,
+    leverage: np.ndarray | None,
+    state: int,
 ) -> tuple[Picks, Blob[MovePool]]:
-    """Rows of zeros are neither taken nor offered. The kernel sees to that for plain integers."""
+    """Round the rows, add them up and offer some as moves, in one pass.
+
+    Rows of zeros are neither taken nor offered. The kernel sees to that for plain integers.
+    """
     block = part.load()
     if block.counts is not None or block.rows.dtype == object:
         block = block if (used := (block.rows != 0).any(axis=1)).all() else block.select(used)
-    rows, counts, width = frame.of_rows(block.rows), float_counts(block), len(theta)
-    flags = np.empty(len(block), np.uint8)
-    strays = None if counts is None else np.empty(len(block))
-    state = int(generator(*seed).integers(1 << 62))
-    kernel("tilt", "draw")(
-        *(rows, rows.dtype == np.float64, counts, len(block), width, theta, leverage, rate),
-        *(state, scratch(width), flags, strays),
-    )
-    if strays is None:
-        take = ((flags ^ (flags >> 1)) & 1).view(bool)
-        return block.pick(take), Blob(_single_moves(block, flags))
-    astray = np.minimum(_whole(strays), block.copies)
-    take = exact(np.where(flags & ABOVE, block.copies - astray, astray))
-    flags[astray == block.copies] &= ABOVE | BACK
-    # A few rows with many copies move in powers of two, which cancels a residual of any size.
-    deep, most = np.flatnonzero(block.copies > 1), 64 + 4 * block.rows.shape[1] if rate else 0
-    deep = deep[np.argsort(-block.copies[deep], kind="stable")[:most]]
-    flags[deep] = 0
-    pools = [_single_moves(block, flags)]
-    for sign, room in ((1, block.copies[deep] - take[deep]), (-1, take[deep])):
+    rows, size, width = frame.of_rows(block.rows), len(block), len(theta)
+    tilted = rows, rows.dtype == np.float64, size, width, theta, leverage, rate, state
+    offers = np.empty(size if block.counts is None else 2 * size, np.int64)
+    if block.counts is not None:
+        strays = np.empty(size)
+        draw = kernel("tilt", "draw_copies")
+        found = draw(*tilted, scratch(width), offers, float_counts(block), strays)
+        return _with_copies(block, strays, offers[:found], generator(state) if rate else None)
+    bits, halves = np.empty(size // 8 + 16, np.uint8), np.zeros((2, width), np.int64)
+    found = kernel("tilt", "draw")(*tilted, scratch(width), offers, bits, halves)
+    if rows is block.rows and isinstance(block.origin, int):
+        picks = Picks(block.origin, bits[: -(-size // 8)], from_halves(*halves))
+    else:
+        picks = block.pick(np.unpackbits(bits, count=size).view(bool))
+    return picks, Blob(_single_moves(block, offers[:found]))
+
+
+def _with_copies(
+    block: Block, strays: np.ndarray, offers: np.ndarray, rng: np.random.Generator | None
+) -> tuple[Picks, Blob[MovePool]]:
+    """A few rows with many copies move in powers of two, which cancels a residual of any size."""
+    sizes, copies = np.abs(strays), block.copies
+    fits = sizes.max(initial=0) < 2.0**62
+    astray = np.minimum(sizes.astype(np.int64) if fits else np.frompyfunc(int, 1, 1)(sizes), copies)
+    take = exact(np.where(np.signbit(strays), copies - astray, astray))
+    deep = rng.permutation(np.flatnonzero(copies > 1)) if rng else np.arange(0)
+    deep = deep[np.argsort(-copies[deep], kind="stable")[: _DEEP_ROWS + 4 * block.rows.shape[1]]]
+    # A huge count is inexact as a float, so a row without room may have been offered.
+    barred = np.isin(offers >> 3, deep) | (astray == copies)[offers >> 3] & (offers & 3 != BACK)
+    pools = [_single_moves(block, offers[~barred])]
+    for sign, room in ((1, copies[deep] - take[deep]), (-1, take[deep])):
         pools += doubling_moves(block.select(deep), sign, room)
     return block.pick(take), Blob(joined_pools(pools))
 
 
-def _whole(values: np.ndarray) -> np.ndarray:
-    fits = values.max(initial=0) < 2.0**62
-    return values.astype(np.int64) if fits else np.frompyfunc(int, 1, 1)(values)
-
-
-def _single_moves(block: Block, flags: np.ndarray) -> MovePool:
-    offered = np.flatnonzero(flags >= BACK)
-    back, out = offered[flags[offered] & BACK > 0], offered[flags[offered] >= OUT]
-    at = np.concatenate([back, out])
-    kinds = np.concatenate([np.full(len(back), BACK, np.uint8), flags[out] & (OUT | EXTRA)])
-    signs = np.where((flags[at] & ABOVE > 0) == (kinds == BACK), 1, -1)
-    chosen = block.select(at)
-    return MovePool(scaled(chosen.rows, signs), chosen.places, signs, kinds)
+def _single_moves(block: Block, offers: np.ndarray) -> MovePool:
+    """`offers` are moves as tilt.c writes them."""
+    chosen, signs = block.select(offers >> 3), (offers >> 1 & 2) - 1
+    return MovePool(scaled(chosen.rows, signs), chosen.places, signs, offers.astype(np.uint8) & 3)
 
 
 def doubling_moves(block: Block, sign: int, room: np.ndarray) -> list[MovePool]:
@@ -256,7 +272,7 @@ def _margin_bits(failures: int) -> float:
 def attempt(
     pools: list[Blob[MovePool]], residual: Vector, first: int, budget: float, seed: Vector
 ) -> Attempts:
-    pool, planned = joined_pools([blob.load() for blob in pools]), False
+    pool, planned = shuffled(pools, generator(*seed, 2, 1)), False
     number = first
     while True:
         rng = generator(*seed, number)
@@ -285,10 +301,20 @@ def rounded(
     # Some moves are spread evenly. The others favour rows that alone can fix a column.
     rate = wanted / (3 * max(tilt.moments.expected_flips, 1e-9))
     leverage = wanted / (6 * len(squares) * squares)
-    tasks = [
-        Task(round_part, part, frame, tilt.theta, rate, leverage, (*seed, k))
-        for k, part in enumerate(system.parts)
-    ]
+    return round_all(system, frame, tilt.theta, rate, leverage, seed)
+
+
+def round_all(
+    system: System,
+    frame: FloatFrame,
+    theta: np.ndarray,
+    rate: float,
+    leverage: np.ndarray | None,
+    seed: Vector,
+) -> Flow[tuple[list[Picks], list[Blob[MovePool]]]]:
+    states = generator(*seed, 1, 1).integers(1 << 62, size=len(system.parts)).tolist()
+    pairs = zip(system.parts, states, strict=True)
+    tasks = [Task(round_part, part, frame, theta, rate, leverage, state) for part, state in pairs]
     found = yield from run_all("witness", tasks)
     return [picks for picks, _ in found], [pool for _, pool in found]
 
@@ -338,7 +364,8 @@ class Witness:
         if self._credit < min(plan.expected, _LONGEST_WAIT):
             return None
         self._credit, self._waiting = 0.0, None
-        racers = min(64, math.ceil(2 * plan.expected / plan.seconds))
+        # A try that is all but sure runs alone, since each holds its own lists.
+        racers = min(64, round(2 * plan.expected / plan.seconds - 1))
         racing = [Task(try_tree, descent, (*seed, k)) for k in range(racers)]
         picks = yield from run_race("witness", racing)
         return None if picks is None else (yield from self._found(base + picks))
