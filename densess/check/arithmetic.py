@@ -10,8 +10,8 @@ LIMIT = 1 << 62
 """Two numbers below this add without overflow."""
 
 
-_BLOCK_CELLS = 1 << 16
-"""Half a megabyte, which stays in the cache between the passes over a block."""
+_BLOCK_CELLS = 1 << 17
+"""A megabyte, which stays in the cache between the passes over a block."""
 
 
 def block_rows(rows: np.ndarray) -> int:
@@ -26,6 +26,12 @@ def magnitude(values: np.ndarray) -> int:
     if values.dtype == np.int64 and (top := int(values.view(np.uint64).max())) < 1 << 63:
         return top
     return max(int(values.max()), -int(values.min()))
+
+
+def _ceiling(values: np.ndarray) -> int:
+    """At least the magnitude and less than twice that, found sooner if nothing is negative."""
+    bits = int(np.bitwise_or.reduce(values, axis=None)) if values[:8].min(initial=0) == 0 else -1
+    return bits if bits >= 0 else magnitude(values)
 
 
 def exact(values: np.ndarray) -> np.ndarray:
@@ -47,7 +53,7 @@ def total(rows: np.ndarray, copies: np.ndarray | None, most: int | None = None) 
     if rows.dtype == object or copies.dtype == object:
         used = np.flatnonzero(copies)
         return (copies[used].astype(object) @ rows[used].astype(object, copy=False)).tolist()
-    size, most = magnitude(rows), magnitude(copies) if most is None else most
+    size, most = _ceiling(rows), magnitude(copies) if most is None else most
     if size * most * len(rows) < LIMIT:
         rows, copies = rows.astype(np.int64, copy=False), copies.astype(np.int64, copy=False)
         if rows.shape[1] > 8:

@@ -11,7 +11,7 @@ import numpy as np
 from densess.check.arithmetic import block_rows, exact, holding, magnitude, total
 from densess.check.verdict import Poll, Rejected, require
 from densess.problem.problem import Column, Problem
-from densess.problem.table import Chunk, SparseChunk
+from densess.problem.table import Bitmap, Chunk, SparseChunk
 
 BAD_COPIES = "a row is taken a negative number of times, or more often than its count allows"
 
@@ -36,7 +36,8 @@ def blocks(problem: Problem, poll: Poll) -> Iterator[tuple[np.ndarray, np.ndarra
 
 def add_up(problem: Problem, take: Any, columns: Sequence[Column], poll: Poll) -> list[int]:
     """The totals of `columns` over a take, which must respect the counts and `together`."""
-    take, length = integers(take, "the take"), len(problem.table)
+    packed, length = isinstance(take, Bitmap), len(problem.table)
+    take = _well_packed(take) if packed else integers(take, "the take")
     require(len(take) == length, f"the take has {len(take)} entries for {length} rows")
     # For each product of stored columns and each category, the sum under each of its codes.
     sums = {(t.factors, t.category): Counter[int]() for column in columns for t in column.terms}
@@ -44,9 +45,11 @@ def add_up(problem: Problem, take: Any, columns: Sequence[Column], poll: Poll) -
     plain = np.zeros(problem.table.columns, object)
     products = [key for key in sums if len(key[0]) != 1 or key[1] is not None]
     for piece in pieces(problem, poll):
-        copies, counts = take[start : start + len(piece)].astype(np.int64, copy=False), piece.counts
+        given, counts = take[start : start + len(piece)], piece.counts
         start += len(piece)
-        most = int(copies.view(np.uint64).max())  # negative copies come out at 2**63 or more
+        copies = given.astype(np.int64, copy=False)
+        # Negative copies come out at 2**63 or more.
+        most = int(given.max() if packed else copies.view(np.uint64).max())
         allowed = most <= 1 if counts is None else most < 1 << 63 and (copies <= counts).all()
         require(allowed, BAD_COPIES)
         if problem.together is not None:
@@ -73,6 +76,13 @@ def add_up(problem: Problem, take: Any, columns: Sequence[Column], poll: Poll) -
         )
         for column in columns
     ]
+
+
+def _well_packed(take: Bitmap) -> Bitmap:
+    shapes = [(type(part), part.dtype, part.shape) for part in take.parts]
+    wanted = [(np.ndarray, np.uint8, (-(-n // 8),)) for n in take.lengths if n >= 0]
+    require(shapes == wanted and len(wanted) == len(take.lengths), "the take's bits are malformed")
+    return take
 
 
 def _sums_by_code(

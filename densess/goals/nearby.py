@@ -49,7 +49,7 @@ def with_nearby(problem: Problem, result: Result, context: Context) -> Flow[Resu
         tilt = context.tilt if fitted else (yield from fit(system, survey, frame))
         wanted = least_moves(tilt.moments.expected_flips, len(frame.forms))
         picks, pools = yield from rounded(system, frame, tilt, wanted, (seed,))
-        closer = Task(approach, pools, system.less(picks).target, (seed,))
+        closer = Task(approach, pools, system.less(picks).target, system.ranges, (seed,))
         picks.append((yield from run_one("witness", closer)))
     if any(abs(miss) > r for miss, r in zip(system.less(picks).target, reach, strict=True)):
         return result

@@ -1,17 +1,27 @@
 """The `verify` stage: nothing becomes a result until the checker has accepted it."""
 
+from bisect import bisect_right
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from itertools import accumulate, pairwise
+from typing import Any
+
 import numpy as np
 
-from densess.algebra.integers import Vector, exact, total
+from densess.algebra.integers import Vector, exact, plus, total
 from densess.check.checker import check
-from densess.check.verdict import Share
+from densess.check.verdict import Rejected, Share
+from densess.check.yes import add_up, meets
 from densess.errors import InternalError
 from densess.problem.certificates import Certificate
 from densess.problem.problem import Problem
 from densess.problem.result import Result, Status
+from densess.problem.table import Bitmap, rows_taken
+from densess.problem.values import record
 from densess.runtime.steps import Flow, Note, run_all, run_one
 from densess.runtime.tasks import Task, checkpoint, task
-from densess.standard.block import Picks, take_array
+from densess.standard.block import WIDE_TAKE_ROWS, Picks, take_array
 from densess.standard.system import column_values
 
 _SHARED_SECONDS = 0.3
@@ -32,15 +42,21 @@ def checked_yes(problem: Problem, take: np.ndarray) -> Result:
     verdict = check(problem, Result(Status.YES, "", take), checkpoint)
     if not verdict or verdict.sum is None:
         raise InternalError(f"the checker rejected a selection: {verdict.reason}")
-    difference = tuple(c.difference(s) for c, s in zip(problem.targets, verdict.sum, strict=True))
-    result = Result(Status.YES, _describe(take, problem, difference), take, sum=verdict.sum)
-    result.difference, result.totals = difference, verdict.totals[: len(problem.columns)]
-    result.objective = verdict.totals[-1] if problem.cost else None
+    return _yes(problem, take, verdict.totals, rows_taken(take))
+
+
+def _yes(problem: Problem, take: Any, totals: Sequence[int], used: int) -> Result:
+    """`totals` are the checker's, for the columns and then the cost."""
+    sums = tuple(t for c, t in zip(problem.columns, totals, strict=False) if c.target)
+    difference = tuple(c.difference(s) for c, s in zip(problem.targets, sums, strict=True))
+    result = Result(Status.YES, _describe(take, used, problem, difference), take, sum=sums)
+    result.difference, result.totals = difference, tuple(totals[: len(problem.columns)])
+    result.objective = totals[-1] if problem.cost else None
     return result
 
 
-def _describe(take: np.ndarray, problem: Problem, difference: Vector) -> str:
-    used, length = int(np.count_nonzero(take)), len(problem.table)
+def _describe(take: np.ndarray, used: int, problem: Problem, difference: Vector) -> str:
+    length = len(problem.table)
     rows = f"{used:,} of {length:,} row{'s' * (length != 1)}"
     if problem.counted and (copies := total(take[:, None])[0]) != used:
         rows = f"{copies:,} copies of {rows}"
@@ -88,6 +104,107 @@ def confirm_yes(problem: Problem, picks: list[Picks], tidy: bool) -> Result:
     return checked_yes(problem, take)
 
 
+@record
+@dataclass(frozen=True, eq=False)
+class ChunkPicks:
+    """What falls to one chunk: whole bitmaps, and copies of `rows`, counted from its start."""
+
+    length: int
+    packed: list[np.ndarray]
+    rows: np.ndarray
+    copies: np.ndarray
+
+    def take(self, counted: bool) -> np.ndarray:
+        """Their sum, which is packed unless `counted`."""
+        if counted:
+            bitmaps = [Picks(0, bits, ()) for bits in self.packed]
+            return take_array([*bitmaps, Picks(self.rows, self.copies, ())], self.length, True)
+        # Bytes add up as their bits do, provided that each row ends at 0 or 1.
+        bits = sum(self.packed, np.zeros(-(-self.length // 8), np.uint8))
+        np.add.at(bits, self.rows >> 3, (self.copies << 7 - (self.rows & 7)).astype(np.uint8))
+        return bits
+
+
+@task
+def sort_by_chunk(picks: list[Picks], lengths: Vector) -> list[ChunkPicks]:
+    """For picks that list their rows. Slack rows are left out."""
+    edges = list(accumulate(lengths, initial=0))
+    places = np.concatenate([np.arange(0), *(pick.origin for pick in picks)])
+    copies = np.concatenate([np.arange(0), *(pick.copies for pick in picks)])
+    order = np.argsort(places, kind="stable")
+    places, copies = places[order], copies[order]
+    cuts = zip(pairwise(places.searchsorted(edges).tolist()), edges, lengths, strict=False)
+    return [
+        ChunkPicks(length, [], places[a:b] - start, copies[a:b].astype(np.int64))
+        for (a, b), start, length in cuts
+    ]
+
+
+@task
+def add_up_chunk(problem: Problem, picks: ChunkPicks) -> tuple[np.ndarray, list[int], int]:
+    """For a problem cut down to one chunk: its take, the checker's totals, and the rows used."""
+    kept = picks.take(problem.counted)
+    take = kept if problem.counted else Bitmap((kept,), (picks.length,))
+    columns = (*problem.columns, *filter(None, [problem.cost]))
+    with _never_rejected():
+        return kept, add_up(problem, take, columns, checkpoint), rows_taken(take)
+
+
+@contextmanager
+def _never_rejected() -> Iterator[None]:
+    try:
+        yield
+    except Rejected as failure:
+        raise InternalError(f"the checker rejected a selection: {failure}") from None
+
+
+@task
+def joined_take(shares: list[ChunkPicks]) -> tuple[np.ndarray, list[np.ndarray]]:
+    """A take without counts as one array of int64, and the packed parts that it was made from."""
+    parts, start = [share.take(False) for share in shares], 0
+    take = np.empty(sum(share.length for share in shares), np.int64)
+    for part, share in zip(parts, shares, strict=True):
+        take[start : start + share.length] = np.unpackbits(part, count=share.length)
+        start += share.length
+    return take, parts
+
+
+def _confirmed_by_chunks(problem: Problem, picks: list[Picks], tidy: bool) -> Flow[Result]:
+    """One pass, in which no task sees more of the table than its own chunk."""
+    table, counted = problem.table, problem.counted
+    listed = [pick for pick in picks if not isinstance(pick.origin, int)]
+    shares = yield from run_one("verify", Task(sort_by_chunk, listed, table.lengths))
+    starts = list(accumulate(table.lengths, initial=0))
+    shares = [replace(share, packed=[]) for share in shares]
+    for pick in picks:
+        if isinstance(pick.origin, int):
+            k = bisect_right(starts, pick.origin) - 1
+            if (starts[k], -(-table.lengths[k] // 8)) != (pick.origin, len(pick.copies)):
+                return (yield from run_one("verify", Task(confirm_yes, problem, picks, tidy)))
+            shares[k].packed.append(pick.copies)
+    tasks: list[Task[Any]] = []
+    if joining := len(table) <= WIDE_TAKE_ROWS and not counted:
+        # Writing the array out takes as long as a third of the check, so it runs alongside.
+        tasks.append(Task(joined_take, shares))
+    for blob, share in zip(table.chunks, shares, strict=True):
+        alone = replace(table, chunks=(blob,), lengths=(share.length,))
+        tasks.append(Task(add_up_chunk, replace(problem, table=alone), share))
+    found = yield from run_all("verify", tasks)
+    parts, sums, counts = zip(*found[joining:], strict=True)
+    totals, used = plus(sums), sum(counts)
+    with _never_rejected():
+        meets(problem, totals)
+    if tidy and used * len(problem.columns) <= _TIDIED_CELLS and (joining or counted):
+        return (yield from run_one("verify", Task(confirm_yes, problem, picks, tidy)))
+    if not joining:
+        take = np.concatenate(parts) if counted else Bitmap(parts, table.lengths)
+        return _yes(problem, take, totals, used)
+    take, written = found[0]
+    if not all(map(np.array_equal, written, parts)):
+        raise InternalError("the selection that was checked is not the one that was written out")
+    return _yes(problem, take, totals, used)
+
+
 @task
 def confirm_no(problem: Problem, certificate: Certificate, share: int, shares: int) -> Result:
     from densess.io.wording.refusal import explain
@@ -110,7 +227,10 @@ def confirmed(
     With `tidy`, rows that add nothing are left out of a yes.
     """
     if isinstance(outcome, list):
-        result = yield from run_one("verify", Task(confirm_yes, problem, outcome, tidy))
+        if len(problem.table.chunks) > 1 and problem.together is None:
+            result = yield from _confirmed_by_chunks(problem, outcome, tidy)
+        else:
+            result = yield from run_one("verify", Task(confirm_yes, problem, outcome, tidy))
         yield Note("verify", "the rows were added up again")
     else:
         shares = min(_MOST_SHARES, 2 * int(searched / _SHARED_SECONDS)) or 1

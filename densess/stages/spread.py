@@ -72,8 +72,8 @@ def almost_common(
 
 def split_sample(sample: Sample) -> tuple[np.ndarray, np.ndarray]:
     """The table's nonzero rows, and the slack rows that stand for moduli."""
-    rows, slack = sample.block.rows, sample.block.places < 0
-    return rows[~slack & (rows != 0).any(axis=1)], rows[slack & (rows < 0).any(axis=1)]
+    block = sample.block
+    return block.rows[~block.slack & (block.rows != 0).any(axis=1)], block.rows[block.wraps]
 
 
 @task

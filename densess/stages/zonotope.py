@@ -33,6 +33,8 @@ _FLAT = 1e-7  # below this flatness, a Hessian in floats loses the thin directio
 _MOST_COPIES = 1 << 300  # larger counts would overflow the Hessian
 _MOST_PASSES = 120  # inside, a dozen do; a θ that runs away along a face needs the rest
 _ONE_TASK_CELLS = 3 << 18  # smaller passes are quicker than a round of tasks
+_FEWEST_FLIPS = 100  # a column, in a sample: with fewer, it errs by more than a tenth
+_FIRST_STEP_ROWS = 2048  # a step on them costs no more than calling it
 _WARM_START_ROWS = 40_000  # from here on, steps on the sample cost less than the passes they save
 
 
@@ -79,13 +81,20 @@ class FloatFrame:
 
 @task
 def choose_frame(samples: tuple[Blob[Sample], ...], lattice: Lattice, extent: Extent) -> FloatFrame:
-    """Independent columns, combined by LLL if the rows are nearly flat in them."""
+    widths = [b - a for a, b in zip(extent.least, extent.greatest, strict=True)]
+    return frame_of(load_samples(samples).block.rows, lattice, widths)
+
+
+def frame_of(rows: np.ndarray, lattice: Lattice, widths: Sequence[int]) -> FloatFrame:
+    """Independent columns, combined by LLL if the rows are nearly flat in them.
+
+    `widths` bound how far sums can differ in each column.
+    """
     forms = np.eye(lattice.dimension, dtype=np.int64)[list(lattice.pivots)]
-    rows = load_samples(samples).block.rows[:, list(lattice.pivots)]
+    rows = rows.take(lattice.pivots, axis=1)
     flat = lattice.rank > 1 and flatness(rows) < _FLAT
     if flat:
         forms = product(reducing_matrix(rows).T, forms)
-    widths = [b - a for a, b in zip(extent.least, extent.greatest, strict=True)]
     bounds = [dot(list(map(abs, form)), widths) for form in forms.tolist()]
     shifts = tuple(max(0, bound.bit_length() - _FLOAT_BITS) for bound in bounds)
     plain = not flat and lattice.rank == lattice.dimension
@@ -110,6 +119,9 @@ class Moments:
     squares: np.ndarray
     span: np.ndarray
     hessian: np.ndarray
+
+    def __mul__(self, times: float) -> "Moments":
+        return Moments(**{k: v * (1 if k == "span" else times) for k, v in vars(self).items()})
 
     def __add__(self, other: "Moments") -> "Moments":
         sums = {name: value + getattr(other, name) for name, value in vars(self).items()}
@@ -264,6 +276,31 @@ def fit_sample(samples: tuple[Blob[Sample], ...], frame: FloatFrame, offset: Vec
     return tilt.theta if tilt.entropy > 0 else start
 
 
+def sample_tilt(sample: Sample, frame: FloatFrame, aim: np.ndarray) -> Tilt | None:
+    """The tilt that meets `aim` if the table is as its sample, whose rows weigh the same.
+
+    None if too few of the sample's rows are undecided. The first steps use a part of it.
+    """
+    block = sample.block
+    slack = block.select(block.slack)
+    extra = frame.of_rows(slack.rows), float_counts(slack)
+    rows = frame.of_rows(block.select(~block.slack).rows if len(slack) else block.rows)
+    stands_for, width = float(sample.weights.sum()) - len(slack), len(aim)
+
+    def moments_at(some: np.ndarray, theta: np.ndarray) -> Flow[Moments]:
+        yield from ()
+        moments = moments_of(some, None, theta) * (stands_for / len(some))
+        return moments + moments_of(*extra, theta) if len(slack) else moments
+
+    theta, least = np.zeros(width), _FEWEST_FLIPS * width * stands_for / len(rows)
+    for some in (np.ascontiguousarray(rows[:: 1 + len(rows) // _FIRST_STEP_ROWS]), rows):
+        # The sample's own error is that of so many roundings, and a closer fit would not show.
+        tolerance = stands_for / len(some) / 4
+        tilt = run_inline(newton(partial(moments_at, some), aim, theta, tolerance, least))
+        theta = tilt.theta if tilt.entropy > 0 else theta
+    return tilt if tilt.moments.expected_flips >= least else None
+
+
 def framed(survey: Survey) -> Flow[FloatFrame]:
     return run_one("zonotope", Task(choose_frame, survey.samples, survey.lattice, survey.extent))
 
@@ -274,7 +311,7 @@ def _by_parts(system: System, frame: FloatFrame, theta: np.ndarray) -> Flow[Mome
 
 
 def fit(system: System, survey: Survey, frame: FloatFrame) -> Flow[Tilt]:
-    """The Newton steps: in one task for a small system, else as one pass of tasks a step."""
+    """The tilt of the whole system. A large one starts from that of its sample."""
     extent, start, tolerance = survey.extent, np.zeros(len(frame.forms)), 1e-3
     if extent.rows > _WARM_START_ROWS:
         ends = zip(system.target, extent.least, extent.greatest, strict=True)
@@ -283,6 +320,11 @@ def fit(system: System, survey: Survey, frame: FloatFrame) -> Flow[Tilt]:
         tolerance = 64  # the pool of moves is sized for eight standard deviations
     # Rounding errs by less than a copy a row, so many copies need a closer fit.
     tolerance *= max(extent.rows / extent.copies, 1e-9)
+    return (yield from fit_from(system, frame, start, tolerance))
+
+
+def fit_from(system: System, frame: FloatFrame, start: np.ndarray, tolerance: float) -> Flow[Tilt]:
+    """The Newton steps: in one task for a small system, else as one pass of tasks a step."""
     aim = frame.of_point(system.target)
     if system.rows * len(system.target) > _ONE_TASK_CELLS:
         return (yield from newton(partial(_by_parts, system, frame), aim, start, tolerance))

@@ -8,8 +8,8 @@ import numpy as np
 from densess.algebra.integers import Vector, exact, magnitude, total, widened
 from densess.problem.values import record
 
-_WIDE_TAKE_ROWS = 1 << 24
-"""Beyond this a take of int64 would cost over 128 MB, so zeros and ones are held in bytes."""
+WIDE_TAKE_ROWS = 1 << 24
+"""Beyond this a take of int64 would cost over 128 MB, so zeros and ones get a byte or a bit."""
 
 
 @record
@@ -17,8 +17,9 @@ _WIDE_TAKE_ROWS = 1 << 24
 class Block:
     """Rows (an exact array), their positive counts (exact, or None for ones) and their places.
 
-    A place is a position in the user's table. Slack rows have distinct negative places. An integer
-    `origin` is the place of the first of consecutive rows; otherwise it lists every place.
+    A place is a position in the user's table. Slack rows have distinct negative places: odd for a
+    column's range, and even for its modulus. An integer `origin` is the place of the first of
+    consecutive rows; otherwise it lists every place.
     """
 
     rows: np.ndarray
@@ -46,8 +47,8 @@ class Block:
 
     @property
     def wraps(self) -> np.ndarray:
-        """The slack rows that take a modulus away. Those of ranges only add."""
-        return self.slack & (self.rows < 0).any(axis=1)
+        """The slack rows that take a modulus away."""
+        return self.slack & (self.places % 2 == 0)
 
     def select(self, which: np.ndarray) -> "Block":
         """The rows at the given indices, or under the given mask."""
@@ -93,7 +94,7 @@ def joined(blocks: Sequence[Block]) -> Block:
 
 def take_array(picks: Sequence[Picks], rows: int, counted: bool) -> np.ndarray:
     """The copies of each of the table's rows. Slack rows are left out."""
-    take: np.ndarray = np.zeros(rows, np.int64 if counted or rows <= _WIDE_TAKE_ROWS else np.int8)
+    take: np.ndarray = np.zeros(rows, np.int64 if counted or rows <= WIDE_TAKE_ROWS else np.int8)
     for pick in picks:
         if isinstance(pick.origin, int):
             bits = np.unpackbits(pick.copies)[: rows - pick.origin].view(np.int8)

@@ -89,13 +89,18 @@ def generator(*seeds: int) -> np.random.Generator:
     return np.random.Generator(np.random.PCG64(list(seeds)))
 
 
+def stratified(rows: int, size: int, rng: np.random.Generator) -> np.ndarray:
+    """One index from each of `size` equal stretches, which suits sorted input."""
+    at = (rng.random(size) + np.arange(size)) * (rows / size)
+    return np.minimum(at.astype(np.int64), rows - 1)
+
+
 def sample_of(block: Block, share: float, seed: Sequence[int]) -> Sample:
-    """One row from each of evenly cut stretches, which suits sorted input. Slack rows all stay."""
+    """About that share of the rows. Slack rows all stay."""
     size = int(len(block) * share) + 1
     if 2 * size > len(block) or len(block) < 64:
         return Sample(block, np.ones(len(block)))
-    edges = np.arange(size + 1) * len(block) // size
-    at = edges[:-1] + (generator(*seed).random(size) * np.diff(edges)).astype(np.int64)
+    at = stratified(len(block), size, generator(*seed))
     weights = np.full(size, len(block) / size)
     if not isinstance(block.origin, int):
         slack, ordinary = np.flatnonzero(block.origin < 0), block.origin[at] >= 0

@@ -196,9 +196,15 @@ class Part:
             block = Block(np.ascontiguousarray(exact(block.rows)), block.counts, self.start)
             if block.counts is not None and not block.counts.all():
                 block = block.select(block.counts > 0)
+        return self.viewed(block)
+
+    def viewed(self, block: Block) -> Block:
         for view in self.views:
             block = view.apply(block)
         return block
+
+
+Ranges: TypeAlias = tuple[tuple[int, int], ...]
 
 
 @dataclass(frozen=True, eq=False)
@@ -206,12 +212,14 @@ class System:
     """Take up to its count of each row so that the sum is exactly `target`.
 
     `rows` is at least the number of rows. `slacks` counts the negative places given out so far.
+    `ranges` pairs each column that has a range with the place of the slack row that adds 1 to it.
     """
 
     parts: tuple[Part, ...]
     target: Vector
     rows: int
     slacks: int = 0
+    ranges: Ranges = ()
 
     @staticmethod
     def of(table: Table, target: Vector) -> "System":
@@ -220,7 +228,8 @@ class System:
 
     def viewed(self, *views: View) -> "System":
         parts = tuple(replace(part, views=part.views + views) for part in self.parts)
-        return replace(self, parts=parts)
+        mixed = any(isinstance(view, Image) and view.forms is not None for view in views)
+        return replace(self, parts=parts, ranges=() if mixed else self.ranges)
 
     def less(self, picks: Sequence[Picks]) -> "System":
         """The same rows, aiming at what `picks` leave of the target."""

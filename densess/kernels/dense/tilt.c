@@ -2,21 +2,9 @@
  *
  * Rows are handled in blocks, by loops without branches that the compiler turns into vector code.
  * Sums run in a fixed number of lanes, so every processor gives the same bits. */
-#include "kernel.h"
+#include "dense.h"
 
 enum { BLOCK = 128, LANES = 8, NARROW = 6 };
-
-INLINE double from_bits(u64 bits) {
-    double value;
-    memcpy(&value, &bits, sizeof value);
-    return value;
-}
-
-INLINE u64 to_bits(double value) {
-    u64 bits;
-    memcpy(&bits, &value, sizeof bits);
-    return bits;
-}
 
 /* exp(-|z|) to about 1e-13, and no less than exp(-300), which keeps products out of the denormals. */
 INLINE double odds_against(double z) {
@@ -171,13 +159,6 @@ INLINE void offer_chances(const double *restrict columns, i64 width, const doubl
     for (i64 j = 0; j < width && leverage; j++)
         for (int i = 0; i < BLOCK; i++)
             chance[i] += leverage[j] * columns[j * BLOCK + i] * columns[j * BLOCK + i];
-}
-
-INLINE u64 split_mix(u64 *state) {
-    u64 bits = *state += 0x9e3779b97f4a7c15;
-    bits = (bits ^ bits >> 30) * 0xbf58476d1ce4e5b9;
-    bits = (bits ^ bits >> 27) * 0x94d049bb133111eb;
-    return bits ^ bits >> 31;
 }
 
 /* Rounds rows with counts. `strays` receives their number, which is negative (or -0) where the

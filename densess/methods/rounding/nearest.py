@@ -14,7 +14,7 @@ from densess.problem.values import Blob
 from densess.runtime.tasks import task
 from densess.standard.block import Picks
 from densess.standard.summary import generator
-from densess.standard.system import Part, load_all
+from densess.standard.system import Part, Ranges, load_all
 
 MOST_MOVES = 24  # two lists of 2**12 sums meet in a millisecond
 _CANDIDATES = 512  # near in the leading columns, of which the nearest in all is taken
@@ -64,10 +64,10 @@ def approach_from_nothing(parts: tuple[Part, ...], target: Vector) -> Picks:
 
 
 @task
-def approach(pools: list[Blob[MovePool]], residual: Vector, seed: Vector) -> Picks:
+def approach(pools: list[Blob[MovePool]], residual: Vector, ranges: Ranges, seed: Vector) -> Picks:
     """Moves that come close to cancelling the residual."""
     pool = shuffled(pools, rng := generator(*seed))
-    descent = descend(pool, residual, 0, 2.0, rng, loose=True)
+    descent = descend(pool, residual, ranges, 0, 2.0, rng, loose=True)
     quick = descent.plan if descent.plan and descent.plan.seconds < _QUICK_SECONDS else None
     last = patch(descent.moves, quick, rng) if quick else None
     return pool.pick((_combined(descent.moves) if last is None else descent.moves.after(last)).made)

@@ -37,6 +37,7 @@ _LIST_BITS = range(8, 24)  # shorter lists are all overhead, and longer ones all
 _MOST_LIST_BYTES = 1 << 27  # a join holds three lists and the trails, and a solve should fit 1 GB
 _MOST_POOL_CELLS = 1 << 24  # 128 MB, which the descent copies a few times
 _HOPELESS_SECONDS = 3000.0  # a plan that is expected to take longer counts as none
+_TRIFLING_SECONDS = 0.004  # looking for a better plan than this costs more than it could save
 _MOST_CLASHES = 12  # one zero in e**12 is then clean, far fewer than the root lists
 _RUNG_YIELD = 0.36  # half of _MATCHED_SHARE
 _TRACED_MOVES = 1 << 16  # traced at a time, which stays in the cache
@@ -105,6 +106,8 @@ def best_tree(
     for bits in _LIST_BITS:
         if 2**bits * 3e-8 > bound or 2**bits * entry_bytes > _MOST_LIST_BYTES:
             break
+        if best and bound < _TRIFLING_SECONDS and bits > best.bits + 1:
+            break
         live, size, seconds, spent = list(widths), math.log2(back + others), 0.0, 0.0
         pairs, cache = math.log2(back * others), 1 + max(0, bits - 15) / 4
         for levels in range(1, 14):
@@ -158,7 +161,7 @@ def pool_size(widths: Sequence[float], flips: float, rows: int, margin_bits: flo
         tree = best_tree(widths, back, min(size, rows) - back, margin_bits)
         if tree and seconds + tree.expected < bound:
             best, bound = size, seconds + tree.expected
-        if size > 8 * rows:
+        if size > 8 * rows or bound < _TRIFLING_SECONDS:
             break
         size *= 3
     return best

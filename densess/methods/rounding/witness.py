@@ -51,7 +51,7 @@ from densess.runtime.tasks import Task, checkpoint, task
 from densess.stages.zonotope import FloatFrame, Tilt, float_counts, scratch
 from densess.standard.block import Block, Picks
 from densess.standard.summary import generator
-from densess.standard.system import Part, System
+from densess.standard.system import Part, Ranges, System
 
 _DEEP_ROWS = 64  # with four more a column, they reach in every direction
 _NARROWEST_RANGE = 48  # a narrower range has too few grains to absorb the rounding
@@ -145,16 +145,14 @@ class ColumnRange:
     high: int
 
 
-def wide_ranges(pool: MovePool) -> tuple[ColumnRange, ...]:
+def wide_ranges(pool: MovePool, declared: Ranges) -> tuple[ColumnRange, ...]:
+    """Of a system's `ranges`, those whose slack row still has much room in the pool."""
     found: dict[int, ColumnRange] = {}
-    for place in np.unique(pool.places[pool.places < 0]).tolist():
-        own = pool.places == place
-        vectors, copies = pool.vectors[own], pool.copies[own]
-        columns = np.flatnonzero(vectors[0])
-        if len(columns) == 1 and vectors[0, columns[0]] == copies[0]:
-            low, high = (sum(copies[side].tolist()) for side in (copies < 0, copies > 0))
-            if high - low >= _NARROWEST_RANGE:
-                found[int(columns[0])] = ColumnRange(int(columns[0]), place, low, high)
+    for column, place in declared:
+        copies = pool.copies[pool.places == place]
+        low, high = (sum(copies[side].tolist()) for side in (copies < 0, copies > 0))
+        if high - low >= _NARROWEST_RANGE:
+            found[column] = ColumnRange(column, place, low, high)
     return tuple(found.values())
 
 
@@ -204,6 +202,7 @@ class Descent:
 def descend(
     pool: MovePool,
     residual: Vector,
+    declared: Ranges,
     attempt: int,
     margin_bits: float,
     rng: np.random.Generator,
@@ -215,7 +214,7 @@ def descend(
     """
     moves = Moves.of(pool, exact(residual))
     grains = (24, 48, 0, 96)[attempt % 4]
-    ranges = wide_ranges(pool) if grains else ()
+    ranges = wide_ranges(pool, declared) if grains else ()
     if ranges:
         moves = without_slack(moves, pool, ranges)
     if attempt:
@@ -270,13 +269,18 @@ def _margin_bits(failures: int) -> float:
 
 @task
 def attempt(
-    pools: list[Blob[MovePool]], residual: Vector, first: int, budget: float, seed: Vector
+    pools: list[Blob[MovePool]],
+    residual: Vector,
+    ranges: Ranges,
+    first: int,
+    budget: float,
+    seed: Vector,
 ) -> Attempts:
     pool, planned = shuffled(pools, generator(*seed, 2, 1)), False
     number = first
     while True:
         rng = generator(*seed, number)
-        descent = descend(pool, residual, number, _margin_bits(number), rng)
+        descent = descend(pool, residual, ranges, number, _margin_bits(number), rng)
         number, plan = number + 1, descent.plan
         planned |= plan is not None
         if plan and plan.seconds > _QUICK_SECONDS:
@@ -348,8 +352,10 @@ class Witness:
             bits, flips = column_bits(self._tilt, self._frame), self._tilt.moments.expected_flips
             wanted = pool_size(bits, flips, self._system.rows, _margin_bits(self.attempts))
             base, pools = yield from rounded(self._system, self._frame, self._tilt, wanted, seed)
-            residual = self._system.less(base).target
-            tries = Task(attempt, pools, residual, self.attempts, min(budget, 0.5), seed)
+            left = self._system.less(base)
+            tries = Task(
+                attempt, pools, left.target, left.ranges, self.attempts, min(budget, 0.5), seed
+            )
             ended = yield from run_one("witness", tries)
             self.attempts += ended.count
             self._fruitless = 0 if ended.planned else self._fruitless + 1
