@@ -6,6 +6,8 @@ from dataclasses import replace
 from decimal import Decimal
 from typing import Any
 
+import numpy as np
+
 from densess.api.arguments import is_frame, wrong_length
 from densess.api.sources import Given, has_default_labels
 from densess.errors import InputError
@@ -17,6 +19,7 @@ from densess.io.wording.units import in_units
 from densess.options import OPTIONS
 from densess.problem.problem import Problem
 from densess.problem.result import Result
+from densess.problem.table import Bitmap
 
 
 class _Labelled(dict[Any, Any]):
@@ -122,7 +125,9 @@ def _in_order(values: _Labelled, given: Given, summed: Sequence[int], what: str)
 
 
 def in_callers_units(result: Result, problem: Problem) -> Result:
-    """Amounts of a column with decimals become `Decimal`s."""
+    """Amounts of a column with decimals become `Decimal`s, and a packed take an array."""
+    if isinstance(result.take, Bitmap):
+        result = replace(result, take=np.asarray(result.take))
     return _converted(result, problem, lambda v, places: Decimal(in_units(v, places)))
 
 

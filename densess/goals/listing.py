@@ -11,6 +11,7 @@ from densess.goals.solve import solve_and_check
 from densess.methods.method import Memory
 from densess.problem.problem import Goal, Problem
 from densess.problem.result import Result, Solution, Status
+from densess.problem.table import rows_taken
 from densess.runtime.steps import Emit, Fallback, Flow, Note, without
 from densess.solver.verifying import confirmed
 from densess.standard.block import Picks
@@ -110,7 +111,7 @@ def settle_unique(problem: Problem, result: Result) -> Flow[Result]:
     if result.take is None:
         return result
     small = len(problem.table) <= _UNIQUE_ROWS
-    if not small and (result.take != 0).sum() > _UNIQUE_FEW:
+    if not small and rows_taken(result.take) > _UNIQUE_FEW:
         return result
     unique = yield from without(Note, _is_unique(Lister(problem, 0), result, small))
     return replace(result, unique=unique)

@@ -13,6 +13,7 @@ from densess.methods.decompose.large_rows import LargeRowsFirst
 from densess.methods.decompose.outliers import Outliers
 from densess.methods.decompose.quotient import BranchOnQuotient
 from densess.methods.method import Context, Method
+from densess.methods.rounding.two_passes import TwoPasses
 from densess.methods.search.small import SmallTable
 from densess.methods.sparse.branching import Branching
 from densess.methods.sparse.congruences import Elimination
@@ -69,6 +70,7 @@ def _suits_search(context: Context) -> bool:
 
 
 METHODS = (
+    Turn(TwoPasses),
     Turn(SmallTable),
     Turn(PinnedShares),
     Turn(SparseForm),
