@@ -2,6 +2,7 @@
 
 import itertools
 import logging
+import os
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -11,10 +12,11 @@ from urllib.parse import urlsplit
 import redis
 from redis.backoff import NoBackoff
 from redis.connection import parse_url
-from redis.exceptions import OutOfMemoryError, RedisError
+from redis.exceptions import NoPermissionError, OutOfMemoryError, RedisError
 from redis.retry import Retry
 
 from densess.errors import DensessError, InputError
+from workers import keys
 
 T = TypeVar("T")
 
@@ -36,6 +38,10 @@ class RedisUnavailable(DensessError):
 
 class RedisFull(RedisUnavailable):
     """Redis has no room for another job."""
+
+
+class RedisLoading(RedisUnavailable):
+    """Redis has started, and is reading its data from disk."""
 
 
 def parameters(url: str) -> dict[str, Any]:
@@ -99,26 +105,57 @@ def explained(url: str) -> Iterator[None]:
             f"Redis at {address(url)} is full, so the job was not accepted; wait for running jobs, "
             "delete old ones, use --shared or raise its maxmemory"
         ) from None
+    except redis.BusyLoadingError:
+        raise RedisLoading(f"Redis at {address(url)} is loading its data; try again soon") from None
     except (redis.ConnectionError, redis.TimeoutError) as error:
-        refused = isinstance(error, redis.AuthenticationError)
-        advice = "check the password in the URL" if refused else "`densess cluster` starts one"
-        cause = str(error).rstrip(".")
-        raise RedisUnavailable(f"cannot reach Redis at {address(url)}: {cause}; {advice}") from None
+        said = f"{cause(error)}; {_how_to_reach(url, error)}"
+        raise RedisUnavailable(f"cannot reach Redis at {address(url)}: {said}") from None
     except RedisError as error:
-        raise RedisUnavailable(f"Redis at {address(url)} refused: {error}") from None
+        raise RedisUnavailable(f"Redis at {address(url)} refused: {cause(error)}") from None
 
 
-def require(url: str, loading_seconds: float = 60.0) -> None:
-    """Raise within seconds unless Redis answers. One that is loading its data gets longer."""
+def cause(error: BaseException) -> str:
+    """What Redis said, and what to do about a server that will never take our writes."""
+    # An error in a pipeline starts by quoting its command, and one in a script ends in a digest.
+    text = str(error).rpartition("caused error: ")[2].partition(" script: ")[0].rstrip(".")
+    if "read only replica" in text or "read-only replica" in text:
+        return f"{text}; give densess the URL of the primary"
+    if isinstance(error, NoPermissionError) or "unknown command" in text or "can't run" in text:
+        text = text.partition(", with args")[0]
+        return f"{text}; densess needs Lua scripts (EVAL) and the keys densess:*"
+    return text
+
+
+def _how_to_reach(url: str, error: RedisError) -> str:
+    given, text = parameters(url), str(error)
+    if isinstance(error, redis.AuthenticationError):
+        return "check the password in the URL"
+    for option in ("ssl_ca_certs", "ssl_certfile", "ssl_keyfile"):
+        if option in given and not os.path.isfile(given[option]):
+            return f"the URL's {option} names no file: {given[option]}"
+    if "CERTIFICATE_VERIFY_FAILED" in text:
+        return "check the server's certificate, or name its authority with ?ssl_ca_certs=FILE"
+    if isinstance(error.__context__, ConnectionRefusedError) and "connection_class" not in given:
+        return "`densess cluster` starts one"
+    return "check that the server is up, and that the URL's port and TLS settings match it"
+
+
+def require(url: str, loading_seconds: float = 60.0, writes: bool = False) -> None:
+    """Raise within seconds unless Redis answers, and with `writes`, runs scripts that write.
+
+    One that is loading its data gets longer.
+    """
     deadline = time.monotonic() + loading_seconds
     with explained(url), connect(url, timeout=3.0) as client:
-        while True:
+        for attempt in itertools.count():
             try:
-                client.exists("densess")
+                keys.change(client, "probe") if writes else client.exists(keys.JOBS)
                 return
             except redis.BusyLoadingError:
                 if time.monotonic() > deadline:
                     raise
+                if not attempt:
+                    log.warning("waiting for Redis to load its data")
                 time.sleep(RETRY_SECONDS)
 
 
@@ -138,7 +175,7 @@ def retrying(action: Callable[[], T]) -> T:
             return action()
         except RedisError as error:
             if not warned:
-                log.warning("waiting for Redis: %s", error)
+                log.warning("waiting for Redis: %s", cause(error))
             warned = True
             time.sleep(RETRY_SECONDS)
 

@@ -13,6 +13,7 @@ EVENTS = "densess:events"
 LEADER = "densess:leader"
 SCHEDULERS = "densess:schedulers"
 WORKERS = "densess:workers"
+ROOTS = "densess:roots"
 
 JOB = "densess:job:{}"
 REQUEST = "densess:job:{}:request"

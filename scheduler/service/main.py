@@ -13,14 +13,14 @@ from scheduler.intake import risks
 from scheduler.service.leader import Leader
 from scheduler.service.store import Store
 from workers.codec import register_tasks
-from workers.connection import RETRY_SECONDS, address, connect, explained, log, require
+from workers.connection import RETRY_SECONDS, address, cause, connect, explained, log, require
 from workers.keys import change
 from workers.settings import BEAT_SECONDS, identity, lease_seconds, on_signals
 
 
 def serve(url: str) -> int:
     """Schedule until signalled. Returns the exit status."""
-    require(url)
+    require(url, writes=True)
     with explained(url), connect(url) as redis:
         for risk in risks(redis):
             log.warning(risk)
@@ -32,7 +32,9 @@ def serve(url: str) -> int:
         while not statuses:
             news = f"is standing by at {address(url)}"
             try:
-                if term := election.term:
+                if refusal := election.error:
+                    news = f"is waiting for Redis: {cause(refusal)}"
+                elif term := election.term:
                     with connect(url, single=True) as redis:
                         leader = Leader(Store(redis, term))
                         leader.step()
@@ -42,8 +44,7 @@ def serve(url: str) -> int:
                             leader.step()
                     continue
             except RedisError as error:
-                # An error in a pipeline starts by quoting its command, which is a whole script.
-                news = f"is waiting for Redis: {str(error).rpartition('caused error: ')[2]}"
+                news = f"is waiting for Redis: {cause(error)}"
             if news != said:
                 log.info("scheduler %s %s", election.id, said := news)
             time.sleep(RETRY_SECONDS)
@@ -65,6 +66,7 @@ class Election:
         self._resigning = Event()
         self._thread = Thread(target=self._run, name="election", daemon=True)
         self.id, self.term = str(self._record["id"]), ""
+        self.error: RedisError | None = None
         self._beat()
         self._thread.start()
 
@@ -80,6 +82,10 @@ class Election:
 
     def _beat(self) -> None:
         fresh = f"{self.id} {secrets.token_hex(4)}"
-        with suppress(RedisError):
+        try:
             current = change(self._redis, "lead", json.dumps(self._record), fresh).decode()
+        except RedisError as error:
+            self.error = error
+        else:
+            self.error = None
             self.term = current if current.startswith(f"{self.id} ") else ""

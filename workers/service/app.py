@@ -17,12 +17,17 @@ from celery.worker.state import maybe_shutdown
 from kombu import Queue
 
 from workers import keys
-from workers.connection import RETRY_SECONDS, location, log, parameters
+from workers.connection import RETRY_SECONDS, cause, location, log, parameters
 from workers.settings import TASK_NAME
+
+_RESTART_SECONDS = 0.3  # At five restarts in a second, Celery logs a traceback.
+_SAME_OUTAGE_SECONDS = 5.0  # Many restarts' time, so a longer pause was a recovery.
 
 
 class PromptConsumer(Consumer):
     """Reconnects as soon as Redis is back, where Celery backs off for up to half a minute."""
+
+    _complaint, _quiet_until = "", 0.0
 
     def ensure_connected(self, conn: Any) -> Any:
         while True:
@@ -52,8 +57,12 @@ class PromptConsumer(Consumer):
             pool._busy_workers.update(job._write_to.inqW_fd for job in running)
 
     def on_connection_error_after_connected(self, exc: Exception) -> None:
-        log.warning("waiting for Redis: %s", exc)
+        # A replica accepts each new connection and then refuses it the queue.
+        if (text := cause(exc)) != self._complaint or time.monotonic() > self._quiet_until:
+            log.warning("waiting for Redis: %s", text)
+        self._complaint, self._quiet_until = text, time.monotonic() + _SAME_OUTAGE_SECONDS
         self.connection.collect()
+        time.sleep(_RESTART_SECONDS)
 
 
 def make_app(url: str, worker: str, run: Callable[[str, str, str, str], None]) -> Celery:

@@ -15,9 +15,9 @@ from contextlib import contextmanager, suppress
 from threading import Event, Thread
 from typing import Any
 
-from redis.exceptions import RedisError
+from redis.exceptions import RedisError, ResponseError
 
-from workers.connection import log
+from workers.connection import cause, log
 from workers.keys import change
 from workers.service.runner import refusal
 from workers.settings import BEAT_SECONDS, PROTOCOL
@@ -55,9 +55,16 @@ class Heartbeat:
 
     def _run(self) -> None:
         interval = min(BEAT_SECONDS, self._record["lease_seconds"] / 8)
+        refused = ""
         while True:
-            with suppress(RedisError):  # The consumer logs the outage.
+            try:
                 self._beat()
+                refused = ""
+            except ResponseError as error:
+                if cause(error) != refused:
+                    log.error("Redis refuses this worker: %s", refused := cause(error))
+            except RedisError:
+                pass  # The consumer logs the outage.
             if self._leaving.wait(interval):
                 break
         with suppress(RedisError):

@@ -28,7 +28,7 @@ def serve(url: str, concurrency: int, shared_root: Path | None, cache_bytes: int
         "lease_seconds": lease_seconds(),
         "root": str(root) if root else None,
     }
-    require(url)
+    require(url, writes=True)
     register_tasks()
     import_module("numpy.random")  # Once, before the pool forks.
     worker, processes = str(record["id"]), concurrency + SPARE_PROCESSES
