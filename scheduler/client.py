@@ -1,18 +1,21 @@
 """Submits work to a cluster from Python."""
 
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from inspect import currentframe
 from itertools import takewhile
 from traceback import walk_stack
-from typing import Any, Unpack
+from typing import Any, Literal, Unpack
 
-from densess.api.arguments import seconds_from, seed_from
+from densess.api.arguments import chunk_rows_from, differ_from, rows_from, seconds_from, seed_from
 from densess.api.asking import questions, targets_from
 from densess.errors import InputError
 from densess.io.results.questions import question_to_json
 from densess.options import Options, spelled_out
+from densess.problem.arrays import integer
 from densess.problem.problem import Goal
+from densess.problem.table import cut
+from densess.runtime.local import Listener
 from scheduler.handle import Job
 from scheduler.intake import accept
 from scheduler.monitor import Monitor
@@ -32,29 +35,68 @@ class Client:
 
     @spelled_out
     def submit(
-        self, vectors: Any, target: Any = None, *, label: str = "", **options: Unpack[Options]
+        self,
+        vectors: Any,
+        target: Any = None,
+        *,
+        nearest: bool = False,
+        solutions: int | Literal["all"] | None = None,
+        differ: int = 1,
+        label: str = "",
+        priority: int = 0,
+        **options: Unpack[Options],
     ) -> Job:
         """Like `densess.solve`. Returns once Redis has the job on disk.
 
-        `progress` is called while the job's `result` or `results` waits.
+        `nearest`, `solutions` and `differ` mean what their flags do. A job of higher `priority`
+        gets workers first. `progress` is called while the job's `result` or `results` waits.
         """
-        return self.submit_many(vectors, [target], label=label, **options)
+        goal = _goal(options["seed"], nearest, solutions, differ)
+        asked = _questions(vectors, [target], goal, options)
+        return self._accept(asked, label, priority, options["progress"])
 
     @spelled_out
     def submit_many(
-        self, vectors: Any, targets: Iterable[Any], *, label: str = "", **options: Unpack[Options]
+        self,
+        vectors: Any,
+        targets: Iterable[Any],
+        *,
+        nearest: bool = False,
+        solutions: int | Literal["all"] | None = None,
+        differ: int = 1,
+        label: str = "",
+        priority: int = 0,
+        **options: Unpack[Options],
     ) -> Job:
         """Like `densess.solve_many`, and otherwise like `submit`."""
         if not (targets := targets_from(targets)):
             raise InputError("targets: expected one or more")
-        goal, seconds = Goal(seed=seed_from(options["seed"])), seconds_from(options["time_limit"])
-        found = questions(vectors, targets, options)
-        source, problems = found[0][0].source, [asked.problem for asked, _ in found]
-        shape = source.names, source.decimals, list(source.categories), len(source.table)
-        context = python_context(*shape, goal, len(found))
-        context["questions"] = [question_to_json(*pair) for pair in found]
-        asked = Submission.of(problems, goal, seconds, context)
-        return Job(self._url, accept(self._url, asked, str(label), _warn), options["progress"])
+        goal = _goal(options["seed"], nearest, solutions, differ)
+        asked = _questions(vectors, targets, goal, options)
+        return self._accept(asked, label, priority, options["progress"])
+
+    def submit_region(
+        self,
+        vectors: Any,
+        *,
+        label: str = "",
+        priority: int = 0,
+        time_limit: float | None = 60.0,
+        seed: int = 0,
+        progress: Listener | None = None,
+        chunk_rows: int | None = None,
+    ) -> Job:
+        """Like `densess.certify_region`. `Job.region` gives the region."""
+        table = cut(rows_from(vectors), None, chunk_rows_from(chunk_rows))
+        asked = Submission(
+            "region", table, (), Goal(seed=seed_from(seed)), seconds_from(time_limit)
+        )
+        return self._accept(asked, label, priority, progress)
+
+    def _accept(self, asked: Submission, label: str, priority: int, progress: Any = None) -> Job:
+        if progress is not None and not callable(progress):
+            raise InputError("progress: expected a function of one argument")
+        return Job(self._url, accept(self._url, asked, str(label), _warn, priority), progress)
 
     def job(self, id: str) -> Job:
         """A job submitted earlier, from anywhere. Raises `NoSuchJob`."""
@@ -69,6 +111,33 @@ class Client:
     def workers(self) -> list[dict[str, Any]]:
         """What `densess workers --json` prints."""
         return self._monitor.workers()
+
+
+def _goal(seed: Any, nearest: bool, solutions: Any, differ: Any) -> Goal:
+    if solutions is None:
+        if differ != 1:
+            raise InputError("differ needs solutions")
+        return Goal("nearest" if nearest else "solve", seed_from(seed))
+    if nearest:
+        raise InputError("nearest cannot be combined with solutions")
+    limit = None if solutions == "all" else integer(solutions, "solutions")
+    if limit is not None and limit < 1:
+        raise InputError('solutions: expected a number, at least 1, or "all"')
+    return Goal("solutions", seed_from(seed), limit, differ=integer(differ, "differ"))
+
+
+def _questions(
+    vectors: Any, targets: list[Any], goal: Goal, options: Mapping[str, Any]
+) -> Submission:
+    seconds = seconds_from(options["time_limit"])
+    found = questions(vectors, targets, options, goal.kind)
+    source, problems = found[0][0].source, [asked.problem for asked, _ in found]
+    if goal.kind == "solutions":
+        differ_from(goal.differ, problems[0])
+    shape = source.names, source.decimals, list(source.categories), len(source.table)
+    context = python_context(*shape, goal, len(found))
+    context["questions"] = [question_to_json(*pair) for pair in found]
+    return Submission.of(problems, goal, seconds, context)
 
 
 def _warn(risk: str) -> None:

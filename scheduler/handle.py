@@ -12,9 +12,10 @@ from scheduler import records
 from scheduler.monitor import Monitor
 from scheduler.records import JobCancelled, JobFailed, NoSuchJob
 from workers import keys
-from workers.connection import RETRY_SECONDS, RedisUnavailable, connect, explained
+from workers.connection import RETRY_SECONDS, RedisLoading, RedisUnavailable, connect, explained
 
 if TYPE_CHECKING:
+    from densess.api.regions import Region
     from scheduler.submission import Submission
 
 OUTAGE_SECONDS = 60.0
@@ -71,16 +72,28 @@ class Job:
             raise InputError(f"job {self.id} has {len(results)} targets; call results()")
         return results[0]
 
-    def results(self, timeout: float | None = None) -> list[Any]:
-        """Like `result`, with one for each target."""
-        answers, asked = self._answers(timeout), self._submission()
-        if asked.context.get("files") != []:
-            return answers
-        from densess.api.asking import in_callers_units
+    def results(self, timeout: float | None = None, *, partial: bool = False) -> list[Any]:
+        """Like `result`, with one for each target.
 
-        return [in_callers_units(answer, asked.problem(k)) for k, answer in enumerate(answers)]
+        With `partial`, a failed or cancelled job gives its finished answers, and None for others.
+        """
+        status, answers = self._answers(timeout)
+        if not partial:
+            raise_unless_done(status)
+        asked = self._submission()
+        found = {k: asked.returned(k, _writable(answer)) for k, answer in answers.items()}
+        return list(map(found.get, range(asked.count)))
 
-    def _answers(self, timeout: float | None = None) -> list[Any]:
+    def region(self, vectors: Any, timeout: float | None = None) -> "Region":
+        """Wait for a job of `submit_region`, and check its proof against the same `vectors`."""
+        from densess.api.regions import checked_region
+
+        if (kind := self.status()["kind"]) != "region":
+            raise InputError(f"job {self.id} is of the kind {kind}; call result()")
+        return checked_region(self.result(timeout), vectors)
+
+    def _answers(self, timeout: float | None = None) -> tuple[dict[str, Any], dict[int, Any]]:
+        """Wait for the end. Returns the last status, and the stored answers by their numbers."""
         from densess.runtime.driver import Progress
 
         shown: list[dict[str, Any]] = []
@@ -89,9 +102,9 @@ class Job:
                 if self._progress and stage not in shown:
                     self._progress(Progress(**stage))
             shown = status["stages"]
-        raise_unless_done(status)
-        answers = self._read("HMGET", keys.ANSWERS, *range(status["questions"]))
-        return [_writable(self._decode(answer)) for answer in answers]
+        stored = enumerate(self._read("HMGET", keys.ANSWERS, *range(status["questions"])))
+        wanted = ((k, data) for k, data in stored if data or status["state"] == "done")
+        return status, {k: self._decode(data) for k, data in wanted}
 
     def cancel(self) -> bool:
         """Stop the job and drop its table. False if it had already ended."""
@@ -124,17 +137,21 @@ class Job:
 
 
 def _outlasting(read: Callable[[], Any], deadline: float = math.inf) -> Any:
-    deadline = min(deadline, time.monotonic() + OUTAGE_SECONDS)
+    alive = time.monotonic()
     while True:
         try:
             return read()
-        except RedisUnavailable:
-            if time.monotonic() > deadline:
+        except RedisUnavailable as error:
+            if isinstance(error, RedisLoading):  # That may take long, but it will end.
+                alive = time.monotonic()
+            if time.monotonic() > min(deadline, alive + OUTAGE_SECONDS):
                 raise
             time.sleep(RETRY_SECONDS)
 
 
 def _writable(answer: Any) -> Any:
-    if (take := getattr(answer, "take", None)) is not None:
-        answer.take = take.copy()
+    """Arrays are decoded read-only, but an answer's belong to the caller."""
+    for name, value in list(getattr(answer, "__dict__", {}).items()):
+        if hasattr(value, "__array_interface__") and value.ndim:
+            vars(answer)[name] = value.copy()
     return answer

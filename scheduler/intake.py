@@ -8,10 +8,12 @@ import secrets
 import time
 from collections.abc import Callable
 from contextlib import suppress
+from numbers import Integral
 from typing import Any
 
 from redis.exceptions import RedisError, ResponseError
 
+from densess.errors import InputError
 from scheduler import records
 from scheduler.submission import Submission
 from workers.blobs import Writer
@@ -26,15 +28,19 @@ _WAIT_SECONDS = 20  # For the disk. It must be less than the connection's timeou
 _FSYNC_PERIOD_SECONDS = 1.1  # `appendfsync everysec`, and one tick of the server's timer.
 
 
-def accept(url: str, asked: Submission, label: str, warn: Callable[[str], object]) -> str:
+def accept(
+    url: str, asked: Submission, label: str, warn: Callable[[str], object], priority: int = 0
+) -> str:
     """The id of the new job, which is on disk by then. `warn` hears how Redis might lose it."""
+    if not isinstance(priority, Integral) or isinstance(priority, bool):
+        raise InputError(f"priority: expected a whole number, not {priority!r}")
     job = secrets.token_hex(6)
     require(url)
     with explained(url), connect(url, single=True) as redis:
         for risk in risks(redis):
             warn(risk)
         try:
-            _store(redis, job, asked, label)
+            _store(redis, job, asked, label, priority)
             wait_for_disk(redis)
         except BaseException:
             with suppress(RedisError), connect(url, timeout=2.0) as other:
@@ -43,7 +49,7 @@ def accept(url: str, asked: Submission, label: str, warn: Callable[[str], object
     return job
 
 
-def _store(redis: Any, job: str, asked: Submission, label: str) -> None:
+def _store(redis: Any, job: str, asked: Submission, label: str, priority: int) -> None:
     parts: set[str] = set()
 
     def put(field: str, part: memoryview) -> None:
@@ -52,14 +58,16 @@ def _store(redis: Any, job: str, asked: Submission, label: str) -> None:
             change(redis, "upload", job, field, part, UPLOAD_SECONDS)
 
     request = Writer(put).encode(asked)
-    shared = [chunk for chunk in asked.table.chunks if isinstance(chunk, SharedChunk)]
+    unread = asked.unread
+    paths = [chunk.path for chunk in asked.table.chunks if isinstance(chunk, SharedChunk)]
     fields = records.to_fields(
         format=records.FORMAT,
         label=label,
+        priority=int(priority),
         kind=asked.goal.kind if asked.kind == "answer" else asked.kind,
-        rows=len(asked.table),
-        columns=asked.table.columns,
-        files=list(dict.fromkeys(chunk.path for chunk in shared)),
+        rows=unread.rows if unread else len(asked.table),
+        columns=None if unread else asked.table.columns,
+        files=list(dict.fromkeys(unread.paths if unread else paths)),
         time_limit=asked.time_limit,
         questions=asked.count,
     )

@@ -57,6 +57,12 @@ class Monitor:
             if fields
         ]
 
+    def active(self) -> list[Record]:
+        """The jobs that are queued or running, without their answers."""
+        ids = [job.decode() for job in self._ask(("ZRANGE", keys.ACTIVE, 0, -1))[0]]
+        hashes = self._ask(*(("HGETALL", keys.JOB.format(job)) for job in ids))
+        return [records.listed(job, h) for job, h in zip(ids, hashes, strict=True) if h]
+
     def job_counts(self) -> dict[str, int]:
         """How many jobs are in each state."""
         states = Counter(self._ask(*(("HGET", keys.JOB.format(j), "state") for j in self._ids())))
@@ -67,10 +73,11 @@ class Monitor:
         return [job.decode() for job in ids]
 
     def timeline(self, job: str, limit: int | None = None) -> list[Record]:
-        """The last attempts at tasks in the order that they ended, and then those still running.
+        """The last trips in the order that they ended, and then those still running.
 
-        A task is number `index` of the `width` tasks in step `batch` of a `question`. `level` is
-        its height in a tree, or None. `outcome` is running, done, failed, late, stopped or lost.
+        The first of a trip's `tasks` is number `index` of the `width` in step `batch` of a
+        `question`. `level` is its height in a tree, or None. `outcome` is running, done, failed,
+        late, stopped or lost.
         """
         self.job(job)
         running = [task for worker in self.workers() for task in worker["tasks"]]
@@ -124,6 +131,11 @@ class Monitor:
         ]
         if not workers:
             found.append("no worker is up; start one with `densess worker`")
+        found += [
+            f"job {job['id']} waits for a worker whose `--shared-root` holds {job['files'][0]}"
+            for job in self.active()
+            if workers and not any(records.sees(w["root"], job["files"]) for w in workers)
+        ]
         if not self.schedulers():
             found.append("no scheduler is up; start one with `densess scheduler`")
         return found
@@ -139,5 +151,5 @@ def _parsed(texts: list[bytes | None]) -> list[Record]:
 
 
 def _task(lease: Record) -> Record:
-    task = {name: lease.get(name) for name in _TASK_FIELDS}
+    task = {name: lease.get(name) for name in _TASK_FIELDS} | {"tasks": lease.get("tasks", 1)}
     return {"job": lease["job"], "outcome": lease.get("outcome", "running")} | task

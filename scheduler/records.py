@@ -2,7 +2,8 @@
 
 import json
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
+from pathlib import PurePath
 from typing import Any
 
 from densess.errors import DensessError, InputError
@@ -13,6 +14,8 @@ FORMAT = 2
 STATES = ("queued", "running", "done", "failed", "cancelled")
 FINAL_STATES = STATES[2:]
 
+_SINCE_FORMAT_2 = ("share", "best", "bound")
+_WHILE_ACTIVE = {"seconds_left": None, "backlog_tasks": 0, "backlog_seconds": 0.0}
 _JSON_FIELDS: dict[str, Any] = {
     "label": "",
     "kind": None,
@@ -20,12 +23,17 @@ _JSON_FIELDS: dict[str, Any] = {
     "columns": None,
     "files": [],
     "time_limit": None,
+    "priority": 0,
     "questions": 1,
     "answered": 0,
     "submitted": None,
     "started": None,
     "ended": None,
     "seconds": 0.0,
+    "work_seconds": 0.0,
+    "path_seconds": 0.0,
+    **_WHILE_ACTIVE,
+    "objective": None,
     "stages": [],
     "error": None,
     "exit_status": None,
@@ -37,6 +45,11 @@ def checked_id(job: str) -> str:
     if not isinstance(job, str) or not re.fullmatch(r"[0-9a-f]{12}", job):
         raise NoSuchJob(f"no job {str(job)[:40]!r}: an id is 12 hex digits; see `densess jobs`")
     return job
+
+
+def sees(root: str | None, files: Iterable[str]) -> bool:
+    """Whether a worker with this shared root may read all of a job's files."""
+    return all(root and PurePath(name).is_relative_to(root) for name in files)
 
 
 def to_fields(**values: Any) -> list[str]:
@@ -54,10 +67,12 @@ def from_fields(job: str, fields: Mapping[bytes, bytes]) -> dict[str, Any]:
             "upgrade it"
         )
     head = {"format": version, "id": job, "state": fields[b"state"].decode()}
-    return head | {
+    status: dict[str, Any] = head | {
         name: json.loads(fields.get(name.encode()) or json.dumps(default))
         for name, default in _JSON_FIELDS.items()
     }
+    status["stages"] = [s | {k: s.get(k) for k in _SINCE_FORMAT_2} for s in status["stages"]]
+    return status | _WHILE_ACTIVE if status["state"] in FINAL_STATES else status
 
 
 def listed(job: str, fields: Mapping[bytes, bytes]) -> dict[str, Any]:

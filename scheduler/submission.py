@@ -26,6 +26,8 @@ class Submission:
     """`kind` names an entry of `FLOWS`. `context` is the submitter's own, for reporting later.
 
     `questions` are problems without their table, which is kept once, or questions of format 1.
+    `unread` describes shared files that nobody has read yet. The table, the questions and the
+    context then come from `reading`.
     """
 
     kind: str
@@ -34,6 +36,7 @@ class Submission:
     goal: Any
     time_limit: float | None
     context: dict[str, Any] = field(default_factory=dict)
+    unread: Any = None
 
     @staticmethod
     def of(
@@ -45,7 +48,15 @@ class Submission:
     @property
     def count(self) -> int:
         """The number of answers. Other kinds of job have one without a question."""
-        return max(1, len(self.questions))
+        return max(1, self.unread.count if self.unread else len(self.questions))
+
+    def reading(self) -> Flow["Submission"]:
+        """Has the workers read the `unread` files, and returns what is then asked."""
+        from workers.shared import SharedChunk
+
+        settled = named("densess.cli.shared:settled")
+        table, questions, context = yield from settled(self.unread, SharedChunk.of)
+        return replace(self, table=table, questions=tuple(questions), context=context, unread=None)
 
     def problem(self, number: int) -> Problem:
         asked = self.questions[number]
@@ -54,6 +65,16 @@ class Submission:
             if isinstance(asked, Problem)
             else asked.about(self.table)
         )
+
+    def returned(self, number: int, answer: Any) -> Any:
+        """An answer as Python gives it. Amounts that were read from files stay integers."""
+        if self.kind in KINDS and (finish := KINDS[self.kind].returned):
+            return named(finish)(answer, self.context)
+        if self.kind != "answer" or self.context.get("files") != []:
+            return answer
+        from densess.api.asking import in_callers_units
+
+        return in_callers_units(answer, self.problem(number))
 
     @property
     def report_context(self) -> dict[str, Any]:
@@ -80,13 +101,14 @@ def python_context(
     columns = [name or f"column{j + 1}" for j, name in enumerate(names)]
     reading = {"columns": list(names)} if all(names) else {}
     reading |= {"labels": list(map(str, labels))} if labels else {}
-    data = {
+    data: dict[str, Any] = {
         "files": [],
         "reading": reading,
         "columns": columns,
         "decimals": list(decimals),
         "rows": rows,
     }
+    data |= {"differ": goal.differ} if goal.differ > 1 else {}
     return data | {"digest": None, "goal": goal.kind, "seed": goal.seed, "many": targets > 1}
 
 
@@ -117,10 +139,12 @@ FLOWS: dict[str, Callable[[Submission, int, dict[Any, Any]], Flow[Any]]] = {
 }
 
 
-def summary(number: int, value: Any) -> dict[str, Any]:
+def summary(kind: str, number: int, value: Any) -> dict[str, Any]:
     """A few plain fields about an answer, for tables and pages."""
     if not isinstance(value, Result):
-        return _region_summary(value) | {"question": number, "rows": None, "certificate": None}
+        status, reason = _region_summary(value) if kind == "region" else value.summary
+        told = {"question": number, "status": status, "reason": reason}
+        return told | {"rows": None, "certificate": None}
     return {
         "question": number,
         "status": str(value.status),
@@ -130,9 +154,8 @@ def summary(number: int, value: Any) -> dict[str, Any]:
     }
 
 
-def _region_summary(value: Any) -> dict[str, Any]:
+def _region_summary(value: Any) -> tuple[str, str]:
     from densess.problem.region import RegionProof
     from densess.structure.regions.build import summary
 
-    status = "region" if isinstance(value, RegionProof) else "no region"
-    return {"status": status, "reason": summary(value)}
+    return "region" if isinstance(value, RegionProof) else "no region", summary(value)

@@ -34,6 +34,10 @@ def storable(data: bytes) -> bytes:
 class StoredBlob(codec.Reference, kind="stored"):
     """Its fields are the digest and the number of parts."""
 
+    @property
+    def partition(self) -> str:
+        return self.fields[0]
+
     def load(self) -> Any:
         return Reader.current().load(*self.fields)
 
@@ -45,8 +49,8 @@ class Writer:
         self._put = put
         self._kept: WeakKeyDictionary[Blob[Any], StoredBlob] = WeakKeyDictionary()
 
-    def encode(self, value: Any) -> bytes:
-        return storable(codec.encode(value, self._keep))
+    def encode(self, value: Any, seen: list[codec.Reference] | None = None) -> bytes:
+        return storable(codec.encode(value, self._keep, seen))
 
     def _keep(self, blob: Blob[Any]) -> StoredBlob:
         if blob not in self._kept:

@@ -8,7 +8,7 @@ cannot name other code. Equal values built the same way give equal bytes, hence 
 import dataclasses
 import hashlib
 import pkgutil
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from enum import IntEnum
 from functools import partial
 from importlib import import_module
@@ -46,6 +46,11 @@ class Reference(Blob[Any]):
     def __init__(self, *fields: Any) -> None:
         self.fields = fields
 
+    @property
+    def partition(self) -> Hashable:
+        """Equal for references that a worker serves from one entry of its cache."""
+        return digest(encode(self.fields))
+
 
 Keeper: TypeAlias = Callable[[Blob[Any]], Reference]
 
@@ -60,9 +65,9 @@ def digest(data: bytes) -> str:
     return hashlib.sha256(data).hexdigest()[:32]
 
 
-def encode(value: Any, keep: Keeper | None = None) -> bytes:
-    """`keep` stores a blob that is still in memory, and says where."""
-    lower = partial(_lower, keep)
+def encode(value: Any, keep: Keeper | None = None, seen: list[Reference] | None = None) -> bytes:
+    """`keep` stores a blob that is still in memory, and says where. References go in `seen`."""
+    lower = partial(_lower, keep, [] if seen is None else seen)
     return msgpack.packb(value, default=lower, strict_types=True, unicode_errors="surrogatepass")
 
 
@@ -82,7 +87,7 @@ def decode(data: bytes) -> Any:
         raise InternalError(f"a value in Redis cannot be read: {error!r}") from error
 
 
-def _lower(keep: Keeper | None, value: Any) -> Any:
+def _lower(keep: Keeper | None, seen: list[Reference], value: Any) -> Any:
     kind = type(value)
     if kind is tuple:
         return [_MARKS[_Tag.TUPLE], *value]
@@ -101,9 +106,10 @@ def _lower(keep: Keeper | None, value: Any) -> Any:
     if isinstance(value, np.generic):
         return [_MARKS[_Tag.SCALAR], *pack_array(np.asarray(value))]
     if isinstance(value, Reference):
+        seen.append(value)
         return [_MARKS[_Tag.BLOB], value.kind, *value.fields]
     if isinstance(value, Blob) and keep:
-        return _lower(None, keep(value))
+        return _lower(None, seen, keep(value))
     raise TypeError(f"a {kind.__name__} cannot travel between processes")
 
 

@@ -1,9 +1,9 @@
 -- Every change to Redis, each in one atomic step. `keys.change` puts the names of the keys before
 -- this file, and calls the function of `changes` that it names.
 --
--- A lease lets one worker run one task once. The scheduler makes it, a pool process claims and
--- finishes it, and the worker's heartbeat keeps it alive in between. Whoever has lost a lease can
--- no longer store a value, so repeated and late messages are harmless.
+-- A lease lets one worker make one trip, which is one or more tasks. The scheduler makes it, a pool
+-- process claims and finishes it, and the worker's heartbeat keeps it alive in between. Whoever has
+-- lost a lease can no longer store a value, so repeated and late messages are harmless.
 
 local TIMELINE_LENGTH = 20000 -- About 8 MB, which stay until the job is deleted.
 
@@ -47,15 +47,18 @@ local function sign_in(key, member)
   return known
 end
 
--- End a lease and tell the scheduler. A task whose process was lost under it is counted.
+-- End a lease and tell the scheduler. Tasks whose process was lost under them are counted.
 local function close(lease, outcome)
   local wanted = is_wanted(lease)
   redis.call('HDEL', LEASES(lease.worker), lease.ticket)
   redis.call('RPUSH', EVENTS, 'lease ' .. lease.ticket)
+  redis.call('HDEL', WORK(lease.job), lease.ticket)
   if not lease.start or not is_active(lease.job) then return end
   if outcome == 'lost' and not wanted then outcome = 'stopped' end
-  if outcome == 'lost' then redis.call('HINCRBY', WORK(lease.job), lease.key .. ':deaths', 1) end
-  lease.outcome, lease['end'] = outcome, lease['end'] or now()
+  for _, key in ipairs(outcome == 'lost' and lease.keys or {}) do
+    redis.call('HINCRBY', WORK(lease.job), key .. ':deaths', 1)
+  end
+  lease.outcome, lease['end'], lease.keys = outcome, lease['end'] or now(), nil
   redis.call('RPUSH', TIMELINE(lease.job), cjson.encode(lease))
   redis.call('LTRIM', TIMELINE(lease.job), -TIMELINE_LENGTH, -1)
 end
@@ -126,6 +129,9 @@ function changes.delete(job)
     ENDED(job), WORK(job), BLOBS(job))
 end
 
+-- Fails where Redis runs no scripts or takes no writes.
+changes.probe = even_when_full
+
 ---- Schedulers ----
 
 -- A scheduler's heartbeat. It starts the new term unless the holder of the current one is alive.
@@ -149,8 +155,8 @@ function changes.resign(scheduler, term)
   if redis.call('GET', LEADER) == term then redis.call('DEL', LEADER) end
 end
 
--- Lease a task to a worker and publish its Celery message, both or neither.
-function changes.send(term, text, task, message)
+-- Lease tasks to a worker and publish its Celery message, both or neither.
+function changes.send(term, text, tasks, message)
   as_leader(term)
   local lease = cjson.decode(text)
   if not is_active(lease.job) or redis.call('HEXISTS', WORKERS, lease.worker) == 0 then
@@ -158,7 +164,7 @@ function changes.send(term, text, task, message)
     return
   end
   lease.sent = now()
-  redis.call('HSET', WORK(lease.job), lease.key .. ':task', task)
+  redis.call('HSET', WORK(lease.job), lease.ticket, tasks)
   set_json(LEASES(lease.worker), lease.ticket, lease)
   redis.call('LPUSH', QUEUE(lease.worker), message)
 end
@@ -185,11 +191,24 @@ function changes.evict(term, id)
   end
 end
 
--- Store the answer to one question, and the totals of the stages of all that are answered.
-function changes.answer(term, job, number, answer, summary, settled)
+-- Replace the request of a job whose shared files have been read, with its totals and its size.
+function changes.restate(term, job, request, settled, ...)
   as_leader(term)
-  if not is_active(job) or redis.call('HSETNX', ANSWERS(job), number, answer) == 0 then return end
-  redis.call('HSET', SUMMARIES(job), number, summary)
+  if not is_active(job) then return end
+  redis.call('SET', REQUEST(job), request)
+  redis.call('HSET', WORK(job), 'settled', settled)
+  redis.call('HSET', JOB(job), ...)
+end
+
+-- Store the totals of all questions that are answered, and answers as number, value and summary.
+function changes.answer(term, job, settled, ...)
+  as_leader(term)
+  if not is_active(job) then return end
+  local answers = {...}
+  for at = 1, #answers, 3 do
+    redis.call('HSETNX', ANSWERS(job), answers[at], answers[at + 1])
+    redis.call('HSETNX', SUMMARIES(job), answers[at], answers[at + 2])
+  end
   redis.call('HSET', JOB(job), 'answered', redis.call('HLEN', ANSWERS(job)))
   redis.call('HSET', WORK(job), 'settled', settled)
 end
@@ -210,6 +229,7 @@ function changes.beat(record)
   local worker = cjson.decode(record)
   local known = sign_in(WORKERS, worker)
   if not known or known.draining ~= worker.draining then redis.call('RPUSH', EVENTS, 'worker') end
+  if not known and worker.root ~= cjson.null then redis.call('SADD', ROOTS, worker.root) end
   local claimed, wanted = {}, {}
   for _, text in ipairs(redis.call('HVALS', LEASES(worker.id))) do
     local lease = cjson.decode(text)
@@ -220,13 +240,13 @@ function changes.beat(record)
   return {scheduler and scheduler.protocol or '', claimed, wanted}
 end
 
--- A pool process takes up a lease. Returns the lease and its task, or nothing if it is not wanted.
+-- A pool process takes up a lease. Returns it and its tasks, or nothing if it is not wanted.
 function changes.claim(worker, ticket, pid)
   even_when_full()
   local lease = get_json(LEASES(worker), ticket)
   if not lease or (lease.pid and lease.pid ~= tonumber(pid)) then return false end
-  local task = redis.call('HGET', WORK(lease.job), lease.key .. ':task')
-  if not task or not is_wanted(lease) then
+  local tasks = redis.call('HGET', WORK(lease.job), ticket)
+  if not tasks or not is_wanted(lease) then
     close(lease, 'stopped')
     return false
   end
@@ -235,7 +255,7 @@ function changes.claim(worker, ticket, pid)
   if redis.call('HSETNX', JOB(lease.job), 'started', cjson.encode(lease.start)) == 1 then
     redis.call('HSET', JOB(lease.job), 'state', 'running')
   end
-  return {cjson.encode(lease), task}
+  return {cjson.encode(lease), tasks}
 end
 
 -- Whether anybody still waits for the task of a lease. It changes nothing.
@@ -249,23 +269,24 @@ function changes.keep(job, field, part)
   if is_active(job) then redis.call('HSETNX', BLOBS(job), field, part) end
 end
 
--- Record how a task ended and close its lease. The first value stored under a key stays.
-function changes.finish(worker, ticket, text, value)
+-- Record how a trip ended and close its lease. A value follows for each of the trip's `reports`,
+-- which are on its first tasks. The first value stored under a key stays.
+function changes.finish(worker, ticket, text, ...)
   even_when_full()
-  local lease, report = get_json(LEASES(worker), ticket), cjson.decode(text)
+  local lease, trip, values = get_json(LEASES(worker), ticket), cjson.decode(text), {...}
   if not lease then return end
-  local work, key = WORK(lease.job), lease.key
-  local counts = report.outcome == 'done' or report.outcome == 'late' or report.outcome == 'failed'
-  if counts and is_active(lease.job) and redis.call('HEXISTS', work, key .. ':value') == 0 then
-    report.question, report['end'] = lease.question, now()
-    set_json(work, key .. ':report', report)
-    if report.outcome == 'done' then
-      redis.call('HSET', work, key .. ':value', value)
-      redis.call('HDEL', work, key .. ':task')
+  local work, time = WORK(lease.job), now()
+  for at, report in ipairs(is_active(lease.job) and trip.reports or {}) do
+    local key = lease.keys[at]
+    if redis.call('HEXISTS', work, key .. ':value') == 0 then
+      report.question, report['end'] = lease.question, time - (trip.seconds - report['end'])
+      set_json(work, key .. ':report', report)
+      if report.outcome == 'done' then redis.call('HSET', work, key .. ':value', values[at]) end
     end
   end
-  lease.seconds, lease.bytes_in, lease.bytes_out = report.seconds, report.bytes_in, report.bytes_out
-  close(lease, report.outcome)
+  lease.seconds, lease.bytes_in, lease.bytes_out = trip.seconds, trip.bytes_in, trip.bytes_out
+  lease.tasks = trip.reports and math.max(1, #trip.reports) or lease.tasks
+  close(lease, trip.outcome)
 end
 
 -- A worker signs off. Its tasks go back to the scheduler, and are not blamed for it.

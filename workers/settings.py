@@ -16,6 +16,8 @@ PROTOCOL = f"2/{__version__}"
 TASK_NAME = "densess.run"
 DEFAULT_PORT = 6379
 BEAT_SECONDS = 0.5  # How soon a dead pool process or a new leader is noticed. Each beat is a write.
+TRIP_SECONDS = 0.25
+"""How much work a trip to a worker should carry. The trip itself then costs about 3%."""
 
 
 def redis_url(given: str | None = None) -> str:

@@ -1,5 +1,6 @@
 """The bookkeeping that both executors share."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import Any, Generic, TypeVar
 
@@ -26,6 +27,21 @@ class Progress:
     bound: int | None = None
 
 
+def added(stages: Iterable[Progress]) -> list[Progress]:
+    """The totals for each name. The last of a name gives what cannot be added."""
+    totals: dict[str, Progress] = {}
+    for stage in stages:
+        total = totals.get(stage.name) or Progress(stage.name)
+        totals[stage.name] = replace(
+            stage,
+            tasks_done=total.tasks_done + stage.tasks_done,
+            tasks_total=total.tasks_total + stage.tasks_total,
+            seconds=round(total.seconds + stage.seconds, 6),
+            found=stage.found or total.found,
+        )
+    return list(totals.values())
+
+
 class Driver(Generic[T]):
     """Steps through a flow. The executor calls `task_done`, and adds `seconds` to `stages`."""
 
@@ -34,6 +50,7 @@ class Driver(Generic[T]):
         self._value: Any = None
         self._share_per_task = 0.0
         self.finished = False
+        self.incumbent: Incumbent | None = None
         self.stages: dict[str, Progress] = {}
 
     def advance(self, reply: Any = None) -> Batch | Race | Emit | None:
@@ -52,7 +69,7 @@ class Driver(Generic[T]):
                 self._stage(step.stage).share = step.share
                 gain = step.after_step - (step.share or 0) if step.after_step else 0.0
             elif isinstance(step, Incumbent):
-                stage = self._stage(step.stage)
+                stage, self.incumbent = self._stage(step.stage), step
                 stage.best, stage.bound = step.best, step.bound
             elif isinstance(step, Fallback):
                 self._value = step.value

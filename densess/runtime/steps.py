@@ -149,8 +149,13 @@ def run_inline(flow: Flow[T]) -> T:
             step = flow.send(reply)
         except StopIteration as end:
             return end.value
-        reply = None
-        if isinstance(step, Batch):
-            reply = [task.run() for task in step.tasks]
-        elif isinstance(step, Race):
-            reply = next((value for value in map(Task.run, step.tasks) if value is not None), None)
+        reply = run_here(step)
+
+
+def run_here(step: Step) -> Any:
+    """The reply to a step, with its tasks run one after another in this thread."""
+    if isinstance(step, Batch):
+        return [task.run() for task in step.tasks]
+    if isinstance(step, Race):
+        return next((value for value in map(Task.run, step.tasks) if value is not None), None)
+    return None

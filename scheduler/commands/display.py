@@ -50,6 +50,44 @@ def outcome(status: Record) -> str:
     return "".join(f"{answer['status']}: {answer['reason']}" for answer in status["answers"])
 
 
+def duration(seconds: float | None) -> str:
+    if seconds is None:
+        return ""
+    if seconds < 0.9995:
+        return f"{1000 * seconds:.{3 if seconds >= 0.001 else 1}g} ms"
+    if seconds < 120:
+        return f"{seconds:.3g} s"
+    for length, unit in ((86400, "days"), (3600, "h")):
+        if seconds >= 2 * length:
+            return f"{seconds / length:.0f} {unit}"
+    return f"{seconds / 60:.0f} min"
+
+
+def findings(stage: Record, status: Record) -> str:
+    """What a stage has found, after how far it has come if the job is still running."""
+    share = None if status["ended"] else stage["share"]
+    searched = "" if share is None else f"{math.floor(1000 * share) / 10}% searched"
+    return "; ".join(filter(None, (searched, stage["found"])))
+
+
+def closing_in(status: Record) -> str:
+    """An unfinished optimisation's best value and bound, in a line. Otherwise empty."""
+    if not (objective := status["objective"]) or status["answers"]:
+        return ""
+    known = [f"{word} {objective[word]}" for word in ("best", "bound") if objective[word]]
+    return f"{objective['name'] or 'objective'}: {', '.join(known)}" if known else ""
+
+
+def effort(status: Record) -> str:
+    """The work, the critical path and the time left, in a line. Empty before any task has ended."""
+    work, path, left = status["work_seconds"], status["path_seconds"], status["seconds_left"]
+    if not path:
+        return ""
+    text = f"work {duration(work)}, critical path {duration(path)}: "
+    text += f"it could keep {work / path:,.1f} workers busy"
+    return text if left is None else f"{text}; about {duration(max(left, 1))} left"
+
+
 def follow(job: Job, monitor: Monitor, stream: TextIO) -> Record:
     """Show the stages on `stream` until the job ends. Returns its last status."""
     problems: list[str] = []
@@ -83,16 +121,18 @@ def _lines(stream: TextIO) -> Iterator[Callable[[Record], None]]:
             count = f", {outcome(status)}" if many else ""
             line(f"job {status['id']}", status["state"] + count, not many)
         for stage in status["stages"]:
-            done, total = stage["tasks_done"], stage["tasks_total"]
-            complete = done == total and not many
-            line(stage["name"], f"{done}/{total} {stage['found']}", ended or complete)
+            line(stage["name"], f"{stage['tasks_done']} done  {findings(stage, status)}", ended)
+        if text := closing_in(status):
+            name, colon, values = text.rpartition(": ")
+            line(name + colon.strip(), values, ended)
+        line("work", effort(status).removeprefix("work "), ended)
 
     yield show
 
 
 @contextmanager
 def _bars(stream: TextIO) -> Iterator[Callable[[Record], None]]:
-    from rich.console import Console
+    from rich.console import Console, Group
     from rich.live import Live
     from rich.progress_bar import ProgressBar
     from rich.table import Column, Table
@@ -100,14 +140,17 @@ def _bars(stream: TextIO) -> Iterator[Callable[[Record], None]]:
 
     def show(status: Record) -> None:
         grid = Table.grid("", "", "", Column(ratio=1, no_wrap=True), padding=(0, 1), expand=True)
-        rows = [(f"job {status['id']}", status["answered"], status["questions"], status["state"])]
-        rows += [
-            (s["name"], s["tasks_done"], s["tasks_total"], s["found"]) for s in status["stages"]
-        ]
-        for name, done, total, found in rows:
-            bar = ProgressBar(total, done, width=20)
-            grid.add_row(Text(printable(name)), bar, f"{done}/{total}", Text(printable(found)))
-        live.update(grid, refresh=True)
+        share = status["answered"] / status["questions"] if status["questions"] > 1 else None
+        answered = "" if share is None else outcome(status)
+        rows = [(f"job {status['id']}", share, status["state"], answered)]
+        for stage in status["stages"]:
+            share = stage["share"] if status["ended"] is None else None
+            rows += [(stage["name"], share, f"{stage['tasks_done']} done", findings(stage, status))]
+        for name, share, state, found in rows:
+            bar = "" if share is None else ProgressBar(1, share, width=20)
+            grid.add_row(Text(printable(name)), state, bar, Text(printable(found)))
+        below = (Text(printable(text)) for text in (closing_in(status), effort(status)) if text)
+        live.update(Group(grid, *below), refresh=True)
 
     with Live(console=Console(file=stream), redirect_stdout=stream is sys.stdout) as live:
         yield show

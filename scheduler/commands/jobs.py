@@ -1,5 +1,6 @@
 """The commands that show and end jobs, and the one that lists workers."""
 
+import math
 import sys
 import time
 from typing import Any
@@ -10,10 +11,20 @@ from densess.cli.messages import printable, say
 from densess.cli.options import output_options
 from densess.errors import InputError, TimeLimit
 from densess.jobs import KINDS, named
-from scheduler.commands.display import follow, outcome, print_json, print_table, warn_of_problems
+from scheduler.commands.display import (
+    closing_in,
+    effort,
+    findings,
+    follow,
+    outcome,
+    print_json,
+    print_table,
+    warn_of_problems,
+)
 from scheduler.commands.options import json_option, redis_option
 from scheduler.handle import Job, raise_unless_done
 from scheduler.monitor import Monitor, Record
+from workers.connection import require
 
 _job_argument = click.argument("job")
 _CELL_WIDTH = 60  # A reason can run to several lines, and a row of `jobs` should not.
@@ -36,11 +47,13 @@ def status(job: str, as_json: bool, url: str) -> None:
     else:
         click.echo(_headline(found))
         rows = [
-            (s["name"], f"{s['tasks_done']}/{s['tasks_total']}", f"{s['seconds']:.2f}", s["found"])
+            (s["name"], s["tasks_done"], f"{s['seconds']:.2f}", findings(s, found))
             for s in found["stages"]
         ]
         if rows:
             print_table(("STAGE", "TASKS", "SECONDS", "FOUND"), rows)
+        for text in filter(None, (closing_in(found), effort(found))):
+            click.echo(printable(text))
     if found["ended"] is None:
         warn_of_problems(monitor)
 
@@ -50,6 +63,7 @@ def status(job: str, as_json: bool, url: str) -> None:
 @redis_option
 def watch(job: str, url: str) -> None:
     """Follow JOB until it ends. Ctrl-C stops watching, not the job."""
+    require(url, loading_seconds=math.inf)
     monitor = Monitor(url)
     monitor.job(job)
     last = follow(Job(url, job), monitor, sys.stdout)
@@ -63,7 +77,11 @@ def watch(job: str, url: str) -> None:
 @output_options
 @redis_option
 def result(job: str, wait: bool, url: str, **options: Any) -> None:
-    """Print or save the answer of JOB, as `densess solve` would."""
+    """Print or save the answer of JOB, as `densess solve` would.
+
+    Of a failed or cancelled job, it gives the answers that were finished, and then the error.
+    """
+    require(url, loading_seconds=math.inf if wait else 0)
     monitor = Monitor(url)
     if (found := monitor.job(job))["ended"] is None:
         if not wait:
@@ -75,15 +93,24 @@ def result(job: str, wait: bool, url: str, **options: Any) -> None:
 
 def report_job(job: Job, options: dict[str, Any]) -> int:
     """Report a job that has ended. Returns the exit status."""
-    answers, asked = job._answers(), job._submission()
+    status, answers = job._answers()
+    if not answers:
+        raise_unless_done(status)
+    asked = job._submission()
+    if options["selection"] and not asked.context.get("files"):
+        raise InputError("--selection: the job came from Python, so no file has its rows")
     if asked.kind != "answer":
         return named(KINDS[asked.kind].report)(answers[0], asked.context, options)
     from densess.cli.report import report
 
-    if options["selection"] and not asked.context.get("files"):
-        raise InputError("--selection: the job came from Python, so no file has its rows")
-    problems = list(map(asked.problem, range(asked.count)))
-    return report(answers, problems, asked.report_context, options)
+    context = asked.report_context
+    if len(answers) < asked.count:
+        say(f"{len(answers):,} of {asked.count:,} targets were answered")
+        questions = [context["questions"][number] for number in answers]
+        context = context | {"questions": questions, "numbers": list(answers)}
+    exit_status = report([*answers.values()], [*map(asked.problem, answers)], context, options)
+    raise_unless_done(status)
+    return exit_status
 
 
 @click.command()

@@ -7,6 +7,7 @@ import signal
 import socket
 import sys
 import time
+from importlib import import_module
 from pathlib import Path
 
 import click
@@ -71,6 +72,7 @@ def scheduler(url: str) -> None:
 def worker(url: str, concurrency: int, shared_root: Path | None, cache_mb: int) -> None:
     """Run a worker. The first SIGTERM or Ctrl-C lets its tasks end; the second hands them back."""
     _prepare_process()
+    import_module("scheduler.service.targets")  # Its task runs the flows that jobs name.
     from workers.service.main import serve
 
     sys.exit(serve(url, concurrency, shared_root, cache_mb << 20))
@@ -97,15 +99,26 @@ def worker(url: str, concurrency: int, shared_root: Path | None, cache_mb: int) 
     help="Where the embedded Redis keeps jobs. [default: ~/.local/state/densess/PORT]",
 )
 @click.option(
+    "--server",
+    metavar="PATH",
+    help="The program to embed. [default: the one that the data folder remembers, or else "
+    "valkey-server or redis-server]",
+)
+@click.option(
     "--redis",
     "url",
     metavar="URL",
-    help="Use this Redis and embed none. [default: $DENSESS_REDIS_URL, unless --port or "
-    "--data-dir is given]",
+    help="Use this Redis and embed none. [default: $DENSESS_REDIS_URL, unless --port, "
+    "--data-dir or --server is given]",
 )
 @_shared_root_option
 def cluster(
-    workers: int, port: int | None, data_dir: Path | None, url: str | None, shared_root: Path | None
+    workers: int,
+    port: int | None,
+    data_dir: Path | None,
+    server: str | None,
+    url: str | None,
+    shared_root: Path | None,
 ) -> None:
     """Run Redis, a scheduler and workers on this machine, until Ctrl-C.
 
@@ -119,9 +132,10 @@ def cluster(
     _prepare_process()
     from scheduler.embedded import Cluster, free_port
 
-    if url and (port is not None or data_dir):
-        raise InputError("--port and --data-dir are for the embedded server; drop them or --redis")
-    if not url and port is None and not data_dir:
+    embedded = port is not None or data_dir or server
+    if url and embedded:
+        raise InputError("--port, --data-dir and --server embed a server; drop them or --redis")
+    if not url and not embedded:
         url = os.environ.get("DENSESS_REDIS_URL")
 
     def stop(status: int) -> None:
@@ -139,7 +153,7 @@ def cluster(
         else:
             port = free_port(DEFAULT_PORT if port is None else port)
             state = Path(os.environ.get("XDG_STATE_HOME") or Path.home() / ".local" / "state")
-            running.embed(data_dir := data_dir or state / "densess" / str(port), port)
+            running.embed(data_dir := data_dir or state / "densess" / str(port), port, server)
             log.info("Redis keeps its data in %s", data_dir)
         running.start_services(
             workers, options=["--shared-root", str(shared_root)] if shared_root else []
@@ -166,7 +180,14 @@ def cluster(
     metavar="ADDRESS",
     help="Where to listen. The page has no login. [default: 127.0.0.1]",
 )
-def dashboard(url: str, port: int, host: str) -> None:
+@click.option(
+    "--allowed-host",
+    "allowed",
+    multiple=True,
+    metavar="NAME",
+    help="Answer only to this name and to loopback, wherever it listens. May be repeated.",
+)
+def dashboard(url: str, port: int, host: str, allowed: tuple[str, ...]) -> None:
     """Serve a read-only page of the jobs, a JSON API and /metrics, until Ctrl-C.
 
     Prints the page's address once it is listening.
@@ -181,7 +202,8 @@ def dashboard(url: str, port: int, host: str) -> None:
         local = ipaddress.ip_address(bound).is_loopback
         if not local:
             say(f"warning: anyone who can reach {host} can read the jobs' labels and answers")
-        server = create_server(create_app(Monitor(url), local), sockets=[listener], ident="densess")
+        app = create_app(Monitor(url), allowed if local or allowed else None)
+        server = create_server(app, sockets=[listener], ident="densess")
         logging.getLogger("waitress.queue").setLevel(logging.ERROR)
         on_signals(os._exit)  # Waitress would swallow SystemExit, and the page has nothing to save.
         click.echo(f"http://[{bound}]:{port}/" if ":" in bound else f"http://{bound}:{port}/")

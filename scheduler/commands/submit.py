@@ -14,7 +14,7 @@ from densess.options import CONDITIONS
 from scheduler.commands.display import follow, warn, warn_of_problems
 from scheduler.commands.jobs import report_job
 from scheduler.commands.options import redis_option
-from scheduler.handle import Job
+from scheduler.handle import Job, raise_unless_done
 from scheduler.monitor import Monitor
 from workers.connection import require
 
@@ -36,8 +36,13 @@ _NOT_FOR_REGIONS = (
 @click.option("--shared", is_flag=True, help="Let the workers read the files from shared storage.")
 @click.option("--region", is_flag=True, help="Certify a region, as `densess region` does.")
 @click.option("--label", metavar="TEXT", help="A name for the job in lists. [default: the files]")
+@click.option(
+    "--priority", default=0, metavar="N", help="A higher number gets workers first. [default: 0]"
+)
 @redis_option
-def submit(url: str, wait: bool, region: bool, label: str | None, **options: Any) -> None:
+def submit(
+    url: str, wait: bool, region: bool, label: str | None, priority: int, **options: Any
+) -> None:
     """Send a question to the cluster. Without --wait, print the job's id.
 
     Once the id is shown, the job is on disk, and ends in a result or a stated failure.
@@ -54,7 +59,7 @@ def submit(url: str, wait: bool, region: bool, label: str | None, **options: Any
     from scheduler.intake import accept
 
     names = ", ".join(Path(name).name for name in options["files"])
-    job = Job(url, accept(url, asked, names if label is None else label, warn))
+    job = Job(url, accept(url, asked, names if label is None else label, warn, priority))
     if not wait:
         click.echo(job.id)
         warn_of_problems(Monitor(url))
@@ -78,7 +83,9 @@ def run_remotely(
     label = ", ".join(Path(name).name for name in context.get("files", ()))
     job = Job(url, accept(url, Submission(kind, table, (), goal, time_limit, context), label, warn))
     _follow(job, url)
-    return job._answers()[0]
+    status, answers = job._answers()
+    raise_unless_done(status)
+    return answers[0]
 
 
 def _follow(job: Job, url: str) -> None:

@@ -14,14 +14,18 @@ _GAP_SECONDS = 3.0
 
 
 class Fleet:
-    """A silent worker gets no tasks after a third of its lease, and is evicted after all of it."""
+    """A silent worker gets no tasks after a third of its lease, and is evicted after all of it.
+
+    `roots` are the shared roots of all workers that this cluster has ever had.
+    """
 
     def __init__(self, store: Store) -> None:
         self.leases: dict[str, Record] = {}
+        self.registered: dict[str, Record] = {}
+        self.roots: set[str] = set()
         self._store = store
         self._usable: list[Record] = []
         self._misses: Counter[str] = Counter()
-        self._known: set[str] = set()
         self._reviewed = self._since = 0.0
 
     @property
@@ -30,8 +34,7 @@ class Fleet:
 
     def workers(self) -> list[Worker]:
         workers = {
-            w["id"]: Worker(w["id"], w["concurrency"], w["root"], self._misses[w["id"]])
-            for w in self._usable
+            w["id"]: Worker(w["id"], w["concurrency"], self._misses[w["id"]]) for w in self._usable
         }
         for lease in self.leases.values():
             if worker := workers.get(lease["worker"]):
@@ -51,11 +54,11 @@ class Fleet:
                 log.warning("worker %s has been silent for %.0f s; removing it", name, silence)
                 self._store.evict(name)
             elif worker["protocol"] != PROTOCOL:
-                if name not in self._known:
+                if name not in self.registered:
                     log.warning("worker %s has format version %s", name, worker["protocol"])
             elif silence < patience and not worker["draining"]:
                 self._usable.append(worker)
-        self._known = set(snapshot.workers)
+        self.registered, self.roots = snapshot.workers, snapshot.roots
         for lease in snapshot.leases.values():
             worker = snapshot.workers[lease["worker"]]
             waited = snapshot.now - lease["sent"] > worker["lease_seconds"] / 3

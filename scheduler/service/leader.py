@@ -15,29 +15,37 @@ from functools import partial
 
 from redis.exceptions import RedisError
 
-from densess.errors import DensessError
+from densess.errors import DensessError, InputError
+from scheduler.records import sees
 from scheduler.service.fleet import Fleet
-from scheduler.service.placement import Demand, Worker, choose
-from scheduler.service.plan import Plan, Stages
+from scheduler.service.placement import Demand, Locality, Worker, free_workers
+from scheduler.service.plan import Plan
 from scheduler.service.store import Record, Store
 from workers.connection import log
+from workers.settings import PROTOCOL, lease_seconds
 
 _REVIEW_SECONDS = 0.25  # How stale a status may be. `watch` redraws as often.
 _MAX_LANES = 256  # Questions of one job under way at once. Each keeps its flow in memory.
+_MAX_UNABLE = 16  # When so many workers cannot read a file, the fault is the file's.
 
 
 @dataclass
 class _Open:
+    """`able` lists the workers that may read its shared files, `tried` those that it has had."""
+
     plan: Plan
-    files: list[str]
     arrival: float
-    saved: Stages = field(default_factory=list)
+    saved: Record = field(default_factory=dict)
+    able: set[str] | None = None
+    tried: set[str] = field(default_factory=set)
+    last_able: float = field(default_factory=time.monotonic)
 
 
 class Leader:
     def __init__(self, store: Store) -> None:
         self._store = store
         self._fleet = Fleet(store)
+        self._locality = Locality()
         self._jobs: dict[str, _Open] = {}
         self._touched: set[str] = set()
         self._virtual_time = 0.0
@@ -61,7 +69,7 @@ class Leader:
 
     def _lease_ended(self, lease: Record) -> None:
         if job := self._jobs.get(lease["job"]):
-            job.plan.lease_ended(lease["key"])
+            job.plan.lease_ended(lease["keys"])
             self._touched.add(lease["job"])
 
     def _review(self) -> None:
@@ -71,13 +79,16 @@ class Leader:
         self._update_jobs()
         for lease, start, end in self._fleet.overdue(snapshot):
             if job := self._jobs.get(lease["job"]):
-                job.plan.overran(lease["question"], lease["key"], start, end)
+                for key in lease["keys"][:1]:
+                    job.plan.overran(lease["question"], key, start, end)
                 self._touched.add(lease["job"])
         if self._fleet.slots > slots:
             self._touched.update(self._jobs)
         for name, job in self._jobs.items():
             if job.plan.replays:
                 self._save(name, job)
+            if job.plan.files:
+                self._touched.add(name)
         self._next_review = time.monotonic() + _REVIEW_SECONDS
 
     def _update_jobs(self) -> None:
@@ -86,30 +97,59 @@ class Leader:
             del self._jobs[name]
         for name in [name for name in active if name not in self._jobs]:
             with self._failing(name):
-                plan, files = self._store.open(name)
-                plan.in_flight = {x["key"] for x in self._fleet.leases.values() if x["job"] == name}
-                self._jobs[name] = _Open(plan, files, self._virtual_time)
+                plan = self._store.open(name)
+                plan.in_flight = {key for lease in self._leases(name) for key in lease["keys"]}
+                plan.trips = len(self._leases(name))
+                self._jobs[name] = _Open(plan, self._virtual_time)
                 self._touched.add(name)
+
+    def _leases(self, name: str) -> list[Record]:
+        return [lease for lease in self._fleet.leases.values() if lease["job"] == name]
 
     def _advance(self, name: str) -> None:
         job = self._jobs[name]
         plan, lanes = job.plan, min(max(1, self._fleet.slots), _MAX_LANES)
-        for number, value in plan.advance(lanes, partial(self._store.look_up, name)):
-            self._store.answer(name, number, value, plan.settled)
+        for answers in plan.advance(lanes, partial(self._store.look_up, name)):
+            self._store.answer(name, answers, plan)
         if plan.finished:
             self._save(name, self._jobs.pop(name), "done")
             log.info("job %s is done", name)
-        elif unwanted := {key for key in plan.in_flight if not plan.needs(key)}:
-            for lease in self._fleet.leases.values():
-                if lease["job"] == name and lease["key"] in unwanted and "stop" not in lease:
-                    lease["stop"] = True
-                    self._store.withdraw(lease, even_if_started=True)
+            return
+        for lease in self._leases(name):
+            if "stop" not in lease and not any(map(plan.needs, lease["keys"])):
+                lease["stop"] = True
+                self._store.withdraw(lease, even_if_started=True)
+        if plan.files:
+            self._find_readers(job)
+
+    def _find_readers(self, job: _Open) -> None:
+        """Note the workers that may read the job's shared files. Raise if none can be expected.
+
+        A worker that had the files under its root is waited for without end. Otherwise the wait is
+        one lease, in which a worker can start or restart.
+        """
+        plan, workers = job.plan, self._fleet.registered.values()
+        roots = {root for root in self._fleet.roots if sees(root, plan.files)}
+        job.able = {w["id"] for w in workers if w["root"] in roots and w["protocol"] == PROTOCOL}
+        job.able -= plan.unable.keys()
+        if job.able or not workers:
+            job.last_able = time.monotonic()
+        waited = time.monotonic() - job.last_able > lease_seconds()
+        all_failed = not job.able and job.tried and job.tried <= plan.unable.keys()
+        if plan.unable and (waited or all_failed or len(plan.unable) >= _MAX_UNABLE):
+            error = next(iter(plan.unable.values()))["error"]
+            hosts = sorted({r["host"] for r in plan.unable.values() if r["error"] == error})
+            raise InputError(f"{error} (on {', '.join(hosts)})")
+        if waited and not roots:
+            raise InputError(
+                f"{plan.files[0]}: lies outside the worker's --shared-root on "
+                f"{', '.join(sorted({w['host'] for w in workers}))}; start one whose root holds it"
+            )
 
     def _save(self, name: str, job: _Open, state: str = "", **fields: object) -> None:
-        if (stages := job.plan.stages()) != job.saved or state:
-            job.saved = stages
-            seconds = round(sum(stage["seconds"] for stage in stages), 6)
-            self._store.update(name, state, stages=stages, seconds=seconds, **fields)
+        if (status := job.plan.status(self._fleet.slots)) != job.saved or state:
+            job.saved = status
+            self._store.update(name, state, **status, **fields)
 
     @contextmanager
     def _failing(self, name: str) -> Iterator[None]:
@@ -135,31 +175,43 @@ class Leader:
         plan = job.plan
         if not (ready := plan.ready()):
             return None
-        virtual_time, suspect = job.arrival + plan.served, ready[1] in plan.deaths
-        return Demand(len(plan.in_flight), virtual_time, name, plan.served, suspect, job.files)
+        order = -plan.priority, plan.trips, job.arrival + plan.served
+        return Demand(*order, name, plan.served, ready[1] in plan.deaths, job.able)
 
     def _dispatch(self) -> None:
         demands = sorted(filter(None, map(self._demand, self._jobs)))
         workers = self._fleet.workers() if demands else []
         while demands and not all(worker.full for worker in workers):
             demand = heapq.heappop(demands)
-            if choice := choose(demand, workers):
-                self._send(demand, *choice)
+            free, spare = free_workers(demand, workers)
+            if free:
+                self._send(demand, {worker.id: worker for worker in free}, spare)
                 if following := self._demand(demand.job):
                     heapq.heappush(demands, following)
 
-    def _send(self, demand: Demand, worker: Worker, spare: bool) -> None:
-        plan = self._jobs[demand.job].plan
-        description, task = plan.take()
+    def _send(self, demand: Demand, free: dict[str, Worker], spare: bool) -> None:
+        job = self._jobs[demand.job]
+        plan = job.plan
+        if not (ready := plan.ready()):
+            return
+        replay = ready[0]
+        worker, keys = self._locality.trip(
+            lambda: ((key, replay.needs[key].partition) for key in plan.candidates(replay)),
+            plan.trip_size(replay, self._fleet.slots),
+            list(free),
+            self._fleet.registered if job.able is None else job.able,
+        )
+        description, tasks = plan.take(replay, keys)
         lease: Record = description | {
             "ticket": secrets.token_hex(12),
             "job": demand.job,
-            "worker": worker.id,
+            "worker": worker,
             "spare": spare,
             "suspect": demand.suspect,
         }
         self._fleet.leases[lease["ticket"]] = lease
-        self._store.send(lease, task)
-        worker.take(spare, demand.suspect)
+        self._store.send(lease, tasks)
+        free[worker].take(spare, demand.suspect)
+        job.tried.add(worker)
         if not demand.running:
             self._virtual_time = max(self._virtual_time, demand.virtual_time)

@@ -1,17 +1,20 @@
-"""Decides which job goes next, and to which worker. It does no I/O.
+"""Decides which job goes next, to which worker, and with which tasks. It does no I/O.
 
-A worker is sent no more tasks than it can start, so no queue forms that a later job would have to
-wait in. A free slot goes to the job with the fewest tasks running and, among those, the least
-virtual time, as in fair queueing: its task seconds, counted from the virtual time of its arrival.
+A worker is sent no more trips than it can start, so no queue forms that a later job would have to
+wait in. A free slot goes to the job of highest priority, then to that with the fewest trips under
+way, then to the least virtual time, as in fair queueing: a job's task seconds, counted from the
+virtual time of its arrival.
 
 A small job also need not wait for a long task to end, because each worker has one spare process for
 jobs that have had little time and have nothing running.
 """
 
-from collections.abc import Iterable, Sequence
+from collections import OrderedDict
+from collections.abc import Callable, Collection, Hashable, Iterable, Iterator
 from dataclasses import dataclass, field
-from pathlib import PurePath
+from itertools import islice
 
+_PARTITIONS_KEPT = 100_000  # Some terabytes of tables, in 20 MB of the scheduler's memory.
 SMALL_JOB_SECONDS = 3.0  # About as long as someone waits at a prompt.
 
 
@@ -21,7 +24,6 @@ class Worker:
 
     id: str
     concurrency: int
-    root: str | None = None
     misses: int = 0
     running: int = 0
     spare_taken: bool = False
@@ -31,9 +33,6 @@ class Worker:
     def full(self) -> bool:
         return self.spare_taken and self.running >= self.concurrency
 
-    def sees(self, files: Sequence[str]) -> bool:
-        return all(self.root and PurePath(name).is_relative_to(self.root) for name in files)
-
     def take(self, spare: bool, suspect: bool) -> None:
         self.running += not spare
         self.spare_taken |= spare
@@ -42,36 +41,65 @@ class Worker:
 
 @dataclass(frozen=True, order=True)
 class Demand:
-    """A job with a task to send, the most deserving first. A `suspect` has lost a process."""
+    """A job with a task to send, the most deserving first.
 
+    `rank` is its priority, negated. A `suspect` task has lost a process. `able` lists the workers
+    that can read the job's shared files, if it has any.
+    """
+
+    rank: int
     running: int
     virtual_time: float
     job: str
     served: float = 0.0
     suspect: bool = False
-    files: Sequence[str] = field(default=(), compare=False)
+    able: Collection[str] | None = field(default=None, compare=False)
 
 
-def choose(demand: Demand, workers: Iterable[Worker]) -> tuple[Worker, bool] | None:
-    """The worker for a job's next task, and whether it gets the spare process.
+def free_workers(demand: Demand, workers: Iterable[Worker]) -> tuple[list[Worker], bool]:
+    """Those that could start a trip of the job, the best first, and whether on the spare process.
 
-    Two suspects never share a worker, so that one cannot take the blame for the other. If no worker
-    sees the job's shared files, any will do: it will fail the job with the reason.
+    Two suspects never share a worker, so that one cannot take the blame for the other.
     """
-    workers = list(workers)
-    if demand.files:
-        workers = (
-            [worker for worker in workers if worker.sees(demand.files)]
-            or [worker for worker in workers if worker.root]
-            or workers
-        )
-    if demand.suspect:
-        workers = [worker for worker in workers if not worker.has_suspect]
-    if free := [worker for worker in workers if worker.running < worker.concurrency]:
-        return min(
-            free, key=lambda worker: (worker.misses, worker.running / worker.concurrency)
-        ), False
+    workers = [w for w in workers if demand.able is None or w.id in demand.able]
+    workers = [w for w in workers if not (demand.suspect and w.has_suspect)]
+    workers.sort(key=lambda w: (w.misses, w.running / w.concurrency))
+    if free := [w for w in workers if w.running < w.concurrency]:
+        return [w for w in free if w.misses == free[0].misses], False
     small = not demand.running and demand.served < SMALL_JOB_SECONDS
-    if small and (free := [worker for worker in workers if not worker.spare_taken]):
-        return min(free, key=lambda worker: worker.misses), True
-    return None
+    return [w for w in workers if small and not w.spare_taken], True
+
+
+class Locality:
+    """Which worker had each partition last. It is only a hint: any worker can fetch or parse it."""
+
+    def __init__(self) -> None:
+        self._holders: OrderedDict[Hashable, str] = OrderedDict()
+
+    def trip(
+        self,
+        tasks: Callable[[], Iterator[tuple[str, Hashable]]],
+        size: int,
+        free: list[str],
+        present: Collection[str],
+    ) -> tuple[str, list[str]]:
+        """A free worker, and up to `size` of `tasks`, which are keys with their partitions.
+
+        A worker gets tasks whose partitions it holds, or nobody does. Sooner than idle, it takes
+        one partition from a busy worker.
+        """
+
+        def holder(partition: Hashable) -> str | None:
+            return worker if (worker := self._holders.get(partition)) in present else None
+
+        wanted = {None, *free}
+        first = next((p for _, p in tasks() if holder(p) in wanted), next(tasks())[1])
+        worker = held if (held := holder(first)) in free and held else free[0]
+        own = ((key, p) for key, p in tasks() if p == first or holder(p) in (None, worker))
+        taken = dict(islice(own, size))
+        for partition in filter(None, taken.values()):
+            self._holders[partition] = worker
+            self._holders.move_to_end(partition)
+        while len(self._holders) > _PARTITIONS_KEPT:
+            self._holders.popitem(last=False)
+        return worker, list(taken)

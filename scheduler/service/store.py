@@ -7,17 +7,19 @@ Redis, so one that has been replaced changes nothing.
 import json
 from base64 import b64encode
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass, replace
 from functools import partial
+from itertools import chain
 from typing import Any
 
 import msgpack
 
 from densess.errors import InternalError
+from densess.runtime.driver import Progress
 from scheduler import records
 from scheduler.monitor import Record
-from scheduler.service.plan import Plan, Stages, Stored
-from scheduler.submission import decode_stored, summary
+from scheduler.service.plan import Plan, Stored, Totals
+from scheduler.submission import Submission, decode_stored, summary
 from workers import codec, keys
 from workers.blobs import Writer, storable
 from workers.connection import ask
@@ -33,6 +35,7 @@ class Snapshot:
     now: float
     workers: dict[str, Record]
     leases: dict[str, Record]
+    roots: set[str]
 
 
 class Store:
@@ -55,29 +58,42 @@ class Store:
         return [event.decode() for event in [*(first or ())[1:], *(rest or ())]]
 
     def snapshot(self) -> Snapshot:
-        (seconds, microseconds), texts = self._ask(("TIME",), ("HVALS", keys.WORKERS))
+        (seconds, microseconds), texts, roots = self._ask(
+            ("TIME",), ("HVALS", keys.WORKERS), ("SMEMBERS", keys.ROOTS)
+        )
         workers = {worker["id"]: worker for worker in map(json.loads, texts)}
         held = self._ask(*(("HVALS", keys.LEASES.format(worker)) for worker in workers))
-        leases = (json.loads(text) for texts in held for text in texts)
-        return Snapshot(seconds + microseconds / 1e6, workers, {x["ticket"]: x for x in leases})
+        # A lease of protocol 1 lists no keys, and has none that this release would need.
+        leases = ({"keys": []} | json.loads(text) for texts in held for text in texts)
+        now, known = seconds + microseconds / 1e6, {root.decode() for root in roots}
+        return Snapshot(now, workers, {x["ticket"]: x for x in leases}, known)
 
     def active(self) -> list[str]:
         return [job.decode() for job in self._ask(("ZRANGE", keys.ACTIVE, 0, -1))[0]]
 
-    def open(self, job: str) -> tuple[Plan, list[str]]:
-        """A job's plan, not yet replayed, and its shared files."""
+    def open(self, job: str) -> Plan:
+        """A job's plan, not yet replayed."""
         fields, request, answered, settled = self._ask(
             ("HGETALL", keys.JOB.format(job)),
             ("GET", keys.REQUEST.format(job)),
             ("HKEYS", keys.ANSWERS.format(job)),
             ("HGET", keys.WORK.format(job), "settled"),
         )
-        files = records.from_fields(job, fields)["files"]
+        status = records.from_fields(job, fields)
         if request is None:
             raise InternalError("its request is missing from Redis; does it evict keys?")
         writer = Writer(partial(keys.change, self._pipeline, "keep", job))
-        stages = json.loads(settled or "[]")
-        return Plan(decode_stored(request), map(int, answered), stages, writer.encode), files
+        totals = json.loads(settled or "[]")
+        if isinstance(totals, list):  # Format 1 kept only the stages.
+            totals = {"stages": totals}
+        totals = Totals(**totals | {"stages": [Progress(**stage) for stage in totals["stages"]]})
+
+        def restate(asked: Submission, totals: Totals) -> None:
+            size = records.to_fields(rows=len(asked.table), columns=asked.table.columns)
+            self._change("restate", job, writer.encode(asked), _to_json(totals), *size)
+
+        asked = decode_stored(request)
+        return Plan(asked, status, map(int, answered), totals, writer.encode, restate)
 
     def look_up(self, job: str, tasks: Iterable[str]) -> dict[str, Stored]:
         if not (tasks := list(tasks)):
@@ -91,9 +107,9 @@ class Store:
             )
         }
 
-    def send(self, lease: Record, task: bytes) -> None:
+    def send(self, lease: Record, tasks: bytes) -> None:
         text = message(lease["worker"], lease["job"], lease["key"], lease["ticket"])
-        self._change("send", json.dumps(lease), task, text)
+        self._change("send", json.dumps(lease), tasks, text)
 
     def withdraw(self, lease: Record, even_if_started: bool = False) -> None:
         self._change("withdraw", lease["worker"], lease["ticket"], int(even_if_started))
@@ -101,13 +117,19 @@ class Store:
     def evict(self, worker: str) -> None:
         self._change("evict", worker)
 
-    def answer(self, job: str, number: int, value: Any, settled: Stages) -> None:
-        texts = json.dumps(summary(number, value)), json.dumps(settled)
-        self._change("answer", job, number, storable(codec.encode(value)), *texts)
+    def answer(self, job: str, answers: list[tuple[int, Any]], plan: Plan) -> None:
+        about = partial(summary, plan.asked.kind)
+        rows = ((n, storable(codec.encode(v)), json.dumps(about(n, v))) for n, v in answers)
+        self._change("answer", job, _to_json(plan.settled), *chain.from_iterable(rows))
 
     def update(self, job: str, state: str = "", **fields: Any) -> None:
         """A `state` ends the job."""
         self._change("update", job, state, *records.to_fields(**fields))
+
+
+def _to_json(totals: Totals) -> str:
+    stages = [replace(stage, share=None, best=None, bound=None) for stage in totals.stages]
+    return json.dumps(asdict(replace(totals, stages=stages)))
 
 
 def message(worker: str, job: str, key: str, ticket: str) -> str:

@@ -6,10 +6,14 @@ with Rig(folder, workers=2) as rig:
 """
 
 import os
+import signal
 import subprocess
 import sys
 import time
+from contextlib import contextmanager
 from pathlib import Path
+from urllib.error import HTTPError
+from urllib.request import Request, urlopen
 
 import numpy as np
 
@@ -40,6 +44,24 @@ def densess(*arguments, url=None, cwd=None):
     env = os.environ | ({"DENSESS_REDIS_URL": url} if url else {})
     command = [*DENSESS, *map(str, arguments)]
     return subprocess.run(command, env=env, cwd=cwd, capture_output=True, text=True, timeout=120)
+
+
+def fetch(url, **options):
+    try:
+        with urlopen(Request(url, **options)) as reply:
+            return reply.status, reply.read().decode()
+    except HTTPError as error:
+        with error:
+            return error.code, error.read().decode()
+
+
+@contextmanager
+def frozen(member):
+    os.kill(member.pid, signal.SIGSTOP)
+    try:
+        yield
+    finally:
+        os.kill(member.pid, signal.SIGCONT)
 
 
 class Gate:
@@ -91,11 +113,11 @@ class Rig(Cluster):
     def gate(self, name):
         return Gate(self.folder / f"gate-{name}")
 
-    def script(self, *steps, time_limit=None, label=""):
+    def script(self, *steps, time_limit=None, label="", priority=0):
         """Submit steps for `toys.script`."""
         table = cut(np.zeros((1, 1), np.int64))
         asked = Submission("script", table, (), Goal(), time_limit, {"steps": steps})
-        return self.client.job(accept(self.url, asked, label, lambda risk: None))
+        return self.client.job(accept(self.url, asked, label, lambda risk: None, priority))
 
     def add_worker(self, name, *options):
         return self.add(name, "worker", "--concurrency", "1", *options)

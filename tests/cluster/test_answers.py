@@ -84,3 +84,13 @@ def test_bad_input_is_refused_before_it_becomes_a_job(rig):
     for name in ("0123456789ab", "x:work", ""):
         with pytest.raises(NoSuchJob):
             rig.client.job(name)
+
+
+def test_many_easy_targets_take_few_trips_and_get_the_local_answers(rig):
+    rows = np.random.default_rng(0).integers(0, 1000, 300) * 2
+    targets = list(range(50_000, 50_080))
+    job = rig.client.submit_many(rows, targets)
+    for pair in zip(job.results(PATIENCE), densess.solve_many(rows, targets), strict=True):
+        same(*pair)
+    assert rig.monitor.timeline(job.id)[0]["stage"] == "targets"
+    assert job.status()["stages"][-1]["tasks_done"] > 0

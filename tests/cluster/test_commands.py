@@ -38,7 +38,7 @@ def ask(rig):
 
 def test_a_job_is_submitted_watched_fetched_verified_and_deleted(rig, ask):
     (job,) = succeeded(ask("--target", "amount=15.50", "--label", "\x1b[2J[red]")).splitlines()
-    assert re.search(r"^verify (\d+)/\1 ", succeeded(rig.densess("watch", job)), re.MULTILINE)
+    assert re.search(r"^verify \d+ done", succeeded(rig.densess("watch", job)), re.MULTILINE)
     succeeded(rig.densess("result", job, "--output", "r.json", "--selection", "rows.csv"))
     assert json.loads((rig.folder / "r.json").read_text())["rows"] == [0, 3]
     assert (rig.folder / "rows.csv").read_text().split()[1:] == ["A,10.50", "D,5.00"]
@@ -85,15 +85,20 @@ def test_workers_are_listed(rig):
     assert "leading" in succeeded(rig.densess("workers"))
 
 
-def test_watch_draws_bars_on_a_terminal(rig):
-    job = rig.script(("sumset", [("echo", 1), ("echo", 2)]))
-    job.result(PATIENCE)
+def test_watch_draws_a_bar_only_where_the_share_is_known(rig):
+    gate = rig.gate("watched")
+    job = rig.script(("sumset", [("echo", 1)]), ("searched", [0.5]), ("search", [gate.call(2)]))
     ours, theirs = pty.openpty()
     env = os.environ | {"TERM": "xterm", "PYTHONUTF8": "1"}
-    subprocess.run([*DENSESS, "watch", job.id, "--redis", rig.url], stdout=theirs, env=env)
-    shown = os.read(ours, 1 << 16).decode(errors="replace")
+    with subprocess.Popen([*DENSESS, "watch", job.id, "--redis", rig.url], stdout=theirs, env=env):
+        shown = b""
+        while b"50.0% searched" not in shown:
+            shown += os.read(ours, 1 << 16)
+        gate.open()
     os.close(ours), os.close(theirs)
-    assert "━" in shown and "sumset" in shown
+    lines = shown.decode(errors="replace").splitlines()
+    assert {"━" in line for line in lines if "sumset" in line} == {False}
+    assert any("━" in line for line in lines if "searched" in line)
 
 
 def test_shared_files_stay_out_of_redis(rig):
@@ -121,12 +126,6 @@ def test_workers_parse_shared_files_and_notice_a_change(rig):
     finally:
         os.kill(rig.members["scheduler"].pid, signal.SIGCONT)
     refused(rig.densess("result", job, "--wait"), 2, "a.csv: the file has changed")
-
-
-def test_workers_read_nothing_outside_their_root(rig, ask):
-    (rig.data / "link.csv").symlink_to(rig.folder / "invoices.csv")
-    done = rig.densess("submit", "data/link.csv", "--target", "amount=5", "--shared", "--wait")
-    refused(done, 2, "outside the worker's --shared-root")
 
 
 def test_cluster_restarts_a_dead_member_and_stops_everything_on_ctrl_c(tmp_path):

@@ -2,6 +2,7 @@
 
 import os
 import signal
+import socket
 import time
 
 import pytest
@@ -9,7 +10,7 @@ import pytest
 from scheduler import JobFailed
 from scheduler.service.plan import MAX_DEATHS
 from scheduler.service.store import message
-from tests.cluster.rig import LEASE_SECONDS, PATIENCE, until
+from tests.cluster.rig import LEASE_SECONDS, PATIENCE, frozen, until
 
 
 def held_job(rig, name="held", **options):
@@ -68,11 +69,11 @@ def test_a_slow_task_is_left_alone_even_if_it_holds_the_interpreter(start):
 
 def test_a_message_that_dies_with_its_worker_is_sent_again(start):
     rig = start()
-    frozen = rig.members["worker-1"]
-    os.kill(frozen.pid, signal.SIGSTOP)
+    stopped = rig.members["worker-1"]
+    os.kill(stopped.pid, signal.SIGSTOP)
     job = rig.script(("hnf", [("echo", 7)]))
     until(lambda: rig.redis.keys("densess:worker:*:leases") or not rig.monitor.workers())
-    frozen.kill()
+    stopped.kill()
     rig.add_worker("second")
     assert job.result(PATIENCE).reason == "[7]"
 
@@ -224,3 +225,41 @@ def test_the_first_signal_drains_a_worker_and_the_second_hands_its_task_back(sta
     assert second.process.wait(PATIENCE) == 0
     assert outcomes(rig, job) == ["done", "stopped", "done"]
     assert rig.monitor.workers() == []
+
+
+def test_a_shared_job_waits_for_a_worker_that_can_read_it_and_fails_if_none_will(start):
+    rig = start(lease=2)
+    for path in (rig.data / "rows.csv", rig.folder / "outside.csv"):
+        path.write_text("amount\n3\n5\n9\n")
+
+    def submit(name):
+        done = rig.densess("submit", f"data/{name}", "--target", 12, "--shared")
+        return rig.client.job(done.stdout.strip())
+
+    rig.members["worker-1"].process.terminate()
+    rooted = rig.env.pop("DENSESS_SHARED_ROOT")
+    rig.add_worker("rootless")
+    until(lambda: [worker["root"] for worker in rig.monitor.workers()] == [None])
+    job = submit("rows.csv")
+    rig.members["redis"].kill()
+    rig.restart("redis")
+    with pytest.raises(JobFailed, match="outside the worker's --shared-root"):
+        submit("../outside.csv").result(PATIENCE)
+    assert job.status()["state"] == "queued"
+    assert any(f"job {job.id} waits for a worker" in text for text in rig.monitor.problems())
+    rig.restart("worker-1")
+    assert job.result(PATIENCE).status == "yes"
+
+    (rig.data / "other.csv").write_text("amount\n4\n8\n")
+    rig.env |= {"DENSESS_SHARED_ROOT": rooted, "TEST_UNREADABLE": "other.csv"}
+    rig.add_worker("blind")
+    rig.wait_until_ready()
+    able = rig.members["worker-1"]
+    with frozen(rig.members["scheduler"]):
+        jobs = [submit("other.csv") for _ in range(2)]  # One for each worker with a root.
+    assert [job.result(PATIENCE).status for job in jobs] == ["yes", "yes"]
+    assert "failed" in [trip["outcome"] for job in jobs for trip in rig.monitor.timeline(job.id)]
+    able.process.terminate()
+    able.process.wait(PATIENCE)
+    with pytest.raises(JobFailed, match=f"Permission denied.*on {socket.gethostname()}"):
+        submit("other.csv").result(PATIENCE)

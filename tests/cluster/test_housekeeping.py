@@ -114,3 +114,52 @@ def test_time_in_the_queue_is_free_and_a_worker_may_join_later(start):
     assert job.status()["state"] == "queued"
     rig.add_worker("late")
     assert job.result(PATIENCE).reason == "[1]"
+
+
+def test_small_tasks_share_trips(rig):
+    job = rig.script(("batch", [("echo", value) for value in range(600)]))
+    assert job.result(PATIENCE).reason == str(list(range(600)))
+    trips = rig.monitor.timeline(job.id)
+    assert sum(trip["tasks"] for trip in trips) == 600 and len(trips) < 100
+    race = rig.script(("race", [("echo", value if value > 70 else None) for value in range(99)]))
+    assert race.result(PATIENCE).reason == "71"
+
+
+def test_a_task_that_kills_a_trip_is_blamed_and_its_companions_are_not(rig):
+    calls = [("crash_on", value, 12) for value in range(16)]
+    job = rig.script(("batch", calls))
+    with pytest.raises(JobFailed, match="crash_on lost its worker"):
+        job.result(PATIENCE)
+    lost = [trip for trip in rig.monitor.timeline(job.id) if trip["outcome"] == "lost"]
+    assert {(trip["index"], trip["tasks"]) for trip in lost[1:]} == {(12, 1)}
+
+
+def test_a_job_of_higher_priority_gets_the_free_workers_first(rig):
+    hold, low, high = (rig.gate(name) for name in ("hold", "low", "high"))
+    holder = rig.script(("hnf", [hold.call(0), hold.call(1)]))
+    hold.wait(2)
+    early = rig.script(("hnf", [low.call(value) for value in range(5)]))
+    late = rig.script(("hnf", [high.call(value) for value in range(5)]), priority=3)
+    low.wait(), high.wait()  # Each on a spare process.
+    hold.open()
+    high.wait(3)
+    assert len(low.starts()) == 1 and late.status()["priority"] == 3
+    low.open(), high.open()
+    assert all(job.result(PATIENCE) for job in (holder, early, late))
+
+
+def test_status_gives_the_share_searched_the_work_the_backlog_and_the_time_left(rig):
+    gate = rig.gate("half")
+    calls = [("echo", value) for value in range(4)] + [gate.call(value) for value in range(4)]
+    job = rig.script(("incumbent", [17, 12]), ("searched", [0.0, 0.5]), ("search", calls))
+    gate.wait(2)
+    status = until(lambda: (s := job.status())["backlog_tasks"] == 2 and s)
+    assert [(s["share"], s["best"], s["bound"]) for s in status["stages"]] == [(0.25, 17, 12)]
+    assert status["seconds_left"] == pytest.approx(3 * status["seconds"], abs=0.1)
+    shown = rig.densess("status", job.id).stdout
+    assert all(text in shown for text in ("25.0% searched", "best 17, bound 12", "s left"))
+    gate.open()
+    job.result(PATIENCE)
+    status, times = job.status(), [trip["seconds"] for trip in rig.monitor.timeline(job.id)]
+    assert 0 < status["path_seconds"] <= max(times) < status["work_seconds"] <= sum(times)
+    assert (status["backlog_tasks"], status["seconds_left"]) == (0, None)

@@ -74,9 +74,11 @@ def test_submit_warns_of_a_redis_that_keeps_nothing_or_evicts(start):
 
 
 @pytest.mark.parametrize("program", [None, "redis-server"])
-def test_submit_waits_for_a_redis_that_syncs_once_a_second(start, program):
+def test_submit_waits_for_a_redis_that_syncs_once_a_second(start, program, monkeypatch):
     if program and not shutil.which(program):
         pytest.skip("redis-server is not installed")
+    if not program:
+        monkeypatch.setenv("PATH", "")  # The wheel's server has WAITAOF, which Redis 7.0 lacks.
     rig = start(workers=None, program=program, server_options=("--appendfsync", "everysec"))
     before = rig.monitor.now()
     job = rig.client.submit([1], 1)
@@ -119,7 +121,7 @@ def test_tls_and_a_password_work_and_the_password_is_never_shown(start, tmp_path
     shown = [rig.log("scheduler"), rig.log("worker-1"), wrong.stderr, unreachable.stderr]
     shown += [repr((client, job, client.workers())), *rig.members["worker-1"].command]
     assert "hunter2" not in "".join(shown)
-    with pytest.raises(RedisUnavailable, match="certificate"):
+    with pytest.raises(RedisUnavailable, match="name its authority with"):
         Monitor(rig.url.partition("?")[0]).jobs()
 
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from densess.problem.result import Result, Status
 from densess.problem.values import Blob
-from densess.runtime.steps import Batch, Fallback, Note, Race
+from densess.runtime.steps import Batch, Fallback, Incumbent, Note, Race, Searched
 from densess.runtime.tasks import Task, checkpoint, task
 from scheduler.submission import FLOWS
 
@@ -67,19 +67,33 @@ def total(blob):
     return int((blob.load() >> 33).sum())
 
 
+@task
+def crash_on(value, poison):
+    if value == poison:
+        os.kill(os.getpid(), signal.SIGKILL)
+    return value
+
+
 def script(asked, number, memory):
-    """Each step is (kind, calls), and each call (task, *arguments). "<" is the last value."""
+    """Each step is (kind, calls), and each call (task, *arguments). "<" is the last value.
+
+    A kind is a stage, whose tasks are nodes of a tree; or "race"; or "batch", whose tasks may share
+    trips. A step ("searched", shares) or ("incumbent", values) states progress.
+    """
     yield Fallback(Result(Status.UNKNOWN, OUT_OF_TIME))
     replies = []
     for level, (kind, calls) in enumerate(asked.context["steps"]):
+        if stating := {"searched": Searched, "incumbent": Incumbent}.get(kind):
+            yield stating("search", *calls)
+            continue
         tasks = [
             Task(globals()[name], *(replies[-1][0] if a == "<" else a for a in arguments))
             for name, *arguments in calls
         ]
-        replies.append(
-            (yield Race("search", tasks) if kind == "race" else Batch(kind, tasks, level))
-        )
-        yield Note("search" if kind == "race" else kind, f"step {level}")
+        searching = {"race": Race, "batch": Batch}.get(kind)
+        step = searching("search", tasks) if searching else Batch(kind, tasks, level)
+        replies.append((yield step))
+        yield Note(step.stage, f"step {level}")
     return Result(Status.UNKNOWN, repr(replies[-1]))
 
 

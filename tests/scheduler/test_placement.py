@@ -1,14 +1,16 @@
-from scheduler.service.placement import SMALL_JOB_SECONDS, Demand, Worker, choose
+from scheduler.records import sees
+from scheduler.service.placement import SMALL_JOB_SECONDS, Demand, Locality, Worker, free_workers
 
 
 def chosen(workers, running=0, **demand):
-    choice = choose(Demand(running, 0.0, "job", **demand), workers)
-    return choice and (choice[0].id, choice[1])
+    free, spare = free_workers(Demand(0, running, 0.0, "job", **demand), workers)
+    return (free[0].id, spare) if free else None
 
 
-def test_the_job_with_fewest_tasks_running_and_then_the_least_virtual_time_goes_first():
-    demands = [Demand(3, 0.0, "wide"), Demand(0, 9.0, "served"), Demand(0, 1.0, "new")]
-    assert [demand.job for demand in sorted(demands)] == ["new", "served", "wide"]
+def test_jobs_go_by_priority_then_by_fewest_trips_then_by_least_virtual_time():
+    demands = [Demand(0, 3, 0.0, "wide"), Demand(0, 0, 9.0, "served"), Demand(0, 0, 1.0, "new")]
+    demands.append(Demand(-1, 9, 9.0, "urgent"))
+    assert [demand.job for demand in sorted(demands)] == ["urgent", "new", "served", "wide"]
 
 
 def test_a_task_goes_to_the_least_loaded_worker_that_answers():
@@ -39,11 +41,23 @@ def test_two_suspects_never_share_a_worker():
     assert chosen(workers) == ("tainted", False)
 
 
-def test_shared_files_wait_for_a_worker_that_sees_them_if_there_is_one():
-    workers = [
-        Worker("blind", 1),
-        Worker("near", 1, "/database"),
-        Worker("sees", 1, "/data", running=1),
-    ]
-    assert chosen(workers, running=1, files=["/data/a.npy"]) is None
-    assert chosen(workers[:1], running=1, files=["/data/a.npy"]) == ("blind", False)
+def test_shared_files_wait_for_a_worker_that_sees_them():
+    assert chosen([Worker("blind", 1), Worker("sees", 1, running=1)], 1, able={"sees"}) is None
+    roots = None, "/database", "/data"
+    assert [sees(root, ["/data/a.npy"]) for root in roots] == [False, False, True]
+
+
+def test_tasks_follow_their_partitions_and_an_idle_worker_takes_over_only_one():
+    locality = Locality()
+
+    def trip(partitions, size, free, present="ab"):
+        tasks = [(f"task {partition}", partition) for partition in partitions]
+        worker, keys = locality.trip(tasks.__iter__, size, list(free), set(present))
+        return worker, "".join(key[-1] for key in keys)
+
+    assert trip("uvwxyz", 3, "ab") == ("a", "uvw")
+    assert trip("xyz", 3, "b") == ("b", "xyz")
+    assert trip("xuyvzw", 9, "ab") == ("b", "xyz")
+    assert trip("xuyvzw", 2, "a") == ("a", "uv")
+    assert trip("xyz", 9, "a") == ("a", "x")
+    assert trip("yz", 9, "a", present="a") == ("a", "yz")

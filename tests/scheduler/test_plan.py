@@ -1,6 +1,7 @@
 """Scripts events against a plan, with a dictionary where Redis would be."""
 
 import random
+from itertools import chain
 
 import numpy as np
 import pytest
@@ -11,11 +12,14 @@ from densess.problem.table import cut
 from densess.runtime.local import run_local
 from densess.runtime.tasks import TASKS
 from densess.structure.families import generate
-from scheduler.service.plan import Plan, Stored
+from scheduler.service import targets
+from scheduler.service.plan import Plan, Stored, Totals
 from scheduler.submission import Submission
 from tests.cluster import toys
 from workers import blobs, codec
 from workers.cache import Cache
+
+STATUS = {"files": [], "priority": 0}
 
 
 class Bench(dict):
@@ -25,34 +29,39 @@ class Bench(dict):
         self.writer = blobs.Writer(self.__setitem__)
         self.request, self.lanes = self.writer.encode(asked), lanes
         self.values, self.answers, self.ran, self.now = {}, {}, [], 0.0
+        self.settled = Totals()
         self.restart()
 
     def hget(self, key, field):
         return self[field]
 
     def restart(self):
-        self.plan = Plan(codec.decode(self.request), self.answers, [], self.writer.encode)
+        asked, encode = codec.decode(self.request), self.writer.encode
+        self.plan = Plan(asked, STATUS, self.answers, self.settled, encode, self.restate)
         self.advance()
+
+    def restate(self, asked, settled):
+        self.request, self.settled = self.writer.encode(asked), settled
 
     def advance(self):
         nothing = Stored(None, None, 0)
         ended = self.plan.advance(
             self.lanes, lambda keys: {k: self.values.get(k, nothing) for k in keys}
         )
-        self.answers.update(ended)
+        self.answers.update(chain.from_iterable(ended))
 
     def take(self):
-        return [self.plan.take() for _ in iter(self.plan.ready, None)]
+        return [self.plan.take(replay, [key]) for replay, key in iter(self.plan.ready, None)]
 
     def run(self, lease, task, seconds=0.001):
-        name, arguments = codec.decode(task)
+        name, arguments = codec.decode(codec.decode(task)[0])
         with blobs.Reader(self, "job", Cache(0), None).serving():
             value = self.writer.encode(TASKS[name](*arguments))
         self.now += seconds
         report = {"question": lease["question"], "end": self.now, "seconds": seconds}
         self.values[lease["key"]] = Stored(value, report, 0)
         self.ran.append(lease["key"])
-        self.plan.lease_ended(lease["key"])
+        self.plan.lease_ended(lease["keys"])
         self.advance()
 
 
@@ -106,3 +115,27 @@ def test_a_replay_remembers_the_time_that_was_spent():
     bench.run(*bench.take()[0], seconds=3)
     bench.restart()
     assert bench.take()[0][0]["budget"] == pytest.approx(2)
+
+
+def test_work_adds_up_the_tasks_and_the_path_takes_the_longest_of_each_step():
+    bench = Bench(script(("hnf", [("echo", n) for n in range(3)]), ("verify", [("echo", 9)])))
+    for seconds, task in zip((2, 5, 1), bench.take(), strict=True):
+        bench.run(*task, seconds=seconds)
+    bench.restart()
+    bench.run(*bench.take()[0], seconds=3)
+    status = bench.plan.status(slots=1)
+    assert (status["work_seconds"], status["path_seconds"]) == (11, 8)
+
+
+@pytest.mark.parametrize("easy_seconds, stages", [(0, {"targets", "hnf"}), (60, {"targets"})])
+def test_targets_are_tried_whole_and_hard_ones_go_step_by_step(monkeypatch, easy_seconds, stages):
+    monkeypatch.setattr(targets, "_EASY_SECONDS", easy_seconds)
+    monkeypatch.setattr(targets, "TRIP_SECONDS", 0)
+    monkeypatch.setattr(Submission, "count", 20)
+    bench, seen = Bench(script(("hnf", [("echo", 1)])), lanes=2), []
+    while not bench.plan.finished:
+        for lease, task in bench.take():
+            bench.run(lease, task)
+            seen.append(lease["stage"])
+    assert [bench.answers[number].reason for number in range(20)] == ["[1]"] * 20
+    assert set(seen) == stages and (easy_seconds or seen.count("targets") < 6)

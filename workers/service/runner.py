@@ -1,11 +1,12 @@
-"""Runs one task in a pool process: claim its lease, compute, store the value.
+"""Makes one trip in a pool process: claim its lease, run its tasks, store their values.
 
-An outage of Redis only delays these steps. It is left out of the time that the task reports.
+An outage of Redis only delays these steps. It is left out of the time that the tasks report.
 """
 
 import json
 import math
 import os
+import socket
 import time
 from collections.abc import Callable
 from contextlib import suppress
@@ -13,6 +14,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from redis.exceptions import RedisError
 
 from densess.errors import DensessError, InternalError
@@ -22,7 +24,7 @@ from workers.blobs import Reader, Writer
 from workers.cache import Cache
 from workers.connection import log, outage_since, retrying
 from workers.keys import change
-from workers.settings import PROTOCOL
+from workers.settings import PROTOCOL, TRIP_SECONDS
 
 
 def refusal(protocol: object) -> str:
@@ -40,8 +42,6 @@ class Runner:
     root: Path | None
 
     def run(self, protocol: str, ticket: str) -> None:
-        """A task's outcome is done, failed, late (at the time limit), stopped or refused."""
-
         def on_lease(name: str, *arguments: Any, via: Any = self.redis) -> Any:
             return change(via, name, self.worker, ticket, *arguments)
 
@@ -51,45 +51,67 @@ class Runner:
             return
         if not (claimed := retrying(lambda: on_lease("claim", os.getpid()))):
             return
-        lease, task = json.loads(claimed[0]), claimed[1]
+        lease, tasks = json.loads(claimed[0]), claimed[1]
         reader = Reader(self.redis, lease["job"], self.cache, self.root)
         watch = _Watch(lambda: on_lease("wanted"), lease["budget"], reader)
         parts: dict[str, memoryview] = {}
-        value, outcome, cause, status = b"", "done", "", 0
-        try:
-            with reader.serving(), stop_when(watch.should_stop):
-                value = Writer(parts.__setitem__).encode(_call(task))
-        except Stopped:
-            outcome = "late" if watch.late() else "stopped"
-        except DensessError as error:
-            outcome, cause, status = "failed", str(error), error.exit_status
-        except Exception as error:
-            log.exception("task %s of job %s failed", lease["name"], lease["job"])
-            outcome, cause, status = "failed", f"{lease['name']} raised {error!r}", 1
-        report = {
-            "outcome": outcome,
-            "error": cause[:2000].encode(errors="backslashreplace").decode(),
-            "exit_status": status,
+        with reader.serving(), stop_when(watch.should_stop):
+            reports, values = _run_trip(lease, codec.decode(tasks), watch, parts)
+        trip = {
+            "outcome": reports[-1]["outcome"],
+            "reports": [report for report in reports if report["outcome"] != "stopped"],
             "seconds": watch.seconds(),
-            "bytes_in": len(task) + reader.bytes_read,
-            "bytes_out": len(value) + sum(map(len, parts.values())),
+            "bytes_in": len(tasks) + reader.bytes_read,
+            "bytes_out": sum(map(len, [*values, *parts.values()])),
         }
 
         def store() -> None:
             pipeline = self.redis.pipeline(transaction=False)
             for field, part in parts.items():
                 change(pipeline, "keep", lease["job"], field, part)
-            on_lease("finish", json.dumps(report), value, via=pipeline)
+            on_lease("finish", json.dumps(trip), *values, via=pipeline)
             pipeline.execute()
 
         retrying(store)
 
 
-def _call(task: bytes) -> Any:
-    name, arguments = codec.decode(task)
-    if name not in TASKS:
-        raise InternalError(f"the worker knows no task {name!r}")
-    return TASKS[name](*arguments)
+def _run_trip(
+    lease: dict[str, Any], tasks: list[bytes], watch: "_Watch", parts: dict[str, memoryview]
+) -> tuple[list[dict[str, Any]], list[bytes]]:
+    """Reports and values of the first tasks. The scheduler sends the others again if it needs them.
+
+    An outcome is done, failed, late (at the time limit) or stopped.
+    """
+    writer, reports, values = Writer(parts.__setitem__), [], []
+    for task in tasks:
+        start, report, value = watch.seconds(), dict[str, Any](outcome="done"), None
+        try:
+            name, arguments = codec.decode(task)
+            if name not in TASKS:
+                raise InternalError(f"the worker knows no task {name!r}")
+            with np.errstate(all="ignore"):  # As in `Task.run`.
+                value = TASKS[name](*arguments)
+            values.append(writer.encode(value))
+        except Stopped:
+            report["outcome"] = "late" if watch.late() else "stopped"
+        except DensessError as error:
+            report = _failure(lease, str(error), error.exit_status)
+        except Exception as error:
+            log.exception("task %s of job %s failed", lease["name"], lease["job"])
+            report = _failure(lease, f"{lease['name']} raised {error!r}", 1)
+        end = watch.seconds()
+        reports.append(report | {"seconds": end - start, "end": end})
+        won = lease["race"] and value is not None
+        # Tasks that prove much longer than the scheduler thought are better spread out.
+        if report["outcome"] != "done" or won or end > 2 * TRIP_SECONDS or watch.late():
+            break
+    return reports, values
+
+
+def _failure(lease: dict[str, Any], cause: str, exit_status: int) -> dict[str, Any]:
+    text = cause[:2000].encode(errors="backslashreplace").decode()
+    where = {"worker": lease["worker"], "host": socket.gethostname()}
+    return {"outcome": "failed", "error": text, "exit_status": exit_status} | where
 
 
 def _pause(age: float) -> float:
