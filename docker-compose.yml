@@ -21,6 +21,9 @@ services:
       - "yes"
       - --appendfsync
       - always
+      # New jobs are refused beyond this, while accepted ones go on: leave as much again free.
+      - --maxmemory
+      - ${DENSESS_REDIS_MAXMEMORY:-2gb}
       - --maxmemory-policy
       - noeviction
     restart: unless-stopped
@@ -45,7 +48,8 @@ services:
 
   dashboard:
     <<: *densess
-    command: ["dashboard", "--host", "0.0.0.0", "--port", "8080"]
+    # It answers to localhost from the host, and to its own name from other containers.
+    command: ["dashboard", "--host", "0.0.0.0", "--port", "8080", "--allowed-host", "dashboard"]
     ports:
       - "127.0.0.1:${DENSESS_DASHBOARD_PORT:-8080}:8080"
 

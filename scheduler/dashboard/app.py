@@ -1,7 +1,7 @@
 """The dashboard's routes. Pages are rendered here, where Jinja escapes every value."""
 
 import ipaddress
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 from urllib.parse import urlsplit
 
@@ -11,7 +11,8 @@ from prometheus_client import CONTENT_TYPE_LATEST
 from werkzeug.exceptions import HTTPException
 
 from densess.errors import DensessError
-from scheduler.dashboard.charts import chart, drawing, trees
+from scheduler.commands.display import closing_in, duration, effort, findings
+from scheduler.dashboard.charts import chart, drawing, gap, trees
 from scheduler.dashboard.metrics import exposition
 from scheduler.monitor import Monitor
 from scheduler.records import NoSuchJob
@@ -28,13 +29,12 @@ _HEADERS = {
 }
 
 
-def create_app(monitor: Monitor, local: bool = True) -> Flask:
-    """A `local` app answers only to loopback names, which keeps other sites from reading it."""
+def create_app(monitor: Monitor, allowed_hosts: Sequence[str] | None = ()) -> Flask:
+    """It answers only to loopback and `allowed_hosts`, lest other sites read it. None: to all."""
     app = Flask(__name__)
     app.jinja_options = {"trim_blocks": True, "lstrip_blocks": True}
-    app.jinja_env.filters.update(
-        {f.__name__: f for f in (duration, size, number, counted, with_code)}
-    )
+    filters = duration, size, number, counted, with_code, effort, findings, closing_in
+    app.jinja_env.filters.update({function.__name__: function for function in filters})
 
     def page(template: str, status: int = 200, **values: Any) -> Response:
         text = render_template(template, address=monitor.address, **values)
@@ -67,6 +67,7 @@ def create_app(monitor: Monitor, local: bool = True) -> Flask:
             cut=TASKS_SHOWN if len(tasks) >= TASKS_SHOWN else None,
             tree=drawing(grown[-1]) if grown else None,
             trees=len(grown),
+            gap=status["objective"] and gap(status["objective"]["history"], status["seconds"]),
         )
 
     api: dict[str, Callable[..., Any]] = {
@@ -85,8 +86,9 @@ def create_app(monitor: Monitor, local: bool = True) -> Flask:
 
     @app.before_request
     def check_host() -> None:
-        if local and not _is_loopback(request.host):
-            abort(Response("Use localhost or 127.0.0.1 in the address.\n", 400, None, "text/plain"))
+        if allowed_hosts is not None and not _is_allowed(request.host, allowed_hosts):
+            advice = "Use localhost or 127.0.0.1 in the address, or add --allowed-host.\n"
+            abort(Response(advice, 400, None, "text/plain"))
 
     @app.after_request
     def add_headers(response: Response) -> Response:
@@ -115,25 +117,13 @@ def _limit(default: int) -> int:
     return int(text)
 
 
-def _is_loopback(host: str) -> bool:
+def _is_allowed(host: str, allowed: Sequence[str]) -> bool:
     try:
         name = urlsplit(f"//{host}").hostname or ""
-        return name == "localhost" or ipaddress.ip_address(name).is_loopback
+        names = ["localhost", *(urlsplit(f"//{each}").hostname for each in allowed)]
+        return name in names or ipaddress.ip_address(name).is_loopback
     except ValueError:
         return False
-
-
-def duration(seconds: float | None) -> str:
-    if seconds is None:
-        return ""
-    if seconds < 0.9995:
-        return f"{1000 * seconds:.{3 if seconds >= 0.001 else 1}g} ms"
-    if seconds < 120:
-        return f"{seconds:.3g} s"
-    for length, unit in ((86400, "days"), (3600, "h")):
-        if seconds >= 2 * length:
-            return f"{seconds / length:.0f} {unit}"
-    return f"{seconds / 60:.0f} min"
 
 
 def size(octets: int) -> str:

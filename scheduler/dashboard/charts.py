@@ -46,6 +46,22 @@ def _ticks(span: float) -> list[float]:
     return [k * step for k in range(int(0.95 * span / step) + 1)]
 
 
+def gap(history: list[list[Any]], seconds: float) -> dict[str, str] | None:
+    """The best value and the bound over time, as SVG paths in a square of 100. None if flat."""
+    values = [value for point in history for value in point[1:] if value is not None]
+    if len(history) < 2 or len(set(values)) < 2:
+        return None
+    high, low, span = max(values), min(values), max(seconds, history[-1][0], 0.001)
+    paths = {}
+    for column, name in enumerate(("best", "bound"), 1):
+        known = [(point[0], point[column]) for point in history if point[column] is not None]
+        points = [(100 * at / span, 100 * (high - value) / (high - low)) for at, value in known]
+        if points:
+            steps = "".join(f"H{x:.2f}V{y:.2f}" for x, y in points[1:])
+            paths[name] = f"M{points[0][0]:.2f} {points[0][1]:.2f}{steps}H100"
+    return paths
+
+
 def trees(tasks: list[Record]) -> list[Record]:
     """Oldest first. A node's `children` are positions in `nodes`, and the root comes last."""
     attempts: dict[tuple[int, int], list[Record]] = {}

@@ -38,6 +38,10 @@ def exposition(monitor: Monitor) -> bytes:
         by("stage", "tasks_running", "Tasks that workers are running.", running)
         gauge("worker_slots", "Tasks that can run at once.").set(slots)
         gauge("schedulers", "Live schedulers.").set(len(schedulers))
+        active = monitor.active()
+        tasks, seconds = (sum(job[f"backlog_{n}"] for job in active) for n in ("tasks", "seconds"))
+        gauge("backlog_tasks", "Tasks and targets that wait only for a worker.").set(tasks)
+        gauge("backlog_seconds", "Their work, going by others of their kind.").set(seconds)
         memory = monitor.memory()  # Last, because a managed Redis may forbid INFO.
         gauge("redis_used_bytes", "Memory in use.").set(memory["used"])
         gauge("redis_limit_bytes", "maxmemory, or 0.").set(memory["limit"])

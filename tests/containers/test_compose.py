@@ -1,6 +1,7 @@
 """No Docker engine is needed: the file is checked, and its commands are run as processes."""
 
 import json
+import re
 import shutil
 import subprocess
 import sys
@@ -15,7 +16,7 @@ from densess.errors import DensessError
 from scheduler import Client
 from scheduler.embedded import Child, free_port
 from scheduler.monitor import Monitor
-from tests.cluster.rig import ROOT, until
+from tests.cluster.rig import ROOT, fetch, until
 from workers.connection import connect
 
 COMPOSE = ROOT / "docker-compose.yml"
@@ -25,6 +26,10 @@ DOCKERFILE = [line.split(maxsplit=1) for line in (ROOT / "Dockerfile").read_text
 
 def instructions(name):
     return [line[1] for line in DOCKERFILE if line and line[0] == name]
+
+
+def with_defaults(word):
+    return re.sub(r"\$\{\w+:-(.*)}", r"\1", word)
 
 
 def is_valid(path):
@@ -86,9 +91,10 @@ def test_the_services_own_commands_solve_a_job_and_keep_it(tmp_path):
     try:
         assert not healthy()
         here = ["--bind", "127.0.0.1", "--port", port, "--dir", str(tmp_path)]
-        redis = start([*SERVICES["redis"]["command"], *here])
+        redis = start([*map(with_defaults, SERVICES["redis"]["command"]), *here])
         until(healthy)
         assert connect(url).config_get("maxmemory-policy") == {"maxmemory-policy": "noeviction"}
+        assert Monitor(url).memory()["limit"] == 2 << 30
         services = [start_service(name) for name in ("scheduler", "worker", "worker", "dashboard")]
         until(lambda: len(Monitor(url).workers()) == 2)
         job = Client(url).submit([3, 5, 9], 12)
@@ -102,6 +108,10 @@ def test_the_services_own_commands_solve_a_job_and_keep_it(tmp_path):
         page = until((tmp_path / "dashboard.log").read_text).strip()
         with urlopen(f"{page}api/jobs/{job.id}") as reply:
             assert json.load(reply)["answers"][0]["status"] == "yes"
+
+        assert "--allowed-host" in SERVICES["dashboard"]["command"]
+        assert fetch(page, headers={"Host": "dashboard:8080"})[0] == 200
+        assert fetch(page, headers={"Host": "other.example"})[0] == 400
 
         for service in services:
             service.process.terminate()

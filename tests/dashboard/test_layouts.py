@@ -1,6 +1,7 @@
 import pytest
 
-from scheduler.dashboard.app import duration, with_code
+from scheduler.commands.display import duration
+from scheduler.dashboard.app import with_code
 from scheduler.dashboard.charts import chart, drawing, trees
 
 

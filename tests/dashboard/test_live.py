@@ -2,8 +2,6 @@
 
 import json
 import signal
-from urllib.error import HTTPError
-from urllib.request import Request, urlopen
 
 import pytest
 from playwright.sync_api import expect
@@ -11,18 +9,9 @@ from prometheus_client.parser import text_string_to_metric_families
 
 from densess.structure.families import generate
 from scheduler.embedded import free_port
-from tests.cluster.rig import densess, until
+from tests.cluster.rig import densess, fetch, until
 
 MARKUP = '<img src=x onerror="document.title=1"><script>document.title=1</script> {{7*7}} &amp;'
-
-
-def fetch(url, **options):
-    try:
-        with urlopen(Request(url, **options)) as reply:
-            return reply.status, reply.read().decode()
-    except HTTPError as error:
-        with error:
-            return error.code, error.read().decode()
 
 
 def api(rig, path):
@@ -52,9 +41,11 @@ def test_the_tree_fills_in_while_a_job_runs(rig, tab):
     expect(tab.locator(".node.done")).to_have_count(3)
     expect(tab.locator(".node.running")).to_have_count(1)
     expect(tab.locator(".node.waiting")).to_have_count(3)
-    expect(tab.locator("#stages")).to_contain_text("3 / 4")
+    expect(tab.locator("#stages")).to_contain_text("3 tasks")
+    assert tab.locator("progress").count() == 0, "nothing says how much is left"
     expect(tab.locator(".task.running")).to_be_visible()
     now = metrics(rig.page)
+    assert now[("densess_backlog_tasks",)] == 0
     assert now["densess_jobs", "running"] == now["densess_tasks_running", "sumset"] == 1
     assert now["densess_workers", "busy"] == 1 and now[("densess_worker_slots",)] == 2
 
@@ -83,6 +74,27 @@ def test_a_real_answer_shows_with_its_reason_and_its_tree(rig, tab):
     assert api(rig, f"jobs/{job.id}/trees")[0]["nodes"][-1]["level"] == 2
     assert [entry["id"] for entry in api(rig, "jobs?limit=1")] == [job.id]
     assert len(api(rig, "cluster")["workers"]) == 2
+
+
+def test_a_search_shows_its_share_and_its_backlog_and_fits_a_phone(rig, tab):
+    gate = rig.gate("phone")
+    steps = ("incumbent", [17, 12]), ("searched", [0.4]), ("search", [*map(gate.call, range(7))])
+    job = rig.script(
+        ("incumbent", [30, 5]), ("hnf", [("echo", 1)]), *steps, label="a_long_name_" * 8
+    )
+    until(lambda: metrics(rig.page)[("densess_backlog_tasks",)] == 5)
+    tab.set_viewport_size({"width": 390, "height": 800})
+    too_wide = """[...document.querySelectorAll("html, .card")]
+        .filter(box => box.scrollWidth > box.clientWidth).length"""
+    for path in ("", f"jobs/{job.id}"):
+        tab.goto(rig.page + path)
+        assert tab.evaluate(too_wide) == 0
+    expect(tab.locator("#stages")).to_contain_text("40.0% searched")
+    expect(tab.locator("#objective")).to_contain_text("best 17bound 12")
+    assert tab.locator(".gap path").count() == 2
+    expect(tab.locator("#stages progress")).to_have_attribute("value", "0.4")
+    expect(tab.locator("#effort")).to_contain_text("critical path")
+    job.cancel()
 
 
 def test_users_text_stays_text(rig, tab):
