@@ -123,7 +123,7 @@ def _goal(seed: Any, nearest: bool, solutions: Any, differ: Any) -> Goal:
     limit = None if solutions == "all" else integer(solutions, "solutions")
     if limit is not None and limit < 1:
         raise InputError('solutions: expected a number, at least 1, or "all"')
-    return Goal("solutions", seed_from(seed), limit, differ=integer(differ, "differ"))
+    return Goal("solutions", seed_from(seed), limit, differ=differ_from(differ))
 
 
 def _questions(
@@ -132,8 +132,6 @@ def _questions(
     seconds = seconds_from(options["time_limit"])
     found = questions(vectors, targets, options, goal.kind)
     source, problems = found[0][0].source, [asked.problem for asked, _ in found]
-    if goal.kind == "solutions":
-        differ_from(goal.differ, problems[0])
     shape = source.names, source.decimals, list(source.categories), len(source.table)
     context = python_context(*shape, goal, len(found))
     context["questions"] = [question_to_json(*pair) for pair in found]
