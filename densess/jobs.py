@@ -10,11 +10,25 @@ class Kind(NamedTuple):
     `flow(table, goal)` does the work, here or on a cluster, and its module registers its tasks.
     `report(value, context, options)` prints and saves what it returned, and gives the exit status.
     `verify(files, documents)` checks what was saved, prints its verdict, and gives it.
+    `ask` takes the arguments of the Python function, and gives an `Asked` for a cluster.
+    `returned(value, context)` gives what that function returns, if it is not the value itself.
+    A value's property `summary` gives a word and a line for a cluster's lists and pages.
     """
 
     flow: str
     report: str
     verify: str
+    ask: str = ""
+    returned: str = ""
+
+
+class Asked(NamedTuple):
+    """A job of one of the kinds. `context` is plain JSON."""
+
+    table: Any
+    goal: Any
+    context: dict[str, Any]
+    time_limit: float | None
 
 
 KINDS = {

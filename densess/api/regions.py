@@ -156,6 +156,15 @@ def certify_region(
     return Region._checked(rows, found)
 
 
+def checked_region(found: RegionProof | Obstruction, vectors: Any) -> Region:
+    """What `certify_region` gives, from the value of a job on a cluster."""
+    if isinstance(found, Obstruction):
+        raise NoRegion(summary(found))
+    if not (verdict := check_region(cut(rows := _own_rows(vectors)), found)):
+        raise InputError(f"the region does not hold for these rows: {verdict.reason}")
+    return Region._checked(rows, found)
+
+
 def _own_rows(vectors: Any) -> np.ndarray:
     """A copy, so that the region stays true if the caller's array changes."""
     return np.array(exact(rows_from(vectors)), order="C")

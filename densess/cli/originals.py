@@ -86,7 +86,8 @@ def write_selection(
     if reading.count_column is not None:
         added["copies"] = np.concatenate([nothing, *(s.copies for *_, s in flat)])
     if context["many"]:
-        added["target"] = np.repeat([t for t, *_ in flat], sizes)
+        numbers = context.get("numbers") or range(len(chosen))  # Of a job that did not finish.
+        added["target"] = np.repeat([numbers[t - 1] + 1 for t, *_ in flat], sizes)
     if context["goal"] == "solutions":
         added["solution"] = np.repeat([k for _, k, _ in flat], sizes)
 

@@ -69,7 +69,7 @@ def report_region(
     if isinstance(value, Obstruction):
         scaled = any(context.get("decimals") or ()) and "(" in value.reason
         raise NoRegion(summary(value) + " (in units of each column's last decimal)" * scaled)
-    document = region_to_json(value) | {"data": context}
+    document = region_to_json(value) | ({"data": context} if context else {})
     if options.get("output") is not None:
         with replacing(options["output"], options.get("files") or ()) as scratch:
             scratch.write_text(dumps(document) + "\n", "utf-8")
