@@ -1,13 +1,22 @@
-"""Checks a list of solutions, many at a time: each is one, and no two are the same."""
+"""Checks lists of solutions: each is one, no two are the same, and, if so claimed, none is missing.
+
+k different solutions are all there are if a replayed search counts no more than k.
+"""
 
 from typing import Any
 
 import numpy as np
 
 from densess.check.arithmetic import exact, holding, magnitude
+from densess.check.folding import grouped
 from densess.check.forms import column_values
-from densess.check.verdict import Poll, require
+from densess.check.layout import well_formed
+from densess.check.no import refute_problem
+from densess.check.systems import problem_system
+from densess.check.verdict import WHOLE, OutOfReach, Poll, Rejected, Share, require
 from densess.check.yes import BAD_COPIES, add_up, blocks, integers, meets
+from densess.errors import InputError
+from densess.problem.certificates import Exhaustion
 from densess.problem.problem import Problem
 
 _BATCH_CELLS = 1 << 18
@@ -22,8 +31,7 @@ def check_list(problem: Problem, solutions: Any, poll: Poll) -> list[Listed]:
     listed, first, cells = list[Listed](), 0, 0
     for solution in solutions:
         poll()
-        rows = integers(getattr(solution, "rows", None), "a solution").astype(np.int64)
-        copies = integers(getattr(solution, "copies", None), "a solution").astype(np.int64)
+        rows, copies = _arrays(solution)
         require(len(rows) == len(copies), "a solution's rows and copies differ in number")
         listed.append((rows, copies))
         cells += (len(rows) + 1) * len(problem.columns)
@@ -34,6 +42,59 @@ def check_list(problem: Problem, solutions: Any, poll: Poll) -> list[Listed]:
     spellings = {(rows.tobytes(), copies.tobytes()) for rows, copies in listed}
     require(len(spellings) == len(listed), "a solution is listed twice")
     return listed
+
+
+def check_claims(problem: Problem, result: Any, poll: Poll, differ: int) -> str:
+    """Confirm `unique` and `complete`, for a yes whose solutions have been accepted."""
+    unique, complete = getattr(result, "unique", None), getattr(result, "complete", None)
+    require(all(isinstance(c, bool | None) for c in (unique, complete)), "a claim is not a truth")
+    require(not getattr(result, "distance", None), "rows that miss the target are no solution")
+    listed, proof = getattr(result, "solutions", None), getattr(result, "completeness", None)
+    count = 1 if listed is None else len(listed)
+    if unique is False and count == 1:
+        require(not complete and proof is None, "it is not unique, yet claims to be all there is")
+        if (other := getattr(result, "other_take", None)) is None:
+            return " (not checked: whether there is another solution)"
+        meets(problem, add_up(problem, other, problem.columns, poll))
+        first = result.take if listed is None else take_of(problem, _arrays(listed[0]))
+        require(not np.array_equal(first, other), "the other solution is the same one")
+        return "; another solution does too"
+    require(not unique or count == 1, "several solutions are listed as unique")
+    if not (unique or complete):
+        return ""
+    try:
+        proof = None if proof is None else well_formed(proof)
+    except InputError as error:
+        raise Rejected(str(error)) from None
+    if proof and listed and not unique and (problem.cost or differ > 1) and not problem.counted:
+        for solution in listed:
+            problem = problem.differing(_arrays(solution)[0], differ)
+        refute_problem(problem, proof, poll, WHOLE)
+        return "; no other is left"
+    if differ > 1 and not unique:
+        require(problem.counted, "the list is said to be complete, but without a proof")
+        return " (not checked: whether the list is complete)"
+    guide = proof if isinstance(proof, Exhaustion) else Exhaustion("")
+    require(count_replayed(problem, guide, count, poll) <= count, "there is another solution")
+    return "; a replayed search finds no other"
+
+
+def count_replayed(
+    problem: Problem, proof: Exhaustion, most: int, poll: Poll, share: Share = WHOLE
+) -> int:
+    """The solutions in this share, or some number above `most`. The shares' counts add up."""
+    from densess.check.replay import replay
+
+    if problem.capped:
+        raise OutOfReach("no bound on the copies of a row is known to be enough")
+    if problem.together is not None:
+        problem = grouped(problem, *problem.together, poll)
+    return replay(problem_system(problem, poll), proof, share, most)
+
+
+def _arrays(solution: Any) -> Listed:
+    rows, copies = (integers(getattr(solution, n, None), "a solution") for n in ("rows", "copies"))
+    return rows.astype(np.int64), copies.astype(np.int64)
 
 
 def take_of(problem: Problem, solution: Listed) -> np.ndarray:

@@ -7,21 +7,27 @@ from itertools import pairwise
 import numpy as np
 
 from densess.check.checker import check
+from densess.check.lists import count_replayed
+from densess.check.verdict import OutOfReach, Share
 from densess.errors import InternalError
 from densess.goals.solve import solve_and_check
 from densess.methods.search.enumeration import Enumeration, Selections, enumeration
+from densess.methods.search.technique import replay_shares
+from densess.problem.certificates import Exhaustion
 from densess.problem.problem import Problem
 from densess.problem.result import Result, Solution, Status
 from densess.problem.table import Chunk
 from densess.problem.values import Blob
-from densess.runtime.steps import Fallback, Flow, Note, run_all, run_one, without
+from densess.runtime.steps import Fallback, Flow, Note, Searched, run_all, run_one, without
 from densess.runtime.tasks import Task, checkpoint, task
 from densess.standard.standard import MAX_DENSE_COLUMNS, standard_system
 from densess.standard.system import gather
 
-_MAX_CELLS = 1 << 21
-_DIGEST_BYTES = 16
-_KEPT_FOR_BARRING = 16
+_MAX_CELLS = 1 << 21  # an enumeration holds all its rows in each task, here in 16 MB
+_DIGEST_BYTES = 16  # no two of a billion solutions will share a digest
+_KEPT_FOR_BARRING = 16  # recent solutions differ most from the first, and each may be long
+_PLAIN_EVERY = 8  # while barring, so often a sample is plain, to see if those still repeat
+_MOST_BARRED = 3  # rows barred at once; more leave no solution where they are scarce
 
 
 class Lister:
@@ -44,6 +50,19 @@ class Lister:
             return None
         system = yield from standard_system(self._problem)
         return (yield from enumeration((yield from gather(system, "search")), system.target))
+
+    def completeness(self, listing: Enumeration) -> Flow[Exhaustion | None]:
+        """A checked proof that a finished listing missed nothing. None if too large to check."""
+        if (proof := (yield from listing.certificate())) is None:
+            return None
+        shares = replay_shares(listing.seconds)
+        tasks = [Task(recount, self._problem, proof, len(self), k, shares) for k in range(shares)]
+        if shares > 1:
+            yield Searched("verify", 0.0, 1.0)
+        counts = [count for count in (yield from run_all("verify", tasks)) if count is not None]
+        if sum(counts) > len(self):
+            raise InternalError("the checker found a solution that the enumeration missed")
+        return proof if len(counts) == shares else None
 
     def new_among(self, found: list[Selections]) -> Flow[list[Solution]]:
         tasks = [Task(confirm_list, self._problem, batch) for batch in found]
@@ -68,7 +87,7 @@ class Lister:
         """Solve with another seed. Once that has repeated itself, also bar a known solution."""
         self._samples += 1
         problem, seed = self._problem, self._seed + self._samples
-        barring = self._repeating and self._samples % 8 > 0
+        barring = self._repeating and self._samples % _PLAIN_EVERY > 0
         if barring:
             problem = yield from self._barred()
         result = yield from without((Fallback, Note), solve_and_check(problem, seed, {}, rounds))
@@ -86,7 +105,7 @@ class Lister:
             chunks = yield from run_all("search", tasks)
         starts, random = np.cumsum([0, *table.lengths]), self._random
         usable = [solution for solution in self._recent if len(solution.rows)]
-        for _ in range(random.integers(1, 4) if usable else 0):
+        for _ in range(random.integers(_MOST_BARRED) + 1 if usable else 0):
             solution = usable[random.integers(len(usable))]
             at = random.integers(len(solution.rows))
             place, copies = int(solution.rows[at]), int(solution.copies[at])
@@ -116,6 +135,14 @@ def lower_count(chunk: Blob[Chunk], row: int, count: int) -> Blob[Chunk]:
     counts = np.ones(len(loaded.rows), np.int64) if loaded.counts is None else loaded.counts.copy()
     counts[row] = min(counts[row], count)
     return Blob(Chunk(loaded.rows, counts))
+
+
+@task
+def recount(problem: Problem, proof: Exhaustion, most: int, share: int, shares: int) -> int | None:
+    try:
+        return count_replayed(problem, proof, most, checkpoint, Share(share, shares))
+    except OutOfReach:
+        return None
 
 
 @task

@@ -1,7 +1,7 @@
 """Lists solutions, and settles whether one is unique.
 
-Only a finished enumeration makes a list complete. Where that is slow or impossible, the solver is
-run again and again with other seeds.
+Only a finished enumeration, which the checker has counted again, makes a list complete. Where that
+is slow or impossible, the solver is run again and again with other seeds.
 """
 
 from dataclasses import dataclass, replace
@@ -9,32 +9,39 @@ from dataclasses import dataclass, replace
 from densess.goals.lister import Lister
 from densess.goals.solve import solve_and_check
 from densess.methods.method import Memory
+from densess.problem.certificates import Exhaustion
 from densess.problem.problem import Goal, Problem
 from densess.problem.result import Result, Solution, Status
 from densess.problem.table import rows_taken
 from densess.runtime.steps import Emit, Fallback, Flow, Note, without
 from densess.solver.verifying import confirmed
-from densess.standard.block import Picks
+from densess.standard.block import Picks, take_array
 
-MAX_KEPT_SOLUTIONS = 1_000_000
-MAX_KEPT_ROWS = 1 << 25
+# One result holds no more than this, which is some hundred megabytes as JSON.
+MAX_KEPT_SOLUTIONS, MAX_KEPT_ROWS = 1_000_000, 1 << 25
 
-_QUICK_SECONDS = 2.0
-_PATIENT_SECONDS = 120.0
-_WIDEST_WAVE = 128
-_UNIQUE_SECONDS = 3.0
-_UNIQUE_ROWS = 5000
-_UNIQUE_FEW = 12
-_UNIQUE_SAMPLES = 4
+_QUICK_SECONDS = 2.0  # before a longer enumeration, the solver gives a first solution or a no
+_PATIENT_SECONDS = 120.0  # a longer one will hardly end, so other seeds supply solutions meanwhile
+_FIRST_WAVE, _WIDEST_WAVE = 2, 512  # tasks: the first solutions come soon, and then a cluster fills
+_SAMPLE_ROUNDS, _FAILURES_A_DOUBLING = 3, 8  # 0.2 s a sample, and more once they keep failing
+_UNIQUE_SECONDS = 1.5  # nobody asked for `unique`, and its check takes several times as long
+_UNIQUE_WAVE = 4  # tasks; a second solution mostly turns up in the first
+_UNIQUE_ROWS, _UNIQUE_FEW = 5000, 12  # in a longer table, an answer of more rows is never unique
+_UNIQUE_SAMPLES, _UNIQUE_ROUNDS = 4, 2  # about 0.2 s in all for a second solution by another seed
 _NONE_YET = Result(Status.UNKNOWN, "the time limit ended before a solution was found")
 
 
 @dataclass(frozen=True)
 class Listed:
-    """New solutions. If `last`, there are no others."""
+    """New solutions. If `last`, there are no others, by a `proof` unless that is too large.
+
+    If `closing`, the next is the last, and will only bring the proof.
+    """
 
     solutions: list[Solution]
     last: bool
+    proof: Exhaustion | None = None
+    closing: bool = False
 
 
 def emit_solutions(problem: Problem, goal: Goal, memory: Memory) -> Flow[Result | None]:
@@ -48,24 +55,25 @@ def emit_solutions(problem: Problem, goal: Goal, memory: Memory) -> Flow[Result 
         if first.status != Status.YES:
             return first
         yield Emit(Listed((yield from lister.new_in(first)), False))
-    width, failures = 2, 0
+    width, failures = _FIRST_WAVE, 0
     while True:
         new: list[Solution] = []
         if listing and not listing.done:
             new = yield from lister.new_among((yield from listing.wave(width)))
             width = min(4 * width, _WIDEST_WAVE) if patient else width
             yield Note("search", f"{listing.name}: {len(lister):,} found")
-        last = bool(listing and listing.complete and listing.done)
-        if new or (last and len(lister)):
-            yield Emit(Listed(new, last))
-        if last:
-            return (
-                None
-                if len(lister)
-                else (yield from solve_and_check(problem, seed, memory, nearby=True))
-            )
+        closing = bool(listing and listing.complete and listing.done)
+        if new:
+            yield Emit(Listed(new, False, closing=closing))
+        if listing and closing:
+            if not len(lister):
+                return (yield from solve_and_check(problem, seed, memory, nearby=True))
+            yield Emit(Listed([], True, (yield from lister.completeness(listing))))
+            return None
+        patient = patient and bool(listing and listing.complete)
         if not (new or patient):
-            while new := (yield from lister.sample(3 + (failures // 8).bit_length())):
+            rounds = _SAMPLE_ROUNDS + (failures // _FAILURES_A_DOUBLING).bit_length()
+            while new := (yield from lister.sample(rounds)):
                 failures //= 2
                 yield Emit(Listed(new, False))
             failures += 1
@@ -88,8 +96,13 @@ def list_solutions(problem: Problem, goal: Goal, memory: Memory) -> Flow[Result]
         reply, new = None, step.value.solutions
         kept, rows = kept + new, rows + sum(len(solution.rows) for solution in new)
         first = first or (yield from confirmed(problem, [Picks(kept[0].rows, kept[0].copies, ())]))
-        if step.value.last and len(kept) <= limit:
-            return _listed(first, kept, None)
+        if proof := step.value.proof:
+            return replace(_listed(first, kept, None), completeness=proof)
+        if step.value.last:
+            return _listed(first, kept, "probably all, but the search is too large to check")
+        if step.value.closing and len(kept) <= limit:
+            yield Fallback(_listed(first, kept, "probably all, but time ended during the check"))
+            continue
         if len(kept) >= limit or rows > MAX_KEPT_ROWS:
             asked = len(kept) >= limit == goal.limit
             why = "as many as were asked for" if asked else "as many as one result may hold"
@@ -113,19 +126,24 @@ def settle_unique(problem: Problem, result: Result) -> Flow[Result]:
     small = len(problem.table) <= _UNIQUE_ROWS
     if not small and rows_taken(result.take) > _UNIQUE_FEW:
         return result
-    unique = yield from without(Note, _is_unique(Lister(problem, 0), result, small))
-    return replace(result, unique=unique)
+    found = yield from without(Note, _other_or_proof(Lister(problem, 0), result, small))
+    if isinstance(found, Solution):
+        other = take_array([Picks(found.rows, found.copies, ())], len(problem.table), True)
+        return replace(result, unique=False, other_take=other)
+    return replace(result, unique=True, completeness=found) if found else result
 
 
-def _is_unique(lister: Lister, result: Result, small: bool) -> Flow[bool | None]:
+def _other_or_proof(
+    lister: Lister, result: Result, small: bool
+) -> Flow[Solution | Exhaustion | None]:
     yield from lister.new_in(result)
     listing = yield from lister.enumeration()
     if listing and listing.complete and listing.seconds <= _UNIQUE_SECONDS:
         while not listing.done:
-            if (yield from lister.new_among((yield from listing.wave(4)))):
-                return False
-        return True
+            if others := (yield from lister.new_among((yield from listing.wave(_UNIQUE_WAVE)))):
+                return others[0]
+        return (yield from lister.completeness(listing)) if listing.complete else None
     for _ in range(_UNIQUE_SAMPLES if small else 0):
-        if (yield from lister.sample(2)):
-            return False
+        if others := (yield from lister.sample(_UNIQUE_ROUNDS)):
+            return others[0]
     return None

@@ -19,10 +19,10 @@ from densess.methods.search.lattice.complete import NAME, CompletePlan, certify,
 from densess.methods.search.lattice.reduction import plan_reduction
 from densess.methods.search.lattice.slices import plan_slices, walk
 from densess.methods.search.meet.join import Join, join_piece, plan_joins
-from densess.methods.search.technique import Overrun
+from densess.methods.search.technique import SHOWN_SECONDS, Overrun
 from densess.problem.certificates import Exhaustion
 from densess.problem.values import Blob, record
-from densess.runtime.steps import Flow, run_all, run_one
+from densess.runtime.steps import Flow, Searched, run_all, run_one
 from densess.runtime.tasks import Task, task
 from densess.standard.block import Block
 
@@ -78,6 +78,7 @@ class Enumeration:
         self._fresh: Iterator[Cursor] = iter([plan.start]) if plan.start else pieces
         self._waiting = deque(islice(self._fresh, 1))
         self._crowded, self._tree = False, plan.parts[0] if plan.name == NAME else None
+        self._ended = 0.0
 
     @property
     def done(self) -> bool:
@@ -91,7 +92,12 @@ class Enumeration:
         if self._core is None:
             return []
         tasks = [Task(list_piece, self._core, cursor, self._limit) for cursor in cursors]
+        prices = [c.part.seconds / c.part.pieces if c.part else 0.0 for c in cursors]
+        if self.complete and self.seconds > SHOWN_SECONDS and all(prices):
+            hoped = self._ended + sum(prices) * (not self._crowded)
+            yield Searched("search", self._ended / self.seconds, hoped / self.seconds)
         outcomes = yield from run_all("search", tasks)
+        self._ended += sum(p for p, (_, at) in zip(prices, outcomes, strict=True) if at is None)
         unfinished = [cursor for _, cursor in outcomes if isinstance(cursor, Cursor)]
         self.complete &= not any(isinstance(cursor, Overrun) for _, cursor in outcomes)
         self._waiting.extendleft(reversed(unfinished))

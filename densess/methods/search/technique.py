@@ -30,7 +30,9 @@ Priced: TypeAlias = tuple[float, Task[Any]]
 _WAVE = 1024  # tasks in one step: enough for a large cluster, and little to cancel after a find
 _PIECES = 128  # a search is cut into so many tasks, if that leaves each between these lengths:
 _SHORTEST_PIECE, _LONGEST_PIECE = 0.04, 0.5  # a few trips to a worker; little to lose with one
-_SHOWN_SECONDS = 0.3  # a shorter search is over before anyone reads its progress
+_REPLAYED_PIECE = 0.015  # the checker takes about ten times as long over it
+_MOST_SHARES = 256  # each reads the table again; a replay of minutes then waits a second on one
+SHOWN_SECONDS = 0.3  # a shorter search is over before anyone reads its progress
 _REPORT = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_int64)
 
 
@@ -38,6 +40,11 @@ def pieces_for(seconds: float, setup: float = 0.0) -> int:
     """The tasks for so much work, if each repeats `setup`. It depends on the problem alone."""
     each = min(max(seconds / _PIECES, _SHORTEST_PIECE), _LONGEST_PIECE)
     return max(math.ceil(seconds / max(each, 4 * setup)), 1)
+
+
+def replay_shares(seconds: float) -> int:
+    """The tasks among which the checker repeats a search of this price."""
+    return min(int(seconds / _REPLAYED_PIECE), _MOST_SHARES) or 1
 
 
 class Technique:
@@ -70,7 +77,7 @@ class Technique:
         self._credit += budget
         before = self.used
         while wave := self._paid_for():
-            if self.complete and (whole := self.used + self.left) > _SHOWN_SECONDS:
+            if self.complete and (whole := self.used + self.left) > SHOWN_SECONDS:
                 yield Searched("search", before / whole, (before := self.used) / whole)
             found = yield from run_race("search", wave)
             if isinstance(found, Overrun):

@@ -7,7 +7,7 @@ the least or the greatest sum in a column, where the target leaves room for no m
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import partial, reduce
 from itertools import accumulate, pairwise
 
 import numpy as np
@@ -35,6 +35,7 @@ class Split:
 
     If `ordered`, only choices whose items ascend from each list to the next need be tried.
     `selection` takes the items of some choices to lines that are equal for equal selections only.
+    It is None where no selection is written twice.
     """
 
     items: np.ndarray
@@ -42,7 +43,7 @@ class Split:
     sizes: list[int]
     build: Callable[[], list[np.ndarray]]
     ordered: bool
-    selection: Callable[[np.ndarray], np.ndarray]
+    selection: Callable[[np.ndarray], np.ndarray] | None
 
     def seconds(self) -> float:
         a, b, c, d = self.sizes
@@ -68,8 +69,7 @@ class Split:
             chosen = np.vstack([terms[:, at] for terms, at in zip(entries, found, strict=True)])
             for column, allowed in zip(self.items.T, self.allowed, strict=True):
                 chosen = chosen[:, allowed.holds(column[chosen].sum(axis=0))]
-            if chosen.shape[1]:
-                yield self.selection(chosen)
+            yield chosen
 
 
 class Meeting:
@@ -86,13 +86,16 @@ class Meeting:
         self.shares = 1 if whole else sums // (_SUMS_PER_ENTRY * entries + 1) + 1
 
     def count(self, poll: Poll, share: Share) -> int:
-        seen: set[tuple[int, ...]] = set()
+        found, seen = 0, set[tuple[int, ...]]()
         for split in self._splits:
-            for selections in split.solutions(poll, share):
-                seen.update(map(tuple, selections.tolist()))
-                if len(seen) > self._most:
-                    return len(seen)
-        return len(seen)
+            for chosen in split.solutions(poll, share):
+                if split.selection is None or not self._most:
+                    found += chosen.shape[1]
+                else:
+                    seen.update(map(tuple, split.selection(chosen).tolist()))
+                if found + len(seen) > self._most:
+                    return found + len(seen)
+        return found + len(seen)
 
 
 def four_list_split(core: Core) -> Meeting:
@@ -113,9 +116,15 @@ def four_list_split(core: Core) -> Meeting:
     items = rows[sources] * np.array(copies, rows.dtype)[:, None]
     takes = np.eye(len(rows), dtype=int)[sources] * np.array(copies, rows.dtype)[:, None]
     build = partial(_products, ranges)
-    split = Split(items, allowed, sizes, build, False, lambda chosen: takes[chosen].sum(axis=0))
-    # Digits can spell a number twice, and two shares would then both count it.
-    return Meeting([split], core.most, whole=core.most > 0 and len(digits) > len(rows))
+    # Several digits can spell a number twice, and two shares would then both count it.
+    twice = len(digits) > len(rows)
+    selection = partial(_added, takes) if twice else None
+    split = Split(items, allowed, sizes, build, False, selection)
+    return Meeting([split], core.most, whole=twice and core.most > 0)
+
+
+def _added(takes: np.ndarray, chosen: np.ndarray) -> np.ndarray:
+    return reduce(np.add, (takes[items] for items in chosen))
 
 
 def _digits(count: int) -> list[list[int]]:
@@ -157,7 +166,8 @@ def fixed_size_split(core: Core) -> Meeting:
             lengths = [(changes + extra) // 4 for extra in (0, 2, 1, 3)]
             sizes = [math.comb(len(items), length) for length in lengths]
             build = partial(_subsets, len(items), lengths)
-            splits.append(Split(items, allowed, sizes, build, True, partial(_moved, sources)))
+            selection = partial(_moved, sources) if len(sources) > len(moves) else None
+            splits.append(Split(items, allowed, sizes, build, True, selection))
     return Meeting(splits, core.most)
 
 
