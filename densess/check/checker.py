@@ -41,7 +41,7 @@ def check(
             return Verdict(True, _no(problem, result, poll, share))
         solutions = getattr(result, "solutions", None)
         if solutions is None:
-            return _yes(problem, result, poll, may_miss)
+            return _with_claims(_yes(problem, result, poll, may_miss), problem, result, poll, 1)
         claims = (
             getattr(result, name, None) for name in ("take", "distance", "objective", "bound")
         )
@@ -49,11 +49,18 @@ def check(
             _yes(problem, result, poll, may_miss) if any(c is not None for c in claims) else None
         )
         listed = _listed(problem, solutions, poll, differ)
-        return (
-            replace(first, reason=f"{first.reason}; {listed}") if first else Verdict(True, listed)
-        )
+        both = replace(first, reason=f"{first.reason}; {listed}") if first else None
+        return _with_claims(both or Verdict(True, listed), problem, result, poll, differ)
     except Rejected as failure:
         return Verdict(False, str(failure), too_large=isinstance(failure, OutOfReach))
+
+
+def _with_claims(yes: Verdict, problem: Problem, result: Any, poll: Poll, differ: int) -> Verdict:
+    if getattr(result, "unique", None) is None and not _claims(result, "complete"):
+        return yes
+    from densess.check.lists import check_claims
+
+    return replace(yes, reason=yes.reason + check_claims(problem, result, poll, differ))
 
 
 def _well_posed(problem: Problem) -> None:

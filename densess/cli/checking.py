@@ -114,7 +114,8 @@ def _check(document: dict[str, Any], data: Data, ids: list[str] | None) -> Verdi
     click.echo(printable(f"question: {'; '.join(_terms(problem, result, data, differ))}"))
     with activity("checking"):
         verdict = check(problem, result, differ=differ)
-    unchecked = [text for key, text in _UNCHECKED.items() if document.get(key) is not None]
+    unproved = _UNCHECKED if document["format"] == 1 else {}
+    unchecked = [text for key, text in unproved.items() if document.get(key) is not None]
     unchecked += ["the nearby target"] * (result.nearby is not None and result.nearby_take is None)
     if verdict and unchecked:
         return Verdict(True, f"{verdict.reason} (not checked: {', '.join(unchecked)})")

@@ -68,6 +68,8 @@ def in_rows(problem: Problem, members: Blob[Members], result: Result) -> Result:
     groups, counts = members.load()
     if result.nearby_take is not None:
         result = replace(result, nearby_take=result.nearby_take[groups] * counts)
+    if result.other_take is not None:
+        result = replace(result, other_take=result.other_take[groups] * counts)
     if result.take is None:
         return result
     found = checked_yes(problem.aimless(), result.take[groups] * counts)

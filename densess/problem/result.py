@@ -56,6 +56,7 @@ class Result:
     For the goal `nearest`, yes means that `take` lies within `distance` of the target, in units of
     the column with the most decimals. If `optimal` and the distance is positive, `certificate`
     refutes every smaller one. For the goal `solutions`, `complete` says that none is missing.
+    `completeness` is the proof of that and of `unique`, and `other_take` disproves `unique`.
 
     With a cost, `objective` is that of `take`, and `certificate` refutes anything better than
     `bound`. `optimal` says whether the two meet. On no, `conflict` quotes a few conditions that
@@ -81,6 +82,8 @@ class Result:
     conflict: list[str] | None = None
     conflict_proof: Certificate | None = None
     nearby_take: np.ndarray | None = None
+    completeness: Certificate | None = None
+    other_take: np.ndarray | None = None
     totals: tuple[int, ...] = field(default=(), repr=False)
 
     def __post_init__(self) -> None:

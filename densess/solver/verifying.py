@@ -14,21 +14,16 @@ from densess.check.checker import check
 from densess.check.verdict import Rejected, Share
 from densess.check.yes import add_up, meets
 from densess.errors import InternalError
+from densess.methods.search.technique import replay_shares
 from densess.problem.certificates import Certificate
 from densess.problem.problem import Problem
 from densess.problem.result import Result, Status
 from densess.problem.table import Bitmap, rows_taken
 from densess.problem.values import record
-from densess.runtime.steps import Flow, Note, run_all, run_one
+from densess.runtime.steps import Flow, Note, Searched, run_all, run_one
 from densess.runtime.tasks import Task, checkpoint, task
 from densess.standard.block import WIDE_TAKE_ROWS, Picks, take_array
 from densess.standard.system import column_values
-
-_SHARED_SECONDS = 0.3
-"""A search that took longer is replayed by several tasks, two for each such stretch."""
-
-_MOST_SHARES = 64
-"""Each share sets the replay up again."""
 
 _TIDIED_CELLS = 1 << 13
 """Larger selections come from rounding, which takes no row of zeros."""
@@ -233,7 +228,8 @@ def confirmed(
             result = yield from run_one("verify", Task(confirm_yes, problem, outcome, tidy))
         yield Note("verify", "the rows were added up again")
     else:
-        shares = min(_MOST_SHARES, 2 * int(searched / _SHARED_SECONDS)) or 1
+        if (shares := replay_shares(searched)) > 1:
+            yield Searched("verify", 0.0, 1.0)
         tasks = [Task(confirm_no, problem, outcome, k, shares) for k in range(shares)]
         results = yield from run_all("verify", tasks)
         result = next((r for r in results if r.status != Status.NO), results[0])

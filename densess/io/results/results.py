@@ -34,7 +34,7 @@ FORMAT = 2
 
 _DATA_KEYS = ("files", "reading", "columns", "decimals", "rows", "digest", "units")
 _OF_THE_COST = ("objective", "bound")
-_PROOFS = ("certificate", "conflict_proof")
+_PROOFS = ("certificate", "conflict_proof", "completeness")
 
 
 def selections(result: Result, context: dict[str, Any]) -> list[Solution]:
@@ -84,6 +84,8 @@ def result_to_json(
             document[key] = amounts_to_json(values, decimals)
     if result.nearby_take is not None:
         document["nearby_rows"] = entry(_in_files(_taken(result.nearby_take), context))
+    if result.other_take is not None:
+        document["other_rows"] = entry(_in_files(_taken(result.other_take), context))
     if result.distance is not None:
         document["distance"] = amount_to_json(int(result.distance), max(decimals))
     for key in ("unique", "optimal", "complete"):
@@ -152,6 +154,10 @@ def result_from_json(document: dict[str, Any], data: Data) -> tuple[Problem, Res
         result.take = _take(document, problem, data)
     if document.get("nearby_rows") is not None:
         result.nearby_take = _take(document["nearby_rows"], problem, data)
+    if document.get("other_rows") is not None:
+        result.other_take = _take(document["other_rows"], problem, data)
+    if document["format"] > 1:  # Format 1 made these claims without a proof.
+        result.unique, result.complete = document.get("unique"), document.get("complete")
     if (listed := document.get("solutions")) is not None:
         demand(isinstance(listed, list), "solutions is not a list")
         result.solutions = [_solution(entry, problem, data) for entry in listed]
