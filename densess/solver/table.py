@@ -24,6 +24,7 @@ from densess.methods.sparse.presolve import Components, Relaxations
 from densess.methods.sparse.remainders import Remainders
 from densess.methods.sparse.repair import Repair
 from densess.methods.sparse.shares import PinnedShares
+from densess.methods.sparse.strides import Strides
 from densess.methods.stages import (
     ExactSearch,
     Hermite,
@@ -81,6 +82,7 @@ METHODS = (
     Turn(LinearBranching, is_sparse),
     Turn(Hermite, dense_is_due),
     Turn(TinySearch),
+    Turn(Strides),
     Turn(LargestFirst),
     Turn(Zonotope),
     Turn(SpreadExtraction),
