@@ -11,6 +11,7 @@ from densess.check.folding import folded_system, grouped
 from densess.check.forms import clipped_image, dot, modular_image
 from densess.check.replay.remainders import none_remains
 from densess.check.replay.residues import reachable
+from densess.check.strides import strided_system
 from densess.check.systems import System
 from densess.check.verdict import OutOfReach, Poll, Rejected, Share, require
 from densess.problem.certificates import (
@@ -25,6 +26,7 @@ from densess.problem.certificates import (
     Relaxation,
     Residue,
     Split,
+    Stride,
     Tree,
     Vector,
 )
@@ -66,6 +68,9 @@ def refute(system: System, certificate: Certificate, share: Share) -> bool:
             return refute(systems.projected_system(system, certificate), certificate.inner, share)
         case Fold():
             return refute(folded_system(system), certificate.inner, share)
+        case Stride():
+            _fits(system, [certificate.moduli])
+            return refute(strided_system(system, certificate.moduli), certificate.inner, share)
         case Split():
             return _split(system, certificate, share)
         case Exhaustion() if certificate.method == LARGEST_FIRST:

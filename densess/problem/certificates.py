@@ -105,6 +105,21 @@ class Fold:
     inner: "Certificate"
 
 
+@stored("Stride")
+@dataclass(frozen=True)
+class Stride:
+    """Every entry of column j is a multiple of m = moduli[j] > 0, but for one slack row e_j.
+
+    So that row's copies are r = target[j] mod m, and then more in strides of m. `inner` refutes the
+    system where it is m·e_j with count (count − r) // m, and the target is less r·e_j. If r exceeds
+    the count, the row goes and the target stays.
+    """
+
+    kind: ClassVar[str] = "stride"
+    moduli: Vector
+    inner: "Certificate"
+
+
 @stored("Branch")
 @dataclass(frozen=True)
 class Branch:
@@ -217,6 +232,7 @@ Certificate: TypeAlias = (
     | Residue
     | Projection
     | Fold
+    | Stride
     | Split
     | Exhaustion
     | LatticeEnumeration

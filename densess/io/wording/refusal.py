@@ -22,6 +22,7 @@ from densess.problem.certificates import (
     Residue,
     Split,
     Step,
+    Stride,
     Tree,
     Vector,
 )
@@ -53,6 +54,8 @@ def _why(columns: Sequence[Column], certificate: Certificate, rest: bool) -> str
             return _why([columns[j] for j in certificate.columns], certificate.inner, rest)
         case Fold():
             return _why(columns, certificate.inner, rest)
+        case Stride():
+            return _stride(columns, certificate, rest)
         case Split():
             return _split(columns, certificate, rest)
         case Tree():
@@ -150,6 +153,17 @@ def _image(columns: Sequence[Column], certificate: Residue | Projection, rest: b
     subject = "of the other rows matches what is left to reach" if rest else "matches the target"
     ending = " at once" * (len(forms) > 1) + ", anywhere in the allowed range" * loose
     return f"{_remainders(*forms)}no selection {subject} in {what}{ending}"
+
+
+def _stride(columns: Sequence[Column], stride: Stride, rest: bool) -> str:
+    narrowed, steps = list(columns), []
+    for j, (column, m) in enumerate(zip(columns, stride.moduli, strict=True)):
+        if m > 1 and not (rest or column.modulus):
+            low, high = column.low and -(-column.low // m) * m, column.high and column.high // m * m
+            narrowed[j], size = replace(column, low=low, high=high), Form([column], [1]).number(m)
+            steps.append(f"{column.name} moves in steps" + (f" of {size}" if size else ""))
+    opening = listed(steps) if len(steps) <= _MOST_PARTS else "the totals move in steps"
+    return f"{opening}, and " * bool(steps) + _why(narrowed, stride.inner, rest)
 
 
 def _split(columns: Sequence[Column], split: Split, rest: bool) -> str:
