@@ -2,8 +2,11 @@ import numpy as np
 import pytest
 
 import densess
+from densess.methods.rounding import joins
 from densess.methods.rounding.moves import BACK, OUT, MovePool, Moves, reframed, shrunk
 from densess.methods.rounding.tree import best_tree, patch, rung, widths_of
+from densess.problem.values import Blob
+from densess.runtime.driver import Driver
 
 
 def random_moves(seed, count, bits, columns):
@@ -22,6 +25,23 @@ def test_the_planned_tree_cancels_the_residual(count, bits, columns):
     plan = best_tree(widths_of(moves.deviations()), len(moves) / 2, len(moves) / 2, 6)
     last = patch(moves, plan, np.random.default_rng(0))
     assert len(set(last)) == len(last)
+    assert pool.vectors[moves.after(last).made].sum(axis=0).tolist() == residual.tolist()
+
+
+@pytest.mark.parametrize(("count", "bits", "columns"), [(300, 55, 1), (20_000, 20, 4)])
+def test_a_tree_in_shares_cancels_the_residual(count, bits, columns, monkeypatch):
+    pool, residual, moves = random_moves(0, count, bits, columns)
+    moves = reframed(shrunk(moves), False)
+    plan = best_tree(widths_of(moves.deviations()), len(moves) / 2, len(moves) / 2, 6)
+    monkeypatch.setattr(joins, "_SHARE_BITS", plan.bits - 3)
+    monkeypatch.setattr(joins, "_RANGE_BITS", 9)
+    driver, widths = Driver(joins.patch_in_shares(Blob(moves), plan, (0,))), []
+    step = driver.advance()
+    while step:
+        widths.append(len(step.tasks))
+        step = driver.advance([task.run() for task in step.tasks])
+    last = driver.value()
+    assert max(widths) == 8 and len(set(last)) == len(last)
     assert pool.vectors[moves.after(last).made].sum(axis=0).tolist() == residual.tolist()
 
 

@@ -10,6 +10,7 @@ import numpy as np
 
 from densess.algebra.integers import magnitude
 from densess.kernels import kernel
+from densess.problem.values import record
 from densess.runtime.tasks import checkpoint
 
 _KEY_BITS = 60  # a key plus a window must not overflow int64
@@ -18,6 +19,7 @@ _LABEL_KEY_BITS = 26  # false matches are rare in lists of up to 2**23, and digi
 _FEWEST_LABELS = 8  # fewer such columns fit the key as digits
 
 
+@record
 @dataclass(frozen=True)
 class Packing:
     """A hash of the first `labels` columns, then one digit for each radix. The last digit loses its

@@ -167,17 +167,19 @@ def pool_size(widths: Sequence[float], flips: float, rows: int, margin_bits: flo
     return best
 
 
+@record
 @dataclass(frozen=True, eq=False)
-class Trail:
-    """Entry e of a list is entry `i[e]` of `left` plus entry `j[e]` of `right`.
+class Links:
+    """How a level came from the one before.
 
-    A child that is an array holds the index of each entry's move, or −1 for none.
+    Entry e of its owing list is the owing entry `owing[e]` plus the plain entry `partner[e]`.
+    Entry e of its plain list is the sum of the plain entries `left[e]` and `right[e]`.
     """
 
-    left: "Trail | np.ndarray"
-    right: "Trail | np.ndarray"
-    i: np.ndarray
-    j: np.ndarray
+    owing: np.ndarray
+    partner: np.ndarray
+    left: np.ndarray
+    right: np.ndarray
 
 
 @dataclass(frozen=True, eq=False)
@@ -189,7 +191,6 @@ class Node:
     """
 
     sums: np.ndarray
-    trail: Trail | np.ndarray
     unsifted: bool = False
 
     def __len__(self) -> int:
@@ -198,34 +199,53 @@ class Node:
 
 def patch(moves: Moves, plan: Plan, rng: np.random.Generator) -> np.ndarray | None:
     """The indices of some moves that add up to the residual."""
-    # Another try must meet other sums, so leave out a few moves at random.
-    used = np.flatnonzero(rng.random(len(moves)) < 0.95)
-    sums = _narrow(np.pad(moves.vectors.take(used, axis=0).T, ((0, 0), (0, 1))))
-    plain = Node(sums, np.append(used, -1))
-    owing = Node(_narrow(sums - moves.residual[:, None]), plain.trail)
-    back = np.append(moves.kinds[used] == BACK, False)
+    used, owing, plain, back = first_lists(moves, rng)
+    levels = list[Links]()
     for level in range(1, plan.most_levels + 1):
         if not len(plain) or not len(owing):
             break
-        due = level >= plan.levels or _bits_left(plain) < math.log2(len(owing) * len(plain)) - 2
-        if due and (found := _root(owing, plain)) is not None:
-            return found
+        if level >= plan.levels or bits_left(plain) < math.log2(len(owing) * len(plain)) - 2:
+            i, j = zero_pairs(owing, plain)
+            if (found := clean(used, levels, i[:, None], j[:, None])) is not None:
+                return found
         if level < plan.most_levels:
-            owing, plain = _level(owing, plain, 1 << plan.bits, back if level == 1 else None)
-            if (found := _clean(owing.trail, np.flatnonzero(_zeros(owing.sums)))) is not None:
+            owing, plain, links = next_level(owing, plain, 1 << plan.bits, None if levels else back)
+            levels.append(links)
+            paid = np.flatnonzero(_zeros(owing.sums))[:, None]
+            if (found := clean(used, levels, paid, paid[:, :0])) is not None:
                 return found
     return None
 
 
-def _level(owing: Node, plain: Node, keep: int, back: np.ndarray | None) -> tuple[Node, Node]:
+def first_lists(
+    moves: Moves, rng: np.random.Generator
+) -> tuple[np.ndarray, Node, Node, np.ndarray]:
+    """Each entry's move (−1 for none), the owing and the plain list, and which go `BACK`."""
+    # Another try must meet other sums, so leave out a few moves at random.
+    used = np.flatnonzero(rng.random(len(moves)) < 0.95)
+    sums: np.ndarray = np.zeros((len(moves.residual), len(used) + 1), _narrow_type(moves.vectors))
+    for column, values in zip(sums, moves.vectors.T, strict=True):
+        column[:-1] = values[used]
+    wide = _narrow_type(np.array([magnitude(moves.residual) + magnitude(sums)]))
+    owing = Node(sums - moves.residual.astype(wide)[:, None])
+    return np.append(used, -1), owing, Node(sums), np.append(moves.kinds[used] == BACK, False)
+
+
+def packing_for(owing: Node, plain: Node, keep: float) -> Packing:
+    return packing(owing.sums, plain.sums, max(0, math.log2(len(plain) ** 2 / keep)))
+
+
+def next_level(
+    owing: Node, plain: Node, keep: int, back: np.ndarray | None, pack: Packing | None = None
+) -> tuple[Node, Node, Links]:
     """The next two lists. At first, each move that takes a stray `back` goes with another kind."""
-    owing, plain = _aligned(owing, plain)
-    pack = packing(owing.sums, plain.sums, max(0, math.log2(len(plain) ** 2 / keep)))
+    owing, plain = aligned(owing, plain)
+    pack = pack or packing_for(owing, plain, keep)
     ordered = Sorted(pack.keys(plain.sums))
     checkpoint()
     negated = -ordered
     i, j, window = closest(Sorted(pack.keys(owing.sums)), negated, keep // 2, 0, pack.widest_window)
-    next_owing = _added(owing, plain, i, j)
+    next_owing, *of_owing = _added(owing, plain, i, j)
     # Sums narrower than what the residual's list still owes would be of no use to it.
     if back is not None and 0 < back.sum() < len(back) - 1:
         left, right = ordered.where(back), negated.where(~back)
@@ -234,26 +254,26 @@ def _level(owing: Node, plain: Node, keep: int, back: np.ndarray | None) -> tupl
         i, j, _ = closest(ordered, negated, 2 * keep, window, pack.widest_window)
         once = i < j
         i, j = i[once], j[once]
-    return next_owing, _added(plain, plain, i, j)
+    next_plain, *of_plain = _added(plain, plain, i, j)
+    return next_owing, next_plain, Links(*of_owing, *of_plain)
 
 
-def _bits_left(node: Node) -> float:
+def bits_left(node: Node) -> float:
     some = node.sums[:, :: max(1, len(node) // 128)]
     return bits_of_sum(widths_of(np.sqrt(np.square(some, dtype=float).mean(axis=1)).tolist()))
 
 
-def _narrow(sums: np.ndarray) -> np.ndarray:
+def _narrow_type(sums: np.ndarray) -> type:
     """The smallest type in which two entries can be added."""
     size = magnitude(sums)
-    kind = np.int16 if size < 1 << 14 else np.int32 if size < 1 << 30 else np.int64
-    return np.ascontiguousarray(sums, kind)
+    return np.int16 if size < 1 << 14 else np.int32 if size < 1 << 30 else np.int64
 
 
 def _zeros(sums: np.ndarray) -> np.ndarray:
     return np.asarray(~sums.any(axis=0))
 
 
-def _aligned(*nodes: Node) -> list[Node]:
+def aligned(*nodes: Node) -> list[Node]:
     width = max(len(node.sums) for node in nodes)
     return [
         replace(node, sums=np.pad(node.sums, ((missing, 0), (0, 0))))
@@ -263,8 +283,10 @@ def _aligned(*nodes: Node) -> list[Node]:
     ]
 
 
-def _added(left: Node, right: Node, i: np.ndarray, j: np.ndarray) -> Node:
-    """Plain sums that vanish are dropped, since they would crowd out all others."""
+def _added(
+    left: Node, right: Node, i: np.ndarray, j: np.ndarray
+) -> tuple[Node, np.ndarray, np.ndarray]:
+    """The sums, and the pairs kept. Plain sums that vanish would crowd out all others."""
     x, y = left.sums, right.sums
     sums, first = np.empty((len(x), len(i)), np.result_type(x, y)), 0
     at_x, at_y = i.astype(np.intp), j.astype(np.intp)
@@ -279,40 +301,38 @@ def _added(left: Node, right: Node, i: np.ndarray, j: np.ndarray) -> Node:
     if not wanted.all():
         sums, i, j = sums[:, wanted], i[wanted], j[wanted]
     unsifted = len(left) * len(right) < 64 * len(i)
-    return Node(_narrow(sums), Trail(left.trail, right.trail, i, j), unsifted)
+    return Node(np.ascontiguousarray(sums, _narrow_type(sums)), unsifted), i, j
 
 
-def _root(owing: Node, plain: Node) -> np.ndarray | None:
-    x, y = (node.sums for node in _aligned(owing, plain))
+def zero_pairs(owing: Node, plain: Node, shares: int = 1) -> tuple[np.ndarray, np.ndarray]:
+    """Entries of the two lists that cancel, of which `shares` such calls give enough."""
+    x, y = (node.sums for node in aligned(owing, plain))
     shift = max(12, 60 - (len(owing) * len(plain)).bit_length())
     ordered = Sorted(hashed(x) >> shift)
     checkpoint()
-    i, j, _ = closest(ordered, Sorted(-hashed(y) >> shift), _MOST_ZEROS, 0, 0)
-    return _clean(Trail(owing.trail, plain.trail, i, j), np.flatnonzero(_zeros(x[:, i] + y[:, j])))
+    i, j, _ = closest(ordered, Sorted(-hashed(y) >> shift), _MOST_ZEROS // shares, 0, 0)
+    cancel = _zeros(x[:, i] + y[:, j])
+    return i[cancel], j[cancel]
 
 
-def _clean(trail: Trail | np.ndarray, entries: np.ndarray) -> np.ndarray | None:
-    """The moves of the first entry that uses none of them twice."""
+def clean(
+    used: np.ndarray, levels: Sequence[Links], owing: np.ndarray, plain: np.ndarray
+) -> np.ndarray | None:
+    """The moves under the first row of top-level entries that has none of them twice."""
     at, step = 0, 4
-    while at < min(len(entries), _MOST_ZEROS):
+    while at < min(len(owing), _MOST_ZEROS):
         checkpoint()
-        used = np.sort(_moves_of(trail, entries[at : at + step, None]), axis=1)
-        twice = ((used[:, 1:] == used[:, :-1]) & (used[:, 1:] >= 0)).any(axis=1)
+        debts, sums = owing[at : at + step], plain[at : at + step]
+        for links in reversed(levels):
+            sums = np.hstack([links.left[sums], links.right[sums], links.partner[debts]])
+            debts = links.owing[debts]
+        moves = np.sort(used[np.hstack([debts, sums])], axis=1)
+        twice = ((moves[:, 1:] == moves[:, :-1]) & (moves[:, 1:] >= 0)).any(axis=1)
         if not np.all(twice):
-            chosen = used[np.argmin(twice)]
+            chosen = moves[np.argmin(twice)]
             return chosen[chosen >= 0]
-        at, step = at + step, min(4 * step, 1 + _TRACED_MOVES // used.shape[1])
+        at, step = at + step, min(4 * step, 1 + _TRACED_MOVES // moves.shape[1])
     return None
-
-
-def _moves_of(trail: Trail | np.ndarray, entries: np.ndarray) -> np.ndarray:
-    """For each row of entries, all the moves under them."""
-    if isinstance(trail, np.ndarray):
-        return trail[entries]
-    left, right = trail.i[entries], trail.j[entries]
-    if trail.left is trail.right:
-        return _moves_of(trail.left, np.hstack([left, right]))
-    return np.hstack([_moves_of(trail.left, left), _moves_of(trail.right, right)])
 
 
 def rung(moves: Moves) -> Moves | None:

@@ -22,6 +22,7 @@ from densess.algebra.integers import (
     widened,
 )
 from densess.kernels import kernel
+from densess.methods.rounding.joins import patch_in_shares, shares_for
 from densess.methods.rounding.moves import (
     BACK,
     EXTRA,
@@ -56,6 +57,7 @@ from densess.standard.system import Part, Ranges, System
 _DEEP_ROWS = 64  # with four more a column, they reach in every direction
 _NARROWEST_RANGE = 48  # a narrower range has too few grains to absorb the rounding
 _QUICK_SECONDS = 0.05  # a longer tree is worth a round of tasks, in which tries race
+_FEWEST_SHARES = 4  # fewer tasks at a time do not repay dealing out the lists
 _FRUITLESS_ROUNDS = 7  # by then every variant of the descent has had its turn
 _LONGEST_WAIT = 5.0  # seconds of budget that other methods get before a long tree starts
 _MOST_ATTEMPTS = 24  # on one rounding, which may be the cause of their failure
@@ -186,10 +188,12 @@ class Descent:
     plan: Plan | None
 
     def finished(self, rng: np.random.Generator) -> list[Picks] | None:
-        """Try the tree. The moves made, and slack for what they leave, if that is exact."""
+        """Try the tree."""
         last = patch(self.moves, self.plan, rng) if self.plan else np.arange(0)
-        if last is None:
-            return None
+        return None if last is None else self.picks_after(last)
+
+    def picks_after(self, last: np.ndarray) -> list[Picks] | None:
+        """The moves made, and slack for what they leave, if that is exact."""
         picks = self.pool.pick(self.moves.after(last).made)
         left = minus(self.residual, picks.sum)
         fitting = [span for span in self.ranges if span.low <= left[span.column] <= span.high]
@@ -261,6 +265,12 @@ class Attempts:
     picks: list[Picks] | None = None
     plan: Plan | None = None
     descent: Blob[Descent] | None = None
+    moves: Blob[Moves] | None = None
+
+
+def _runs_in_shares(plan: Plan) -> bool:
+    """Where many tries are needed they race instead, which sends no lists between workers."""
+    return shares_for(plan) >= _FEWEST_SHARES and plan.expected < _FEWEST_SHARES * plan.seconds
 
 
 def _margin_bits(failures: int) -> float:
@@ -284,7 +294,8 @@ def attempt(
         number, plan = number + 1, descent.plan
         planned |= plan is not None
         if plan and plan.seconds > _QUICK_SECONDS:
-            return Attempts(number - first, True, None, plan, Blob(descent))
+            moves = Blob(descent.moves) if _runs_in_shares(plan) else None
+            return Attempts(number - first, True, None, plan, Blob(descent), moves)
         if picks := descent.finished(rng):
             return Attempts(number - first, planned, picks)
         budget -= 2e-3 + 1e-7 * pool.vectors.size + (plan.seconds if plan else 0)
@@ -295,6 +306,23 @@ def attempt(
 @task
 def try_tree(descent: Blob[Descent], seed: Vector) -> list[Picks] | None:
     return descent.load().finished(generator(*seed))
+
+
+@task
+def picks_after(descent: Blob[Descent], last: np.ndarray) -> list[Picks] | None:
+    return descent.load().picks_after(last)
+
+
+def _run_tree(
+    descent: Blob[Descent], moves: Blob[Moves] | None, plan: Plan, seed: Vector
+) -> Flow[list[Picks] | None]:
+    seeds = [(*seed, k) for k in range(min(64, math.ceil(2 * plan.expected / plan.seconds)))]
+    if moves is None:
+        return (yield from run_race("witness", [Task(try_tree, descent, s) for s in seeds]))
+    for own in seeds:
+        if (last := (yield from patch_in_shares(moves, plan, own))) is not None:
+            return (yield from run_one("witness", Task(picks_after, descent, last)))
+    return None
 
 
 def rounded(
@@ -334,7 +362,7 @@ class Witness:
 
     def __init__(self, system: System, frame: FloatFrame, tilt: Tilt, seed: int) -> None:
         self._system, self._frame, self._tilt, self._seed = system, frame, tilt, seed
-        self._waiting: tuple[list[Picks], Blob[Descent], Plan] | None = None
+        self._waiting: tuple[list[Picks], Blob[Descent], Blob[Moves] | None, Plan] | None = None
         self._fruitless = 0
         self._credit = 0.0
         self.attempts = 0
@@ -364,16 +392,15 @@ class Witness:
             if ended.descent is None or ended.plan is None:
                 yield Note("witness", f"no selection found in {self.attempts} attempts")
                 return None
-            self._waiting, self.cost = (base, ended.descent, ended.plan), ended.plan.expected
-        base, descent, plan = self._waiting
+            self._waiting = base, ended.descent, ended.moves, ended.plan
+            self.cost = ended.plan.expected
+            del pools, tries  # the descent has its own copy, and the tree needs the room
+        base, descent, moves, plan = self._waiting
         yield Note("witness", f"a patch tree of {plan.levels} levels and {plan.bits}-bit lists")
         if self._credit < min(plan.expected, _LONGEST_WAIT):
             return None
         self._credit, self._waiting = 0.0, None
-        # A try that is all but sure runs alone, since each holds its own lists.
-        racers = min(64, round(2 * plan.expected / plan.seconds - 1))
-        racing = [Task(try_tree, descent, (*seed, k)) for k in range(racers)]
-        picks = yield from run_race("witness", racing)
+        picks = yield from _run_tree(descent, moves, plan, seed)
         return None if picks is None else (yield from self._found(base + picks))
 
     def _found(self, picks: list[Picks]) -> Flow[list[Picks]]:
