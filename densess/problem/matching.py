@@ -115,12 +115,14 @@ class Match:
 class Matching:
     """One match for each payment in order, or for each group, and the items left over.
 
-    `undecided` are the open rows of a single ledger that may still hold a group.
+    `undecided` are the open rows of a single ledger that may still hold a group. `stopped` says
+    that the time limit or Ctrl-C ended the work.
     """
 
     matches: list[Match]
     open: list[int]
     undecided: list[int]
+    stopped: bool = False
 
     @property
     def complete(self) -> bool:

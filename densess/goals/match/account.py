@@ -1,8 +1,10 @@
 """One customer's items, and the searches for the sets of them that explain a payment."""
 
 import math
+from bisect import bisect_left, bisect_right
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
@@ -22,6 +24,9 @@ Rows: TypeAlias = tuple[int, ...]
 SHOWN = 4
 """Explanations listed at a time: the one to take, and as many alternatives as a reader compares."""
 
+_LARGE = 500
+"""Payments, or rows of a single ledger, from which one round on an account may take seconds."""
+
 _CALL_STEPS = 1500
 """A call from Python takes as long as this many steps of the kernel."""
 
@@ -32,12 +37,15 @@ _WALKS = 48
 @dataclass(frozen=True)
 class Effort:
     """Limits on an account: kernel steps for one search and for the joint searches, groups of
-    payments tried together, and rounds of the general solver for one search."""
+    payments tried together, and rounds of the general solver for one search. A `glance` tries only
+    the least size in a large account, so that the time limit does not cost its one-to-one matches.
+    """
 
     steps: int
     joint_steps: int
     groups: int
     solver_rounds: int
+    glance: bool = False
 
 
 class Demand(NamedTuple):
@@ -75,6 +83,7 @@ class Account:
         self.amounts: list[int] = ledger.items.amounts.tolist()
         self.days: list[int] = ledger.items.days.tolist()
         self.count = len(self.amounts)
+        self.large = len(ledger.leading) > _LARGE
         self.least = self.terms.least
         self.most = min(self.terms.most or self.count, self.count)
         self.everything = bytearray(b"\1") * self.count
@@ -115,6 +124,10 @@ class Account:
         if least > most or (own and not free[own[0]]):
             return Listing([], most)
         checkpoint()
+        if self.effort.glance and self.large:
+            if least > self.least:
+                return Listing([], most, cut=True)
+            most = least
         sizes = least - len(own), most - len(own)
         query = self._query(demand, exact, *sizes, wanted, twins, self.effort.steps)
         out = np.empty(wanted * most, np.int64)
@@ -147,7 +160,7 @@ class Account:
         """Some other explanations with as few rows, and whether there are known to be none."""
         found: dict[Rows, None] = {}
         complete = True
-        for variant in [demand] if demand.payments else self._through(rows, free):
+        for variant in [demand] if demand.payments else self._through(rows):
             size, gaps, new = self.least - 1, False, list[Rows]()
             while size < len(rows) and not new:
                 listing = self.search(variant, free, size + 1, len(rows))
@@ -164,14 +177,21 @@ class Account:
                 break
         return list(found)[: SHOWN - 1], complete and not found
 
-    def _through(self, rows: Rows, free: bytearray) -> Iterable[Demand]:
+    def _through(self, rows: Rows) -> Iterable[Demand]:
         """Demands for all groups that share a row with `rows`: one for each row and first day."""
-        span, days = self.terms.window[1], self._items[self.count :]
-        starts = np.unique(days[np.frombuffer(free, bool)]).tolist() if span else None
+        span, starts = self.terms.window[1], self._distinct_days
         for row in rows:
             day = self.days[row]
-            for first in [d for d in starts or [day] if day - span <= d <= day]:
-                yield Demand(first, first + span, -self.amounts[row], self.count, (), row)
+            firsts = starts[bisect_left(starts, day - span) : bisect_right(starts, day)]
+            # A row's one partner may lie on either side of it.
+            windows = (
+                [(day - span, day + span)] if len(rows) == 2 else [(d, d + span) for d in firsts]
+            )
+            yield from (Demand(*days, -self.amounts[row], self.count, (), row) for days in windows)
+
+    @cached_property
+    def _distinct_days(self) -> list[int]:
+        return sorted(set(self.days))
 
     def ask_solver(self, demand: Demand, free: bytearray, other_than: Rows = ()) -> Listing:
         """For what the kernel could not finish: any explanation, or one as short as `other_than`.

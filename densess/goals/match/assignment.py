@@ -6,6 +6,7 @@ also go without. It prefers, in this order, more convincing explanations, more e
 fewer rows. So a match that chance would hardly give is never traded for two coincidences.
 """
 
+from bisect import bisect_right
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from heapq import heapify, heappop, heappush
@@ -29,6 +30,9 @@ _BRANCHES = 512
 
 _CUTS = 3
 """Sizes given up on before a demand is. A size or two above the least, explanations abound."""
+
+_REPAIR_STEPS = 6000
+"""A large account's joint searches get so many for each demand, as small accounts together do."""
 
 _CONVINCING = 0.01
 """Chance explanations below which a match is not traded. This many true trades are missed."""
@@ -54,8 +58,12 @@ class Assignment:
     def assign(self, demands: Sequence[Demand], balanced: bool) -> None:
         """`balanced` says that the two sides have the same total, so that all should be placed."""
         account = self.account
-        self.best = {d: self._list(d, account.least) for d in demands}
+        # A large account is mostly one to one, and the rest is searched faster once that is gone.
+        most = account.least if account.large else account.most
+        self.best = {d: self._list(d, account.least, most) for d in demands}
         self._take_shortest(self.best)
+        if account.large and account.effort.glance:
+            return
         if self._repair(demands, balanced) or self.undecided:
             self.undecided.clear()
             left = [d for d in demands if d not in self.held and self._possible(self.best[d])]
@@ -83,13 +91,14 @@ class Assignment:
 
     def _groups(self, left: Sequence[Demand], count: int) -> Iterator[Demand]:
         for at, oldest in enumerate(left):
-            near = [d.payments[0] for d in left[at + 1 :] if d.first <= oldest.last]
+            stop = bisect_right(left, oldest.last, key=lambda demand: demand.first)
+            near = [d.payments[0] for d in left[at + 1 : stop]]
             for others in combinations(near, count - 1):
                 yield self.account.demand_of((*oldest.payments, *others))
 
-    def _list(self, demand: Demand, least: int) -> Listing:
+    def _list(self, demand: Demand, least: int, most: int | None = None) -> Listing:
         account = self.account
-        listing = account.search(demand, self.free, least, account.most)
+        listing = account.search(demand, self.free, least, min(most or account.most, account.most))
         return account.closest_first(demand, self.free, listing)
 
     def _possible(self, listing: Listing) -> bool:
@@ -137,9 +146,10 @@ class Assignment:
         """Search jointly around each demand that lost rows to another. True if anything changed."""
         account, changed = self.account, False
         live = [d for d in demands if self._possible(self.best[d])]
+        budget = max(account.effort.joint_steps, _REPAIR_STEPS * len(demands) * account.large)
         # First for demands without rows. Saving rows matters less, and gets a tenth of the budget.
         for saving_rows in (False, True):
-            limit = account.steps + account.effort.joint_steps // (10 if saving_rows else 1)
+            limit = account.steps + budget // (10 if saving_rows else 1)
             short = [
                 d for d in live if (d in self.held) == saving_rows and self._is_short(d, limit)
             ]
@@ -163,6 +173,13 @@ class Assignment:
         """Whether it would do better if it had all items to itself."""
         account, best, rows = self.account, self.best[demand], self.held.get(demand)
         if rows and len(rows) <= best.size + (not best.found):
+            return False
+        if (
+            not rows
+            and account.large
+            and demand.anchor is not None
+            and not self.free[demand.anchor]
+        ):
             return False
         if not best.found and not best.cut and account.steps < limit:
             best = account.shortest(demand, account.everything, best.size + 1, SHOWN)

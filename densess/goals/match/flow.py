@@ -1,9 +1,11 @@
 """Matching as a flow: accounts are batched into tasks, and the hard ones are tried again."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from contextlib import nullcontext
+from dataclasses import dataclass, replace
 from functools import partial
 from itertools import compress, pairwise
+from threading import Lock
 
 import numpy as np
 
@@ -37,6 +39,10 @@ _FEW_ACCOUNTS = 16
 _WIDEST_WAVE = 256
 """Tasks in a step. Steps double up to this, since one that the time limit ends is lost."""
 
+_first_round = Lock()
+"""Its searches take microseconds, so threads would only fight over the interpreter. Two that did
+took half as long again as one."""
+
 
 @stored("MatchGoal")
 @dataclass(frozen=True, eq=False)
@@ -54,12 +60,15 @@ class AccountMatches:
     """`decided` are the open rows of a single ledger, if they are known to hold no group.
 
     `unfinished` says that more effort is needed, and `improvable` that a joint search was cut.
+    `level` is the last of `EFFORTS` that was spent in full, or -1 after a glance.
     """
 
     matches: list[Match]
     decided: list[int]
     unfinished: bool
     improvable: bool
+    large: bool
+    level: int
 
 
 def in_order(ledger: Ledger) -> Ledger:
@@ -102,26 +111,36 @@ def match_job(table: Table, goal: MatchGoal) -> Flow[Matching]:
     """Whatever the time limit leaves undone is unknown."""
     done: dict[int, AccountMatches] = {}
     part_of: dict[int, Blob[Chunk]] = {}
-    work: list[tuple[Blob[Chunk], int | None]] = [(part, None) for part in table.chunks]
-    asked = goal.terms, goal.payments is None
-    yield Fallback(partial(_joined, goal, done))
-    for level in range(len(EFFORTS)):
-        stage = "match" if level == 0 else "match again"
+
+    def run(stage: str, work: list[tuple[Blob[Chunk], int | None, int]]) -> Flow[None]:
+        asked = goal.terms, goal.payments is None
         for wave in _waves(len(work)):
             yield Searched(stage, wave.start / len(work), min(1, wave.stop / len(work)))
-            tasks = [Task(match_accounts, part, *asked, only, level) for part, only in work[wave]]
-            replies = yield from run_all(stage, tasks)
-            for (part, _), reply in zip(work[wave], replies, strict=True):
+            tasks = [Task(match_accounts, part, *asked, *which) for part, *which in work[wave]]
+            for (part, *_), reply in zip(
+                work[wave], (yield from run_all(stage, tasks)), strict=True
+            ):
                 done.update(reply)
                 part_of.update((code, part) for code, _ in reply)
-        again = [code for code, found in done.items() if found.unfinished]
-        hopeful = [code for code, found in done.items() if found.improvable]
-        if level == 0 and len(hopeful) <= _FEW_ACCOUNTS:
-            again = sorted({*again, *hopeful})
-        yield Note(stage, f"{len(done):,} accounts, {len(again):,} of them unfinished")
-        if not (work := [(part_of[code], code) for code in again]):
-            break
-    return _joined(goal, done)
+        if work:
+            unfinished = sum(found.unfinished for found in done.values())
+            yield Note(stage, f"{len(done):,} accounts, {unfinished:,} of them unfinished")
+
+    yield Fallback(partial(_joined, goal, done, True))
+    yield from run("match", [(part, None, 0) for part in table.chunks])
+    for level in range(len(EFFORTS)):
+        hopeful = sum(found.improvable for found in done.values())
+        polish = level == 1 and hopeful <= _FEW_ACCOUNTS
+        again = [
+            code
+            for code, found in done.items()
+            if found.level < level and (found.unfinished or (polish and found.improvable))
+        ]
+        # A large account may take all the time that is left, so the others go first.
+        for large in (False, True):
+            work = [(part_of[c], c, level) for c in again if done[c].large == large]
+            yield from run(f"match, round {level + 2}", work)
+    return _joined(goal, done, False)
 
 
 def _waves(count: int) -> Iterator[slice]:
@@ -130,7 +149,7 @@ def _waves(count: int) -> Iterator[slice]:
         yield slice(start, start := start + min(max(8, start), _WIDEST_WAVE))
 
 
-def _joined(goal: MatchGoal, done: dict[int, AccountMatches]) -> Matching:
+def _joined(goal: MatchGoal, done: dict[int, AccountMatches], stopped: bool) -> Matching:
     accounts = list(done.values())
     matches = [match for account in accounts for match in account.matches]
     used = np.array([row for match in matches for row in match.rows], np.int64)
@@ -138,10 +157,12 @@ def _joined(goal: MatchGoal, done: dict[int, AccountMatches]) -> Matching:
     if goal.payments is None:
         decided = np.array([row for account in accounts for row in account.decided], np.int64)
         undecided = left[~np.isin(left, decided)].tolist()
-        return Matching(sorted(matches, key=lambda match: match.rows), left.tolist(), undecided)
+        return Matching(
+            sorted(matches, key=lambda match: match.rows), left.tolist(), undecided, stopped
+        )
     known = {match.payment: match for match in matches}
     matches = [known.get(p) or Match("unknown", p) for p in goal.payments.tolist()]
-    return Matching(matches, left.tolist(), [])
+    return Matching(matches, left.tolist(), [], stopped)
 
 
 @task
@@ -153,12 +174,13 @@ def match_accounts(
     items, payments = (Side(*rows[rows[:, 0] == k, 1:].T.copy()) for k in (0, 1))
     ledger = Ledger(items, None if single else payments, terms)
     codes = np.unique(ledger.leading.accounts).tolist() if only is None else [only]
-    return [(c, match_account(between(ledger, c, c + 1), EFFORTS[level])) for c in codes]
+    with _first_round if only is None else nullcontext():
+        return [(c, _match_account(between(ledger, c, c + 1), level, only is None)) for c in codes]
 
 
-def match_account(ledger: Ledger, effort: Effort) -> AccountMatches:
+def _match_account(ledger: Ledger, level: int, first: bool) -> AccountMatches:
     """For one account, in order. The checker has accepted what is returned."""
-    account = Account(ledger, effort)
+    account = Account(ledger, replace(EFFORTS[level], glance=first))
     if ledger.payments is None:
         oldest_first = sorted(range(account.count), key=lambda row: (account.days[row], -row))
         demands = [account.demand_from(row) for row in oldest_first]
@@ -180,7 +202,9 @@ def match_account(ledger: Ledger, effort: Effort) -> AccountMatches:
     unknown = any(match.status == "unknown" for match in matches)
     unknown |= ledger.payments is None and len(decided) < len(left)
     unplaced = balanced and bool(left) and assignment.cut
-    return AccountMatches(matches, decided, unknown or unplaced, assignment.cut)
+    glanced, improvable = first and account.large, assignment.cut and not account.large
+    unfinished = unknown or unplaced
+    return AccountMatches(matches, decided, unfinished, improvable, account.large, level - glanced)
 
 
 def _matches(ledger: Ledger, assignment: Assignment) -> tuple[list[Match], list[int]]:

@@ -76,7 +76,12 @@ def cautions(matching: Matching, option: Callable[[str], str]) -> Iterator[str]:
             "as when an invoice is paid twice"
         )
     if not matching.complete:
-        yield f"some searches are incomplete; narrow them with {narrow}, or allow more time"
+        why = (
+            f"were stopped; raise {option('time_limit')}, or"
+            if matching.stopped
+            else "are too large;"
+        )
+        yield f"some searches {why} narrow them with {narrow}"
 
 
 def as_options(context: Mapping[str, Any]) -> str:
