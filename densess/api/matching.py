@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from decimal import Decimal
 from typing import Any, NamedTuple
 
@@ -21,6 +22,7 @@ from densess.io.ledgers.rules import OPTIONS, Roles, Rules, rules_from
 from densess.io.ledgers.wording import cautions
 from densess.io.tables.numbers import Number
 from densess.io.tables.reading import Reading
+from densess.jobs import Asked
 from densess.problem.matching import Ledger, Matching
 from densess.runtime.local import run_local
 
@@ -49,20 +51,34 @@ def match(
     "date=-45d..3d" or {"date": (-45, 3)}. Rows are given by position, whatever `id_column` is, and
     nothing is drawn at random, whatever `seed` is. Doubts are raised as `RuntimeWarning`s.
     """
-    seed_from(seed)
     options = {"amount": amount, "by": by, "within": within, "size": size, "tolerance": tolerance}
     options |= {"merge": merge, "id_column": id_column, "date_order": date_order, "signs": signs}
-    seconds, (ledger, context, doubts) = seconds_from(time_limit), _open(items, payments, options)
-    matching = run_local(match_job(*as_job(ledger)), seconds, progress)
-    for text in (*doubts, *cautions(matching, str)):
+    job = ask(items, payments, seed=seed, time_limit=time_limit, **options)
+    matching = run_local(match_job(job.table, job.goal), job.time_limit, progress)
+    for text in cautions(matching, str):
         warnings.warn(text, RuntimeWarning, stacklevel=2)
-    return in_callers_units(matching, context)
+    return in_callers_units(matching, job.context)
+
+
+def ask(
+    items: Any, payments: Any = None, *, seed: int = 0, time_limit: Any = 60, **options: Any
+) -> Asked:
+    """The arguments of `match` as a job."""
+    seed_from(seed)
+    seconds, (ledger, context, doubts) = seconds_from(time_limit), _open(items, payments, options)
+    for text in doubts:
+        warnings.warn(text, RuntimeWarning, stacklevel=3)
+    return Asked(*as_job(ledger), context, seconds)
 
 
 def in_callers_units(matching: Matching, context: Mapping[str, Any]) -> Matching:
-    for found in matching.matches if context["decimals"] else ():
-        found.difference = Decimal(str(Number(found.difference, context["decimals"])))
-    return matching
+    if not (decimals := context["decimals"]):
+        return matching
+    matches = [
+        replace(found, difference=Decimal(str(Number(found.difference, decimals))))
+        for found in matching.matches
+    ]
+    return replace(matching, matches=matches)
 
 
 def verify_matching(items: Any, payments: Any, matching: Matching, **options: Any) -> Verdict:

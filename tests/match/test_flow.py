@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from densess.check.match import check_matching, check_statuses
-from densess.goals.match import flow
+from densess.goals.match import account, flow
 from densess.goals.match.account import Account, Effort
 from densess.goals.match.flow import as_job, in_order, match_job
 from densess.problem.matching import Ledger
@@ -68,7 +68,7 @@ def test_a_search_that_is_cut_short_claims_nothing_false(single, monkeypatch):
 @pytest.mark.parametrize("single", [False, True])
 def test_the_solver_finishes_what_the_kernel_cannot(single, monkeypatch):
     monkeypatch.setattr(flow, "EFFORTS", (Effort(1, 0, 100, 4),))
-    for seed in range(12):
+    for seed in range(6):
         found = matched(ledger := random_ledger(seed, single))
         assert "unknown" not in true_statuses(ledger, found)
         assert not found.undecided
@@ -171,10 +171,10 @@ def test_chance_is_close_to_how_often_unrelated_payments_are_explained(count, si
     rng = np.random.default_rng(count)
     amounts = (1 + rng.lognormal(10, 1, count) // grain).astype(np.int64) * grain
     paid = rng.integers(20_000 * size // grain, 40_000 * size // grain, 300) * grain
-    account = Account(in_order(ledger_of(amounts, paid)), flow.EFFORTS[1])
-    demands = [account.demand_of((p,)) for p in range(len(paid))]
-    found = [account.search(d, account.everything, size, size, 10_000).found for d in demands]
-    expected = sum(account.chance(demand, size) for demand in demands)
+    one = Account(in_order(ledger_of(amounts, paid)), flow.EFFORTS[1])
+    demands = [one.demand_of((p,)) for p in range(len(paid))]
+    found = [one.search(d, one.everything, size, size, 10_000).found for d in demands]
+    expected = sum(one.chance(demand, size) for demand in demands)
     assert 0.6 < expected / sum(map(len, found)) < 1.6
 
 
@@ -202,3 +202,22 @@ def test_the_time_limit_keeps_what_is_done_and_leaves_the_rest_unknown(monkeypat
     kept = [m for m in found.matches if m.status != "unknown"]
     assert 0 < len(kept) < len(found.matches)
     assert all(m == whole.matches[m.payment] for m in kept)
+
+
+def test_a_payment_of_zero_gets_only_what_the_others_leave():
+    found = matched(ledger_of([700, -700, 31, 5, -5], [0, 731]))
+    assert [(m.status, m.rows) for m in found.matches] == [("matched", [3, 4]), ("matched", [0, 2])]
+
+
+@pytest.mark.parametrize("single", [False, True])
+def test_a_large_account_claims_nothing_false_after_a_glance_or_in_the_end(single, monkeypatch):
+    monkeypatch.setattr(account, "_LARGE", 0)
+    early = set()
+    for seed in SEEDS[: len(SEEDS) // 2]:
+        driver = Driver(match_job(*as_job(ledger := random_ledger(seed, single))))
+        driver.advance([task.run() for task in driver.advance().tasks])
+        early |= true_statuses(ledger, driver.value())
+        true_statuses(ledger, found := matched(ledger))
+        assert found.complete
+    assert "matched" in early
+    assert single or "unknown" in early

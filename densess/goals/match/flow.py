@@ -1,6 +1,6 @@
 """Matching as a flow: accounts are batched into tasks, and the hard ones are tried again."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import nullcontext
 from dataclasses import dataclass, replace
 from functools import partial
@@ -112,14 +112,13 @@ def match_job(table: Table, goal: MatchGoal) -> Flow[Matching]:
     done: dict[int, AccountMatches] = {}
     part_of: dict[int, Blob[Chunk]] = {}
 
-    def run(stage: str, work: list[tuple[Blob[Chunk], int | None, int]]) -> Flow[None]:
+    def run(stage: str, level: int, work: Sequence[tuple[Blob[Chunk], int | None]]) -> Flow[None]:
         asked = goal.terms, goal.payments is None
         for wave in _waves(len(work)):
             yield Searched(stage, wave.start / len(work), min(1, wave.stop / len(work)))
-            tasks = [Task(match_accounts, part, *asked, *which) for part, *which in work[wave]]
-            for (part, *_), reply in zip(
-                work[wave], (yield from run_all(stage, tasks)), strict=True
-            ):
+            tasks = [Task(match_accounts, part, *asked, only, level) for part, only in work[wave]]
+            replies = yield from run_all(stage, tasks)
+            for (part, _), reply in zip(work[wave], replies, strict=True):
                 done.update(reply)
                 part_of.update((code, part) for code, _ in reply)
         if work:
@@ -127,7 +126,7 @@ def match_job(table: Table, goal: MatchGoal) -> Flow[Matching]:
             yield Note(stage, f"{len(done):,} accounts, {unfinished:,} of them unfinished")
 
     yield Fallback(partial(_joined, goal, done, True))
-    yield from run("match", [(part, None, 0) for part in table.chunks])
+    yield from run("match", 0, [(part, None) for part in table.chunks])
     for level in range(len(EFFORTS)):
         hopeful = sum(found.improvable for found in done.values())
         polish = level == 1 and hopeful <= _FEW_ACCOUNTS
@@ -138,8 +137,8 @@ def match_job(table: Table, goal: MatchGoal) -> Flow[Matching]:
         ]
         # A large account may take all the time that is left, so the others go first.
         for large in (False, True):
-            work = [(part_of[c], c, level) for c in again if done[c].large == large]
-            yield from run(f"match, round {level + 2}", work)
+            work = [(part_of[c], c) for c in again if done[c].large == large]
+            yield from run(f"match, round {level + 2}", level, work)
     return _joined(goal, done, False)
 
 

@@ -2,7 +2,7 @@
 
 import datetime
 import re
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from decimal import Decimal
 from typing import Any
@@ -104,8 +104,7 @@ def rules_from(
 
     if options.get("amount") is None:
         raise InputError(f"{option('amount')}: name the column of amounts")
-    by = [] if options.get("by") is None else options["by"]
-    keys = [paired("by", key) for key in (by if isinstance(by, list) else [by])]
+    keys = [paired("by", key) for key in _keys(options.get("by"), names)]
     date, window = _within(options.get("within"), single, option("within"))
     orders = paired("date_order", options.get("date_order"))
     if any(order not in (None, *ORDERS) for order in orders):
@@ -140,6 +139,17 @@ def rules_from(
         raise InputError(f"{what} needs payments apart from the items; one ledger adds up to zero")
     terms = Terms(least, most, window, 0, share, merge)
     return Rules(roles, terms, tolerance, options.get("signs"), option)
+
+
+def _keys(value: Any, names: Sequence[Sequence[Any]]) -> Iterator[Any]:
+    """The columns of `by`, from a list or apart by commas. For two tables, a tuple is a pair."""
+    if isinstance(value, list) or (isinstance(value, tuple) and len(names) == 1):
+        for key in value:
+            yield from _keys(key, names)
+    elif isinstance(value, str) and not any("," in str(name) for own in names for name in own):
+        yield from map(str.strip, value.split(",")) if "," in value else [value]
+    elif value is not None:
+        yield value
 
 
 def _paired(value: Any, names: Sequence[Sequence[Any]], what: str) -> Sequence[Any]:

@@ -64,22 +64,30 @@ def write_signoff(
 ) -> None:
     """A workbook with `notes` on its summary, or else one table with a column `sheet`."""
     suffix = path.name.lower().rpartition(".")[2]
-    lines = _table(ledger, matching, decimals, originals, typed=suffix in ("xlsx", "parquet"))
+    lengths = [len(original.grid) for original in originals]
+    lines = pl.DataFrame(list(_lines(ledger, matching, lengths)), _TYPES, orient="row")
+    exact = pl.Decimal(38, decimals)
+    unit = pl.lit(Decimal(1).scaleb(-decimals), exact)
+    lines = lines.with_columns((pl.col(_AMOUNTS).cast(pl.Decimal(38, 0)) * unit).cast(exact))
     unused = ["payment", "payments", "paid"] if ledger.payments is None else []
-    if suffix == "parquet":
-        lines.drop(unused, strict=False).write_parquet(path)
-    elif suffix != "xlsx":
-        write_csv(lines.drop(unused, strict=False), path, "\t" if suffix == "tsv" else ",", True)
-    else:
-        sheets = {name: lines.filter(sheet=name).drop("sheet") for name in SHEETS}
-        if sheets[LEFT_OUT].is_empty():
-            del sheets[LEFT_OUT]
-        if ledger.payments is None:
-            del sheets[OPEN_PAYMENTS]
-        summary = _summary(sheets, ledger, decimals, originals, notes).drop(unused, strict=False)
-        for name, sheet in sheets.items():
-            sheets[name] = pl.DataFrame([c for c in sheet if c.count() or c.name == "status"])
-        _write_workbook(path, {"Summary": summary} | sheets)
+    if suffix != "xlsx":
+        lines = _with_cells(lines, originals, suffix == "parquet").drop(unused, strict=False)
+        if suffix == "parquet":
+            lines.write_parquet(path)
+        else:
+            write_csv(lines, path, "\t" if suffix == "tsv" else ",", True)
+        return
+    sheets = {name: lines.filter(sheet=name).drop("sheet") for name in SHEETS}
+    if sheets[LEFT_OUT].is_empty():
+        del sheets[LEFT_OUT]
+    if ledger.payments is None:
+        del sheets[OPEN_PAYMENTS]
+    summary = _summary(sheets, ledger, decimals, originals, notes).drop(unused, strict=False)
+    for name, sheet in sheets.items():
+        # What was left out keeps its text, since that is often why.
+        sheet = _with_cells(sheet, originals, typed=name != LEFT_OUT)
+        sheets[name] = pl.DataFrame([c for c in sheet if c.count() or c.name == "status"])
+    _write_workbook(path, {"Summary": summary} | sheets)
 
 
 def _lines(ledger: Ledger, matching: Matching, lengths: Sequence[int]) -> Iterator[_Line]:
@@ -111,20 +119,15 @@ def _lines(ledger: Ledger, matching: Matching, lengths: Sequence[int]) -> Iterat
             yield _Line(LEFT_OUT, None, "left out", noun, **{noun: row})
 
 
-def _table(
-    ledger: Ledger, matching: Matching, decimals: int, originals: Sequence[Original], typed: bool
-) -> pl.DataFrame:
-    """All lines, each with the cells of its row in the file."""
-    lengths = [len(original.grid) for original in originals]
-    lines = pl.DataFrame(list(_lines(ledger, matching, lengths)), _TYPES, orient="row")
-    exact = pl.Decimal(38, decimals)
-    unit = pl.lit(Decimal(1).scaleb(-decimals), exact)
-    lines = lines.with_columns((pl.col(_AMOUNTS).cast(pl.Decimal(38, 0)) * unit).cast(exact))
-    for noun, (_, grid, reading) in zip(("item", "payment"), originals, strict=False):
-        cells = chosen_rows([grid], reading, np.arange(len(grid)), typed)
+def _with_cells(lines: pl.DataFrame, originals: Sequence[Original], typed: bool) -> pl.DataFrame:
+    """Each line with the cells of its row in the file."""
+    for noun, (_, grid, reading) in reversed([*zip(("item", "payment"), originals, strict=False)]):
+        cells = chosen_rows([grid], reading, lines[noun].drop_nulls().to_numpy(), typed)
         named = [f"{noun}: {name}" if originals[1:] else name for name in cells.columns]
         cells.columns = list(distinct_names([*lines.columns, *named]))[lines.width :]
-        lines = lines.hstack([column.gather(lines[noun]) for column in cells])
+        filled = pl.col(noun).is_not_null()
+        at = lines.select(pl.when(filled).then(filled.cum_sum().cast(pl.Int64) - 1)).to_series()
+        lines = lines.hstack([column.gather(at) for column in cells])
     return lines
 
 
