@@ -41,6 +41,8 @@ KINDS = {
         "densess.goals.match.flow:match_job",
         "densess.cli.matching.report:report_match",
         "densess.cli.matching.checking:verify_match",
+        "densess.api.matching:ask",
+        "densess.api.matching:in_callers_units",
     ),
 }
 
