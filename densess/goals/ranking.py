@@ -11,14 +11,17 @@ from typing import Any
 
 import numpy as np
 
+from densess.check.lists import count_replayed
+from densess.check.verdict import OutOfReach
 from densess.goals.listing import MAX_KEPT_ROWS, Listed, emit_solutions
 from densess.goals.optimise import optimise
 from densess.goals.solve import solve_and_check
 from densess.goals.together import by_groups
+from densess.problem.certificates import Exhaustion
 from densess.problem.problem import Goal, Problem
 from densess.problem.result import Result, Solution, Status
 from densess.runtime.steps import Emit, Fallback, Flow, converting, run_one, without
-from densess.runtime.tasks import Task, task
+from densess.runtime.tasks import Task, checkpoint, task
 from densess.solver.verifying import confirmed
 from densess.standard.block import Picks
 
@@ -119,6 +122,15 @@ def _pairs(entry: Solution) -> set[tuple[int, int]]:
     return set(zip(entry.rows.tolist(), entry.copies.tolist(), strict=True))
 
 
+@task
+def has_no_other(problem: Problem, count: int) -> bool:
+    """With counts, a list is complete if the checker counts no more solutions than it holds."""
+    try:
+        return count_replayed(problem, Exhaustion(""), count, checkpoint) <= count
+    except OutOfReach:
+        return False
+
+
 def list_ranked(problem: Problem, goal: Goal) -> Flow[Result]:
     """Up to `goal.limit` entries. If time ends, the last may be the best found, with its bound."""
     flow, reply = emit_ranked(problem, goal), None
@@ -128,7 +140,13 @@ def list_ranked(problem: Problem, goal: Goal) -> Flow[Result]:
         try:
             step = flow.send(reply)
         except StopIteration as end:
-            return _listed(first, kept, end.value)
+            listed = _listed(first, kept, end.value)
+            if problem.counted and listed.complete and kept:
+                yield Fallback(unproved := replace(listed, complete=False, completeness=None))
+                counting = Task(has_no_other, problem, len(kept))
+                proved = goal.differ == 1 and (yield from run_one("verify", counting))
+                return replace(listed, completeness=None) if proved else unproved
+            return listed
         reply = None
         if isinstance(step, Fallback):
             yield Fallback(partial(_listed, first, kept, step.value))
@@ -156,9 +174,10 @@ def _listed(first: Result | None, kept: list[Solution], last: Any, why: str = _I
     count, best = f"{len(kept):,} solution{'s' * (len(kept) > 1)}", kept[0]
     return replace(
         first,
-        reason=f"{count}, {'and no other is left' if complete else why}",
+        reason=f"{count}, {'and the search finds no other' if complete else why}",
         solutions=kept,
         complete=complete,
+        completeness=last.certificate if complete else None,
         bound=best.bound,
         certificate=best.certificate,
         optimal=None if best.bound is None else best.bound == best.objective,

@@ -70,8 +70,9 @@ def test_each_listed_solution_is_the_best_that_is_left(solved, seed):
     assert_ranked(asked, takes, differ, len(takes) < 4)
     asked.frame.to_csv("t.csv", index=False)
     found = solved("t.csv", shlex.join([*asked.flags, "--solutions", "4", "--differ", str(differ)]))
-    assert len(found["solutions"]) == 4 or found["complete"]
-    assert_ranked(asked, [take_of(asked, s) for s in found["solutions"]], differ, found["complete"])
+    short, provable = len(found["solutions"]) < 4, differ == 1 or "--copies" not in asked.flags
+    assert found["complete"] or not (short and provable)
+    assert_ranked(asked, [take_of(asked, s) for s in found["solutions"]], differ, short)
 
 
 @pytest.mark.parametrize("copies", ["", "--copies 2"])
