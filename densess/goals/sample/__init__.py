@@ -1,0 +1,1 @@
+"""Fair samples: chances, the cube method's flight and landing, and a few swaps."""

@@ -1,0 +1,101 @@
+"""The cube method: rounds chances to whole copies at random, and keeps each one's expectation.
+
+The flight keeps every total until only a few rows are undecided. Large rows fly first, so those few
+are small, unless a row is too large for the others to make up for. The landing then gives up one
+direction after another, and last the tallies. A tally whose expected count is not whole gets a row
+of slack, so that it ends at the whole number below or above.
+"""
+
+import numpy as np
+
+from densess.goals.sample.design import Design, Tallies, combined
+from densess.kernels import kernel
+from densess.runtime.tasks import checkpoint
+
+_MOST_TALLIES = 1024  # in the kernel's window, where each row costs their square
+_SLICE = 1 << 27  # multiplications between two looks at the clock
+_CROSSED = 1 << 28  # so many multiplications are worth keeping large rows first across all strata
+_DRIFT = 1e-5  # a chance this near 0 or 1 after a flight is there but for rounding errors
+
+
+def fly_and_land(
+    design: Design, chances: np.ndarray, numbers: np.ndarray, rng: np.random.Generator
+) -> np.ndarray:
+    """`chances` are below 1. `numbers` has a line for each row, centred, and of size about 1."""
+    tallies = [design.size, *design.quotas]
+    tallies[1:1] = [Tallies.free(design.cells)] * bool(design.strata)
+    tallies += design.strata * (len(design.strata) > 1)
+    cube, n = _Cube(tallies, chances, rng), len(chances)
+    # Sizes in steps of a factor √2, with some noise, so that neighbours are not always rivals.
+    sizes = np.einsum("ij,ij->i", numbers, numbers).astype(np.float32)
+    sizes *= 1 + rng.random(n, np.float32)
+    order = rng.permutation(n)
+    classes = (~(sizes.view(np.uint32) >> 23)).astype(np.uint8)
+    order = order[np.argsort(classes[order], kind="stable")]
+    slack = np.arange(n, len(cube.chances))
+    if n * (cube.count + numbers.shape[1]) ** 2 > _CROSSED and cube.count > 8:
+        # The window then holds few values of the largest category at a time.
+        largest = max(range(len(tallies)), key=lambda s: len(tallies[s].low))
+        order = np.r_[slack, order]
+        order = order[np.argsort(cube.codes[order, largest], kind="stable")]
+    elif len(slack):
+        order = np.r_[slack, order]
+    if len(slack):
+        numbers = np.vstack([numbers, np.zeros((len(slack), numbers.shape[1]))])
+    left = cube.fly(order, numbers, cube.codes, cube.chances)
+    cube.land(left, numbers[left])
+    return cube.chances[:n] > 0.5
+
+
+class _Cube:
+    def __init__(self, tallies: list[Tallies], chances: np.ndarray, rng: np.random.Generator):
+        self._rng, self._widths = rng, [len(t.low) for t in tallies]
+        firsts = np.cumsum([0, *self._widths])
+        slack = -np.concatenate([t.sums(chances) for t in tallies]) % 1
+        (loose,) = np.nonzero(abs(slack - 0.5) < 0.5 - _DRIFT / 10)
+        self.count, n = len(slack), len(chances)
+        self.codes = np.full((n + len(loose), len(tallies)), -1, np.int32)
+        for into, own, first in zip(self.codes.T, tallies, firsts, strict=False):
+            into[:n] = np.where(own.codes < 0, -1, own.codes + np.int32(first))
+        self.codes[n + np.arange(len(loose)), np.searchsorted(firsts, loose, "right") - 1] = loose
+        self.chances = np.r_[chances, slack[loose]]
+
+    def fly(
+        self, order: np.ndarray, numbers: np.ndarray, codes: np.ndarray, chances: np.ndarray
+    ) -> np.ndarray:
+        """Changes `chances`, and gives the rows that stay undecided."""
+        (width, slots), left = (numbers.shape[1], codes.shape[1]), order[:0]
+        room = width + min(self.count, _MOST_TALLIES) + 2 * slots + 1
+        step = max(_SLICE // (width + sum(sorted(self._widths)[:-1]) + 8) ** 2, 4 * room)
+        numbers, codes = np.ascontiguousarray(numbers), np.ascontiguousarray(codes)
+        for start in range(0, len(order), step):
+            checkpoint()
+            rows, seed = np.r_[left, order[start : start + step]], int(self._rng.integers(1 << 62))
+            flight = rows, len(rows), numbers, width, codes, slots, self.count, chances, room, seed
+            if not kernel("cube", "fly")(*flight):
+                raise MemoryError
+            left = rows[abs(chances[rows] - 0.5) < 0.5]
+        return left
+
+    def land(self, left: np.ndarray, numbers: np.ndarray) -> None:
+        """The direction to give up is the one in which the undecided rows differ least."""
+        width, slots = numbers.shape[1], self.codes.shape[1]
+        while len(left):
+            chances, codes = self.chances[left], self.codes[left, :slots]
+            if not width and not slots:
+                self.chances[left] = self._rng.random(len(left)) < chances
+                return
+            kept = np.zeros((len(left), 0))
+            if width:
+                width = min(width - 1 - width // 16, len(left))
+                cells = combined(list(codes.T), len(left))
+                means = [np.bincount(cells, column) / np.bincount(cells) for column in numbers.T]
+                within = numbers - np.transpose(means)[cells]
+                spread = within.T @ within + 1e-3 * numbers.T @ numbers
+                kept = numbers @ np.linalg.eigh(spread)[1][:, ::-1][:, :width]
+            elif slots:
+                slots -= 1
+            self.fly(np.arange(len(left)), kept, codes[:, :slots], chances)
+            undecided = abs(chances - 0.5) < 0.5 - _DRIFT * (not width)
+            self.chances[left] = np.where(undecided, chances, np.rint(chances))
+            left, numbers = left[undecided], numbers[undecided]
