@@ -1,0 +1,1 @@
+"""The work of `densess sample` and `densess split`."""
