@@ -11,16 +11,20 @@ __version__ = "0.1.0"
 if TYPE_CHECKING:
     from densess.algebra.lattice import Lattice
     from densess.api.analysis import Analysis, analyze
+    from densess.api.draws import sample, sample_many, split
+    from densess.api.folds import BalancedKFold
     from densess.api.matching import match
     from densess.api.modular import ResidueSet, modular_subset_sums, modular_sumset
     from densess.api.regions import Region, certify_region
     from densess.api.solving import nearest, solutions, solve, solve_many, verify
     from densess.errors import DensessError, InputError, NoRegion, TimeLimit
     from densess.options import Range
+    from densess.problem.draws import Sample, Split
     from densess.problem.result import Result, Status
 
 _HOMES = {
     "Analysis": "api.analysis",
+    "BalancedKFold": "api.folds",
     "DensessError": "errors",
     "InputError": "errors",
     "Lattice": "algebra.lattice",
@@ -29,6 +33,8 @@ _HOMES = {
     "Region": "api.regions",
     "ResidueSet": "api.modular",
     "Result": "problem.result",
+    "Sample": "problem.draws",
+    "Split": "problem.draws",
     "Status": "problem.result",
     "TimeLimit": "errors",
     "analyze": "api.analysis",
@@ -37,14 +43,18 @@ _HOMES = {
     "modular_subset_sums": "api.modular",
     "modular_sumset": "api.modular",
     "nearest": "api.solving",
+    "sample": "api.draws",
+    "sample_many": "api.draws",
     "solutions": "api.solving",
     "solve": "api.solving",
     "solve_many": "api.solving",
+    "split": "api.draws",
     "verify": "api.solving",
 }
 
 __all__ = [
     "Analysis",
+    "BalancedKFold",
     "DensessError",
     "InputError",
     "Lattice",
@@ -53,6 +63,8 @@ __all__ = [
     "Region",
     "ResidueSet",
     "Result",
+    "Sample",
+    "Split",
     "Status",
     "TimeLimit",
     "analyze",
@@ -61,9 +73,12 @@ __all__ = [
     "modular_subset_sums",
     "modular_sumset",
     "nearest",
+    "sample",
+    "sample_many",
     "solutions",
     "solve",
     "solve_many",
+    "split",
     "verify",
 ]
 

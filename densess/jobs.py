@@ -37,6 +37,20 @@ KINDS = {
         "densess.cli.commands.region:report_region",
         "densess.cli.checking:check_documents",
     ),
+    "sample": Kind(
+        "densess.goals.sample.flow:draw_samples",
+        "densess.cli.draws.sample:report_samples",
+        "densess.cli.draws.checking:verify_draws",
+        "densess.api.draws:ask_sample",
+        "densess.api.draws:returned_samples",
+    ),
+    "split": Kind(
+        "densess.goals.split.search:find_split",
+        "densess.cli.draws.split:report_split",
+        "densess.cli.draws.checking:verify_draws",
+        "densess.api.draws:ask_split",
+        "densess.api.draws:returned_split",
+    ),
     "match": Kind(
         "densess.goals.match.flow:match_job",
         "densess.cli.matching.report:report_match",

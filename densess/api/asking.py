@@ -42,7 +42,7 @@ def questions(
     vectors: Any, targets: Sequence[Any], options: Mapping[str, Any], goal: str = "solve"
 ) -> list[tuple[Translation, dict[Any, Any]]]:
     """The translation of each target, and that target by column. They share one table."""
-    targets = [_values(target, "target") for target in targets]
+    targets = [values_from(target, "target") for target in targets]
     first = targets[0] if targets else None
     given = Given(vectors, len(first) if first else 1)
 
@@ -71,13 +71,13 @@ def questions(
     source = given.source(numbers, labels, more["numbers"], more["labels"], counts, chunk_rows)
     conditions, found = dict(options), []
     for name in ("tolerance", "modulus"):
-        value = _values(options.get(name), name)
+        value = values_from(options.get(name), name)
         if isinstance(value, _Labelled):
-            value = _in_order(value, given, summed, name) if summed else dict(value)
+            value = in_order(value, given, summed, name) if summed else dict(value)
         conditions[name] = value
     for target in targets:
         if isinstance(target, _Labelled):
-            target = _in_order(target, given, summed, "target")
+            target = in_order(target, given, summed, "target")
         if isinstance(target, list):
             if len(target) != len(summed):
                 raise wrong_length(len(target), len(summed))
@@ -92,7 +92,7 @@ def problem_from(vectors: Any, target: Any, goal: str = "solve", **options: Any)
     return questions(vectors, [target], options, goal)[0][0].problem
 
 
-def _values(value: Any, what: str) -> Any:
+def values_from(value: Any, what: str) -> Any:
     """None, a list with one value for each column, or a dict of them by name."""
     if value is None or isinstance(value, _Labelled):
         return value
@@ -103,7 +103,7 @@ def _values(value: Any, what: str) -> Any:
             rows = targets_from(value)
             if len(rows) != 1:
                 raise InputError(f"{what}: expected one row, not {len(rows)}; see solve_many")
-            return _values(rows[0], what)
+            return values_from(rows[0], what)
         index = getattr(value, "index", None) if hasattr(value, "loc") else None
         if index is None or has_default_labels(index) or not index.is_unique:
             return listed(value)
@@ -111,7 +111,7 @@ def _values(value: Any, what: str) -> Any:
     return list(value) if is_listed(value) else [value]
 
 
-def _in_order(values: _Labelled, given: Given, summed: Sequence[int], what: str) -> list[Any]:
+def in_order(values: _Labelled, given: Given, summed: Sequence[int], what: str) -> list[Any]:
     if not given.labelled:
         return list(values.values())
     names = [given.names[j] for j in summed]

@@ -31,7 +31,11 @@ from densess.runtime.local import LocalRun
 from densess.runtime.steps import Flow
 from densess.standard.block import Picks, take_array
 
-_VERIFIERS = {"Matching": "densess.api.matching:verify_matching"}
+_VERIFIERS = {
+    "Matching": "densess.api.matching:verify_matching",
+    "Sample": "densess.api.draws:verify_sample",
+    "Split": "densess.api.draws:verify_split",
+}
 
 
 @spelled_out
@@ -141,7 +145,8 @@ def verify(vectors: Any, target: Any, result: Any, **options: Unpack[Options]) -
     The verdict is truthy if the result is proved. Otherwise it is falsy, and `.reason` says why.
     An unknown is falsy, and so is a malformed result. Only a bad question raises InputError. A
     result of `nearest` may miss by its `distance`, unless a `tolerance` is given. For a result of
-    `match`, give the items, the payments or None, and the options of `match`.
+    `match`, give the items, the payments or None, and the options of `match`. For one of `sample`
+    or `split`, give the table, the target or the groups, and the options of that function.
     """
     may_miss = options["tolerance"] is None
     near = may_miss and target is not None and getattr(result, "distance", None) is not None

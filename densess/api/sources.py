@@ -66,6 +66,10 @@ class Given:
             raise InputError(f"the table has several columns named {name!r}")
         return self.names.index(found)
 
+    @property
+    def columns(self) -> Sequence[Any]:
+        return self._columns
+
     def column(self, name: Any) -> Any:
         return self._columns[self.position(name)]
 

@@ -29,12 +29,15 @@ _NAMED = re.compile(r"([^=]+)=([^=]*?)(?:[,;](?=[^=,;0-9][^=,;]*=)|$)")
 class Asked:
     """`reading` is known at once. `targets` and `conditions` are once `settle` has seen a file.
 
-    Amounts become text with a decimal point, since the file says what a comma in them means.
+    Amounts become text with a decimal point, since the file says what a comma in them means. A
+    command may bring its own `reading`, and ask for `more` columns of numbers.
     """
 
-    def __init__(self, options: Mapping[str, Any]) -> None:
+    def __init__(
+        self, options: Mapping[str, Any], reading: Reading | None = None, more: Sequence[str] = ()
+    ) -> None:
         self._options, self._first = options, options["files"][0]
-        self._reading = reading = reading_from(options)
+        self._reading = reading = reading or reading_from(options)
         self._style: tuple[str | None, bool] | None = None
         self._given: Sequence[str] = options.get("target") or ()
         self._listed: tuple[list[str], list[list[str]]] | None = None
@@ -48,6 +51,7 @@ class Asked:
             keys = self._listed[0]
         plain = tuple(key for key in keys if not subtotal(key, self._is_column))
         numbers, labels = columns_named(keys, self.conditions, self._is_column)
+        numbers, labels = [*numbers, *more], list(dict.fromkeys([*labels, *reading.labels]))
         if self._listed and plain:
             reading = replace(reading, width=len(plain), likely=() if reading.columns else plain)
         elif keys or (
@@ -55,7 +59,7 @@ class Asked:
         ):
             reading = replace(reading, columns=reading.columns or plain)
             reading = replace(reading, width=len(reading.columns))
-        else:
+        elif reading.width is None:
             reading = replace(
                 reading, width=len(reading.columns) or _likely_width(self._given, reading.decimal)
             )

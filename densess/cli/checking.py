@@ -46,11 +46,14 @@ def check_saved(files: Sequence[str], saved: str) -> bool:
     return (named(KINDS[kind].verify) if kind in KINDS else check_documents)(files, documents)
 
 
-def check_documents(files: Sequence[str], documents: list[dict[str, Any]]) -> bool:
+def check_documents(
+    files: Sequence[str], documents: list[dict[str, Any]], own_check: Any = None
+) -> bool:
+    """Another kind of document brings its `own_check`, which is called like `_check`."""
     stored = documents[0].get("data")
     try:
         for document in documents:
-            if document.get("kind") != "region":
+            if document.get("kind") != "region" and not own_check:
                 check_format(document)
             demand(document.get("data") == stored, "its results are not about the same data")
         # A region saved from Python knows no file. Its proof names the rows that it rests on.
@@ -71,7 +74,7 @@ def check_documents(files: Sequence[str], documents: list[dict[str, Any]]) -> bo
         return False
     ids = None if reading.id_column is None else read_ids(files, reading)
     # A list, so that every document is checked even after one has failed.
-    proved = [conclude(_check(document, data, ids)) for document in documents]
+    proved = [conclude((own_check or _check)(document, data, ids)) for document in documents]
     if len(proved) > 1:
         click.echo(f"{sum(proved):,} of {len(proved):,} results verified")
     return all(proved)
@@ -108,7 +111,7 @@ def _check(document: dict[str, Any], data: Data, ids: list[str] | None) -> Verdi
         problem, result = result_from_json(document, data)
         differ = document["question"].get("differ", 1)
         demand(type(differ) is int and differ > 0, "differ is not a number of rows")
-        _check_ids(document, data, ids)
+        check_ids(document, data, ids)
     except InputError as error:
         return Verdict(False, str(error))
     click.echo(printable(f"question: {'; '.join(_terms(problem, result, data, differ))}"))
@@ -122,7 +125,7 @@ def _check(document: dict[str, Any], data: Data, ids: list[str] | None) -> Verdi
     return verdict
 
 
-def _check_ids(document: dict[str, Any], data: Data, ids: list[str] | None) -> None:
+def check_ids(document: dict[str, Any], data: Data, ids: list[str] | None) -> None:
     for entry in [document, *(document.get("solutions") or [])]:
         if "ids" in entry:
             rows = rows_from_json(entry, len(data.table) + len(data.skipped)).tolist()

@@ -20,6 +20,8 @@ _LOCAL = {
         "Find rows that add up to a target, or prove none do.",
     ),
     "match": ("densess.cli.commands.match:match", "Match payments to invoices, none twice."),
+    "sample": ("densess.cli.commands.sample:sample", "Draw a fair sample whose totals are right."),
+    "split": ("densess.cli.commands.split:split", "Share rows out among groups with even totals."),
     "verify": (
         "densess.cli.commands.verify:verify",
         "Check a saved result or region against the data.",

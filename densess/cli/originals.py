@@ -71,7 +71,10 @@ def ids_of(context: Mapping[str, Any]) -> list[str] | None:
 
 
 def write_selection(
-    path: str, chosen: Sequence[Sequence[Solution]], context: Mapping[str, Any]
+    path: str,
+    chosen: Sequence[Sequence[Solution]],
+    context: Mapping[str, Any],
+    more: Mapping[str, Any] | None = None,
 ) -> None:
     """`chosen` has the selections of each target. Added columns tell several apart."""
     import polars as pl
@@ -90,6 +93,7 @@ def write_selection(
         added["target"] = np.repeat([numbers[t - 1] + 1 for t, *_ in flat], sizes)
     if context["goal"] == "solutions":
         added["solution"] = np.repeat([k for _, k, _ in flat], sizes)
+    added |= more or {}
 
     suffix = path.lower().removesuffix(".gz").rpartition(".")[2]
     grids = [read_grid(source, reading, verbatim=True) for source in paths]

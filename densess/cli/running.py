@@ -1,5 +1,7 @@
 """Runs a command's work, on threads or on a cluster, and shows how far it has come."""
 
+from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 
 from densess.cli.messages import activity
@@ -11,7 +13,7 @@ from densess.problem.problem import Column
 from densess.problem.result import Result
 from densess.problem.table import Table
 from densess.runtime.driver import Progress
-from densess.runtime.local import LocalRun, run_local
+from densess.runtime.local import LocalRun
 
 
 def describe(stage: Progress, cost: Column | None = None) -> str:
@@ -61,8 +63,12 @@ def run_job(
     context: dict[str, Any],
     time_limit: float | None,
     url: str | None,
+    interrupted: Callable[[Any], object] = lambda value: None,
 ) -> Any:
-    """The value of a flow of `densess.jobs`, from the cluster at `url` if there is one."""
+    """The value of a flow of `densess.jobs`, from the cluster at `url` if there is one.
+
+    Ctrl-C hands a local run's last fallback, if there is one, to `interrupted` on its way out.
+    """
     if url is not None:
         return named("scheduler.commands.submit:run_remotely")(
             url, kind, table, goal, context, time_limit
@@ -72,4 +78,9 @@ def run_job(
         def progress(stage: Progress) -> None:
             shown.text = describe(stage)
 
-        return run_local(named(KINDS[kind].flow)(table, goal), time_limit, progress)
+        run = LocalRun(named(KINDS[kind].flow)(table, goal), time_limit, progress)
+        with suppress(KeyboardInterrupt):
+            return run.finish()
+    if (value := run.driver.value()) is not None:
+        interrupted(value)
+    raise KeyboardInterrupt

@@ -23,7 +23,7 @@ def system_compiler() -> str | None:
 
 def library_path(source: Path) -> Path:
     digest = hashlib.sha256(source.read_bytes())
-    for header in sorted(FOLDER.glob("*.h")):
+    for header in sorted([*FOLDER.glob("*.h"), *source.parent.glob("*.h")]):
         digest.update(header.read_bytes())
     suffix = "dll" if sys.platform == "win32" else "so"
     return FOLDER / f"compiled-{source.stem}-{digest.hexdigest()[:12]}.{suffix}"
