@@ -224,8 +224,11 @@ class Plan:
             self.deaths[key] = stored.deaths
 
     def ready(self) -> tuple[Replay, str] | None:
-        """The first question that has tasks to send, and the first of those."""
-        for replay in self.replays:
+        """The first question that has tasks to send, and the first of those.
+
+        Questions that may yet prove easy go first, lest a hard one keep every worker from them.
+        """
+        for replay in sorted(self.replays, key=lambda r: r.work_seconds > targets.EASY_SECONDS):
             while replay.queue:
                 if self._sendable(replay, key := next(iter(replay.queue))):
                     return replay, key

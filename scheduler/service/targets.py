@@ -18,7 +18,7 @@ from workers.settings import TRIP_SECONDS
 
 STAGE = "targets"
 
-_EASY_SECONDS = 1.0
+EASY_SECONDS = 1.0
 """A longer question starts again, step by step. With a trip, this is too short to be killed for."""
 
 _memories: WeakKeyDictionary[Submission, dict[Any, Any]] = WeakKeyDictionary()
@@ -34,7 +34,7 @@ def answer_easy(request: Blob[Submission], numbers: list[int]) -> Flow[dict[str,
 def answer_in_turn(request: Blob[Submission], numbers: list[int]) -> dict[str, Any]:
     asked = request.load()
     memory, until = _memories.setdefault(asked, {}), time.monotonic() + TRIP_SECONDS
-    seconds = _EASY_SECONDS if asked.time_limit is None else min(_EASY_SECONDS, asked.time_limit)
+    seconds = EASY_SECONDS if asked.time_limit is None else min(EASY_SECONDS, asked.time_limit)
     answers, hard, stages = [], [], list[Progress]()
     for number in numbers:
         checkpoint()

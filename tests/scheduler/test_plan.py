@@ -129,7 +129,7 @@ def test_work_adds_up_the_tasks_and_the_path_takes_the_longest_of_each_step():
 
 @pytest.mark.parametrize("easy_seconds, stages", [(0, {"targets", "hnf"}), (60, {"targets"})])
 def test_targets_are_tried_whole_and_hard_ones_go_step_by_step(monkeypatch, easy_seconds, stages):
-    monkeypatch.setattr(targets, "_EASY_SECONDS", easy_seconds)
+    monkeypatch.setattr(targets, "EASY_SECONDS", easy_seconds)
     monkeypatch.setattr(targets, "TRIP_SECONDS", 0)
     monkeypatch.setattr(Submission, "count", 20)
     bench, seen = Bench(script(("hnf", [("echo", 1)])), lanes=2), []
