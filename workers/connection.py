@@ -5,7 +5,7 @@ import logging
 import os
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any, TypeVar
 from urllib.parse import urlsplit
 
@@ -26,6 +26,8 @@ _BAD_URL = (
     "the Redis URL must look like redis://[[user]:password@]host[:port][/db], or rediss://..., "
     "with special characters in a password percent-encoded"
 )
+
+_CLUSTERED = "it is a Redis Cluster; densess needs a server that holds all keys in one shard"
 
 log = logging.getLogger("densess")
 
@@ -120,6 +122,8 @@ def cause(error: BaseException) -> str:
     text = str(error).rpartition("caused error: ")[2].partition(" script: ")[0].rstrip(".")
     if "read only replica" in text or "read-only replica" in text:
         return f"{text}; give densess the URL of the primary"
+    if "undeclared key" in text:
+        return f"{text}; the scripts of densess declare no keys, so let the server allow that"
     if isinstance(error, NoPermissionError) or "unknown command" in text or "can't run" in text:
         text = text.partition(", with args")[0]
         return f"{text}; densess needs Lua scripts (EVAL) and the keys densess:*"
@@ -149,6 +153,8 @@ def require(url: str, loading_seconds: float = 60.0, writes: bool = False) -> No
     with explained(url), connect(url, timeout=3.0) as client:
         for attempt in itertools.count():
             try:
+                if _is_clustered(client):
+                    raise redis.ResponseError(_CLUSTERED)
                 keys.change(client, "probe") if writes else client.exists(keys.JOBS)
                 return
             except redis.BusyLoadingError:
@@ -157,6 +163,12 @@ def require(url: str, loading_seconds: float = 60.0, writes: bool = False) -> No
                 if not attempt:
                     log.warning("waiting for Redis to load its data")
                 time.sleep(RETRY_SECONDS)
+
+
+def _is_clustered(client: Any) -> bool:
+    with suppress(redis.ResponseError):  # A hosted server may forbid INFO.
+        return bool(client.info("cluster").get("cluster_enabled"))
+    return False
 
 
 def ask(pipeline: Any, *commands: tuple[Any, ...]) -> list[Any]:

@@ -1,17 +1,20 @@
 """Servers that are restricted, read-only or still loading, and the choice of one to embed."""
 
 import json
+import re
+import resource
 import shutil
 import subprocess
 import time
 from importlib.util import find_spec
+from textwrap import dedent
 
 import pytest
 
 from densess import InputError
 from scheduler import Client, RedisUnavailable, handle
-from scheduler.embedded import DENSESS, Cluster, free_port, server_program
-from tests.cluster.rig import PATIENCE, densess, until
+from scheduler.embedded import DENSESS, Child, Cluster, free_port, server_program
+from tests.cluster.rig import PATIENCE, ROOT, densess, until
 from workers.connection import connect, require
 
 
@@ -120,3 +123,61 @@ def test_a_server_on_the_path_wins_but_a_folder_keeps_the_one_that_wrote_it(tmp_
     assert kept(folder) == (5, wheel)
     done = densess("cluster", "--server", "redis-server", "--data-dir", folder, "--port", 0)
     assert done.returncode == 5 and "--server" in done.stderr
+
+
+def test_a_clustered_server_is_refused_since_the_scripts_declare_no_keys(start):
+    bus = "--cluster-port", str(free_port())
+    rig = start(workers=None, server_options=["--cluster-enabled", "yes", *bus])
+    for writes in (False, True):
+        with pytest.raises(RedisUnavailable, match="Redis Cluster"):
+            require(rig.url, writes=writes)
+
+
+@pytest.mark.skipif(not shutil.which("openssl"), reason="needs openssl")
+def test_the_sample_server_of_the_manual_serves_its_url(tmp_path):
+    page = (ROOT / "docs" / "operations.md").read_text()
+    settings = dedent(re.search(r"```\n( *port 0.*?)```", page, re.DOTALL)[1])
+    url = re.search(r"DENSESS_REDIS_URL='(.*?)'", page)[1].replace("redis.example.org", "localhost")
+    settings, url = (
+        text.replace("/etc/redis", str(tmp_path)).replace("6380", str(port))
+        for port in [free_port()]
+        for text in (settings, url)
+    )
+    (tmp_path / "redis.conf").write_text(f"{settings}\nbind 127.0.0.1\ndir {tmp_path}\n")
+    signing = (
+        "openssl req -x509 -newkey ec -pkeyopt ec_paramgen_curve:prime256v1 -nodes -subj "
+        "/CN=localhost -addext subjectAltName=DNS:localhost -keyout redis.key -out redis.crt"
+    )
+    subprocess.run(signing.split(), cwd=tmp_path, check=True, capture_output=True)
+    shutil.copy(tmp_path / "redis.crt", tmp_path / "ca.crt")
+    with Cluster(logs=tmp_path) as cluster:
+        command = [server_program(tmp_path), str(tmp_path / "redis.conf")]
+        server = cluster.members["redis"] = Child(command, {"LC_ALL": "C"}, tmp_path / "redis.log")
+        until(lambda: "Ready to accept" in server.log.read_text() or not server.alive)
+        if not server.alive and "Bad directive" in server.log.read_text():
+            pytest.skip("this server was built without TLS")
+        with pytest.raises(RedisUnavailable, match="check the server's certificate") as refusal:
+            require(url.partition("?")[0])
+        assert "densess cluster" not in str(refusal.value)
+        cluster.use(url)
+        cluster.start_services(1)
+        assert Client(url).submit([3, 5, 9], 12).result(PATIENCE).status == "yes"
+
+
+@pytest.mark.skipif(not hasattr(resource, "prlimit"), reason="needs Linux")
+def test_a_full_disk_ends_the_server_and_loses_no_accepted_job(start, tmp_path):
+    """A limit on the size of its files stands in for the disk."""
+    ignoring = tmp_path / "server"
+    ignoring.write_text(f"#!/bin/sh\ntrap '' XFSZ\nexec {server_program(tmp_path)} \"$@\"\n")
+    ignoring.chmod(0o700)
+    rig = start(workers=None, program=str(ignoring))
+    server, job = rig.members["redis"], rig.client.submit([3, 5, 9], 12)
+    resource.prlimit(server.pid, resource.RLIMIT_FSIZE, (100_000, 100_000))
+    with pytest.raises(RedisUnavailable, match="cannot reach Redis"):
+        rig.client.submit(list(range(100_000)), 12)
+    server.process.wait(PATIENCE)
+    said = "Can't recover from AOF write error"
+    assert said in server.log.read_text()
+    assert said in (ROOT / "docs" / "troubleshooting.md").read_text()
+    rig.restart("redis")
+    assert [listed["id"] for listed in rig.client.jobs()] == [job.id]
