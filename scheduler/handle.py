@@ -151,7 +151,11 @@ def _outlasting(read: Callable[[], Any], deadline: float = math.inf) -> Any:
 
 def _writable(answer: Any) -> Any:
     """Arrays are decoded read-only, but an answer's belong to the caller."""
+    import numpy as np
+
+    from densess.problem.table import Bitmap
+
     for name, value in list(getattr(answer, "__dict__", {}).items()):
-        if hasattr(value, "__array_interface__") and value.ndim:
+        if isinstance(value, np.ndarray | Bitmap):
             vars(answer)[name] = value.copy()
     return answer

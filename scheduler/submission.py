@@ -5,14 +5,12 @@ from dataclasses import dataclass, field, replace
 from importlib import import_module
 from typing import Any
 
-import numpy as np
-
 from densess.errors import InternalError
 from densess.io.results.format1 import OldQuestion
 from densess.jobs import KINDS, named
 from densess.problem.problem import Goal, Problem
 from densess.problem.result import Result
-from densess.problem.table import Table
+from densess.problem.table import Table, rows_taken
 from densess.problem.values import stored
 from densess.runtime.steps import Flow
 from workers import codec
@@ -149,7 +147,7 @@ def summary(kind: str, number: int, value: Any) -> dict[str, Any]:
         "question": number,
         "status": str(value.status),
         "reason": value.reason,
-        "rows": None if value.take is None else int(np.count_nonzero(value.take)),
+        "rows": None if value.take is None else rows_taken(value.take),
         "certificate": value.certificate and value.certificate.kind,
     }
 

@@ -16,7 +16,9 @@ from urllib.error import HTTPError
 from urllib.request import Request, urlopen
 
 import numpy as np
+from click.testing import CliRunner
 
+from densess.cli import main
 from densess.problem.problem import Goal
 from densess.problem.table import cut
 from scheduler import Client
@@ -109,6 +111,12 @@ class Rig(Cluster):
 
     def densess(self, *arguments):
         return densess(*arguments, url=self.url, cwd=self.folder)
+
+    def command(self, *arguments):
+        """The output of a command that must succeed. It runs in this process, which is quicker."""
+        done = CliRunner(env={"DENSESS_REDIS_URL": self.url}).invoke(main, [*map(str, arguments)])
+        assert done.exit_code == 0, done.output
+        return done.stdout
 
     def gate(self, name):
         return Gate(self.folder / f"gate-{name}")
