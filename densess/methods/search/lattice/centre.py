@@ -10,6 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from densess.algebra.integers import SAFE, Vector, exact, magnitude, minus, total
+from densess.problem.values import record
 from densess.runtime.tasks import checkpoint
 
 MAX_ROWS = 128  # enumeration in more dimensions finds nothing in any useful time
@@ -17,6 +18,7 @@ _NEWTON_STEPS = 40  # damped steps; a centre that takes more is at the edge, and
 _MARGIN = 0.05  # widens the box, so that a target on its boundary has a centre too
 
 
+@record
 @dataclass(frozen=True)
 class Centre:
     """`rows` are the rows in floats, each column divided by 2 to the power of its `shift`."""
