@@ -1,4 +1,4 @@
-"""Words an unknown: what was tried, how many solutions to expect, and what would probably help."""
+"""Words an unknown: what was tried, what chance alone would give, and what may help."""
 
 import math
 from bisect import bisect_left
@@ -13,6 +13,9 @@ from densess.solver.portfolio import Portfolio
 
 _ROUNDING_BITS = 4
 """What coarsening by a tolerance loses to rounding, per column."""
+
+_QUICK_SECONDS = 0.5
+"""A tolerance is worth suggesting if the answer then comes at once."""
 
 
 def unknown(problem: Problem, loop: Portfolio, gave_up: bool = False) -> Result:
@@ -29,31 +32,40 @@ def unknown(problem: Problem, loop: Portfolio, gave_up: bool = False) -> Result:
         parts.append(_expectation(fitted))
         remedies.append(_tolerance(problem, fitted))
     remedy = " or ".join(filter(None, remedies)) or "another seed"
-    return Result(Status.UNKNOWN, "; ".join([*parts, f"{remedy} would probably settle it"]))
+    return Result(Status.UNKNOWN, "; ".join([*parts, f"{remedy} may settle it"]))
 
 
 def _expectation(context: Context) -> str:
+    """The estimate knows only the rows' sizes and lattice, so it never speaks for these rows."""
     digits = context.log2_solutions() * math.log10(2)
     if digits < -1:
         return f"a solution by chance is unlikely (about 1 in 10^{-digits:,.0f})"
     if digits < 0.3:
-        return "about one solution is expected, or none"
+        return "there may be no solution: random rows of these sizes would have about one"
+    if _quick_tree(context, 1):
+        # Random rows would have given one by now, so the estimate says nothing about these.
+        return "there may be no solution"
     number = f"{10**digits:,.0f}" if digits < 6 else f"10^{digits:,.0f}"
-    return f"about {number} solutions are expected"
+    return f"there may be no solution, though random rows of these sizes would have about {number}"
+
+
+def _quick_tree(context: Context, grain: int) -> bool:
+    """Whether the patch tree clears the bits quickly that a tolerance of `grain` leaves."""
+    widths, flips = column_bits(context.tilt, context.frame), context.tilt.moments.expected_flips
+    coarse = [w - max(0, math.log2(grain) - _ROUNDING_BITS) for w in widths]
+    plan = best_tree(coarse, flips, context.system.rows - flips, 3)
+    return plan is not None and plan.expected < _QUICK_SECONDS
 
 
 def _tolerance(problem: Problem, context: Context) -> str | None:
     """The least round number that leaves the patch tree no more bits than it clears quickly."""
-    widths, mass = column_bits(context.tilt, context.frame), context.tilt.moments.expected_flips
     largest = max(context.survey.extent.largest)
 
     def size(step: int) -> int:
         return (1, 2, 5)[step % 3] * 10 ** (step // 3)
 
     def enough(step: int) -> bool:
-        coarse = [w - max(0, math.log2(size(step)) - _ROUNDING_BITS) for w in widths]
-        plan = best_tree(coarse, mass, context.system.rows - mass, 3)
-        return 2 * size(step) >= largest or (plan is not None and plan.expected < 0.5)
+        return 2 * size(step) >= largest or _quick_tree(context, size(step))
 
     step = bisect_left(range(largest.bit_length() + 3), True, key=enough)
     units, aimed = size(step), [c for c in problem.targets if c.aim is not None]

@@ -6,6 +6,12 @@ import numpy as np
 import pytest
 
 import densess
+from densess.methods.stages import Hermite, Zonotope
+from densess.problem.problem import Problem
+from densess.problem.table import cut
+from densess.runtime.steps import run_inline
+from densess.solver.advice import unknown
+from densess.solver.portfolio import Portfolio
 
 
 def uniform(rng, n, bound, d):
@@ -115,11 +121,23 @@ def test_dependent_columns_fix_how_often_a_modulus_wraps():
     assert difference[0] % 97 == difference[1] % 10**6 == 0 and not difference[2:].any()
 
 
+def test_an_unknown_counts_no_solutions_where_rounding_should_have_found_one():
+    rng = np.random.default_rng(0)
+    rows = rng.integers(1, 1000, (400, 1)) * 10**6 + rng.integers(0, 5, (400, 1))
+    problem = Problem.exactly(cut(rows), (6 * 10**10 + 700_000,))
+    loop = Portfolio(problem, 0, {})
+    for stage in (Hermite, Zonotope):
+        run_inline(stage(loop.context).advance(0))
+    reason = unknown(problem, loop).reason
+    assert loop.context.log2_solutions() > 100
+    assert "there may be no solution;" in reason and "10^" not in reason
+
+
 def test_the_advice_of_an_unknown_works():
     rng = np.random.default_rng(0)
     rows = uniform(rng, 3000, 10**15, 4)
     target, _ = planted(rows, 0.3, rng)
     reason = densess.solve(rows, target, time_limit=2).reason
-    assert "after trying rounding and patching" in reason and "solutions are expected" in reason
+    assert "after trying rounding and patching" in reason and "there may be no solution" in reason
     tolerance = int(reason.partition("a tolerance of ")[2].split()[0])
     assert densess.solve(rows, target, tolerance=tolerance).status == "yes"
