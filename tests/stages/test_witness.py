@@ -80,3 +80,15 @@ def test_rounding_takes_no_row_of_zeros(counted):
     counts = rng.integers(1, 4, len(rows)) if counted else None
     result = densess.solve(rows, rows[::2].sum(axis=0), counts=counts)
     assert result.status == "yes" and not result.take[rows[:, 0] == 0].any()
+
+
+@pytest.mark.parametrize("counts", [None, 3])
+def test_equal_rows_are_taken_equally_often(counts):
+    """χ²/n is 1 ± 0.04 for fair draws."""
+    rng = np.random.default_rng(0)
+    rows = np.tile(rng.integers(1, 1000, (150, 2)), (10, 1))
+    target, counts = rows[rng.random(len(rows)) < 0.3].sum(axis=0), counts and [counts] * len(rows)
+    takes = [densess.solve(rows, target, counts=counts, seed=seed).take for seed in range(40)]
+    strays = np.reshape(takes, (40, 10, 150)).astype(float)
+    strays -= strays.mean(axis=1, keepdims=True)
+    assert 0.8 < np.mean(strays.sum(axis=0) ** 2 / np.square(strays).mean(axis=1).sum(axis=0)) < 1.2
