@@ -25,6 +25,8 @@ _KERNEL_PAYS = 1024  # rows from which C repays the cost of calling it
 
 def magnitude(array: np.ndarray) -> int:
     """The largest absolute value, or 0."""
+    if array.dtype == object:
+        checkpoint()  # nearly every slow step on long numbers begins here
     return max(int(array.max()), -int(array.min())) if array.size else 0
 
 

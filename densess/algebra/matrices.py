@@ -31,7 +31,10 @@ def flint(name: str, matrix: np.ndarray, *options: Any) -> list[list[int]]:
     if _seconds(name, matrix) <= _INLINE_SECONDS or not sys.executable:
         return routines.compute(name, matrix.tolist(), list(options))
     with TemporaryFile() as call, TemporaryFile() as answer:
-        call.write(json.dumps([name, routines.written(matrix.tolist()), options]).encode())
+        call.write(json.dumps([name, options]).encode() + b"\n")
+        for row in matrix:
+            checkpoint()
+            call.write(routines.written(row.tolist()))
         call.seek(0)
         with subprocess.Popen(
             [sys.executable, "-P", "-S", routines.__file__],
@@ -50,7 +53,11 @@ def flint(name: str, matrix: np.ndarray, *options: Any) -> list[list[int]]:
         if child.returncode:
             raise InternalError(f"FLINT's {name} ended with status {child.returncode}")
         answer.seek(0)
-        return routines.read(json.load(answer))
+        rows = []
+        for line in answer:
+            checkpoint()
+            rows.append(routines.read(line))
+        return rows
 
 
 def _seconds(name: str, matrix: np.ndarray) -> float:

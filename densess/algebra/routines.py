@@ -27,13 +27,13 @@ def compute(name: str, rows: list[list[int]], options: list[Any]) -> list[list[i
     return [list(map(int, row)) for row in found]
 
 
-def written(rows: list[list[int]]) -> list[list[str]]:
-    """In hexadecimal, which converts in linear time and at any length."""
-    return [list(map(hex, row)) for row in rows]
+def written(row: list[int]) -> bytes:
+    """A line in hexadecimal, which converts in linear time and at any length."""
+    return " ".join(map(hex, row)).encode() + b"\n"
 
 
-def read(rows: list[list[str]]) -> list[list[int]]:
-    return [[int(entry, 16) for entry in row] for row in rows]
+def read(line: bytes) -> list[int]:
+    return [int(entry, 16) for entry in line.split()]
 
 
 if __name__ == "__main__":
@@ -43,5 +43,6 @@ if __name__ == "__main__":
         # If the caller is killed, its end of our stderr closes, and SIGIO ends this process.
         fcntl.fcntl(2, fcntl.F_SETOWN, os.getpid())
         fcntl.fcntl(2, fcntl.F_SETFL, os.O_ASYNC)
-    name, rows, options = json.load(sys.stdin)
-    json.dump(written(compute(name, read(rows), options)), sys.stdout)
+    name, options = json.loads(sys.stdin.buffer.readline())
+    found = compute(name, list(map(read, sys.stdin.buffer)), options)
+    sys.stdout.buffer.writelines(map(written, found))

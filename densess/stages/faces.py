@@ -20,6 +20,8 @@ from densess.standard.block import Block, Picks
 from densess.standard.summary import Extent, extent_of, merged
 from densess.standard.system import Part, System, Tightened
 
+_RATIO_BITS = 64  # enough to rank the normals; reducing a fraction of long numbers takes seconds
+
 
 @dataclass(frozen=True, eq=False)
 class Forced:
@@ -71,7 +73,7 @@ def examine(system: System, normals: list[Vector]) -> Flow[Hyperplane | Tightene
         if gap < 0:
             return Hyperplane(normal)
         if largest := max(size for _, size in found):
-            closest.append((Fraction(gap, largest), Tightened(normal, gap)))
+            closest.append(((gap << _RATIO_BITS) // largest, Tightened(normal, gap)))
     return min(closest, key=lambda pair: pair[0])[1] if closest else None
 
 

@@ -35,6 +35,8 @@ BACK, OUT, EXTRA = 1, 2, 3
 and EXTRA is an OUT that no BACK mirrors."""
 
 _LIMB_BITS = 48  # sums of 2**13 such digits, the most that a tree adds, fit int64
+_MOST_LIMBS = 32  # that are well filled; no tree clears even half of their bits
+_GAUGED_MOVES = 8  # enough to tell which digits are filled
 _FEWEST_DISTINCT = 24  # with fewer kinds of move, their repeats are needed
 _SCALES = 60  # each round drops a scale of a few bits; this covers the range of a float
 _SWEEP_CELLS = 1 << 26  # a fraction of a second between checkpoints
@@ -70,6 +72,7 @@ def joined_pools(pools: Sequence[MovePool]) -> MovePool:
 def shuffled(pools: Sequence[Blob[MovePool]], rng: np.random.Generator) -> MovePool:
     """Greedy flips take the first move that helps, so an order would favour the top of the file."""
     pool = joined_pools([blob.load() for blob in pools])
+    checkpoint()
     return pool.select(rng.permutation(len(pool.kinds)))
 
 
@@ -113,6 +116,7 @@ class Moves:
 
     def tied(self, alone: np.ndarray, left: np.ndarray, right: np.ndarray) -> "Moves":
         """Keep the vectors `alone`, and the sums of the pairs. All the indices are distinct."""
+        checkpoint()
         rename = np.full(len(self) + 1, -1)
         rename[alone] = np.arange(len(alone))
         rename[left] = rename[right] = len(alone) + np.arange(len(left))
@@ -128,6 +132,7 @@ class Moves:
 
     def stacked(self) -> np.ndarray:
         """The vectors, with the residual as a last row."""
+        checkpoint()
         return np.concatenate([self.vectors, self.residual[None]])
 
     def unstacked(self, rows: np.ndarray) -> "Moves":
@@ -168,7 +173,10 @@ def reframed(moves: Moves, loose: bool) -> Moves | None:
     if flatness(rows[:-1][:: max(1, len(rows) // 4096)]) < 0.1:
         rows = product(rows, reducing_matrix(rows[:-1]))
     if magnitude(rows[:-1]) >> (_LIMB_BITS + 3):
-        return reframed(moves.unstacked(_limbs(rows)), loose)
+        few = _limbs(rows[np.arange(_GAUGED_MOVES) * len(moves) // _GAUGED_MOVES], rows[:-1])
+        if np.count_nonzero(np.abs(few).max(axis=0) >> _LIMB_BITS // 2) > _MOST_LIMBS:
+            return None
+        return reframed(moves.unstacked(_limbs(rows, rows[:-1])), loose)
     if magnitude(rows[-1]) >> 56:
         return None
     values = floats(rows[:-1])
@@ -176,11 +184,11 @@ def reframed(moves: Moves, loose: bool) -> Moves | None:
     return moves.unstacked(rows.take(order, axis=1))
 
 
-def _limbs(rows: np.ndarray) -> np.ndarray:
-    """Wide columns cut into signed digits. Sums that agree in every digit agree."""
+def _limbs(rows: np.ndarray, vectors: np.ndarray) -> np.ndarray:
+    """Columns cut into signed digits, as many as `vectors` need. Sums that agree in all agree."""
     columns = []
-    for column in rows.T:
-        bits = magnitude(column[:-1]).bit_length()
+    for column, sizes in zip(rows.T, vectors.T, strict=True):
+        bits = magnitude(sizes).bit_length()
         limbs = -(-bits // _LIMB_BITS)
         column, width = widened(column, 2 * magnitude(column)), -(-bits // max(limbs, 1))
         for _ in range(limbs - 1):
