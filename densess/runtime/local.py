@@ -29,6 +29,7 @@ Listener: TypeAlias = Callable[[Progress], object]
 GRACE_SECONDS = 0.6
 """How long a race that is won at the time limit may take to have its answer checked."""
 
+_STOP_SECONDS = 0.1  # Tasks reach a checkpoint within this. One that is late is not waited for.
 _WAKE_SECONDS = 0.25  # Some platforms deliver Ctrl-C only between two waits.
 
 _driving: dict[Thread, "LocalRun[Any]"] = {}
@@ -65,7 +66,7 @@ class LocalRun(Generic[T]):
                     thread = Thread(target=self._drive, name="densess", daemon=True)
                     _driving[thread] = self
                     thread.start()
-                    emitted = self._wait(self._deadline + GRACE_SECONDS)
+                    emitted = self._wait()
                 self._left = self._deadline - time.monotonic()
             finally:
                 self.stop()
@@ -88,8 +89,8 @@ class LocalRun(Generic[T]):
         """Make the running tasks end at their next checkpoint."""
         self._deadline = -math.inf
 
-    def _wait(self, until: float) -> Emit | None:
-        while (left := until - time.monotonic()) > 0:
+    def _wait(self) -> Emit | None:
+        while (left := self._deadline + _STOP_SECONDS - time.monotonic()) > 0:
             try:
                 event = self._events.get(timeout=min(left, _WAKE_SECONDS))
             except Empty:

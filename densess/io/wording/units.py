@@ -1,8 +1,8 @@
 """Scaled integers, written as the user wrote them."""
 
 from collections.abc import Sequence
-from decimal import Decimal
 
+from densess.io.tables.numbers import as_decimal
 from densess.io.tables.units import written_amount
 from densess.problem.problem import Column
 
@@ -12,7 +12,7 @@ _LONGEST_NAME = 40
 
 def in_units(value: int, decimals: int = 0) -> str:
     """value / 10**decimals, exactly: (-5, 2) gives "-0.05"."""
-    digits = str(Decimal(abs(value))).zfill(decimals + 1)  # str(int) stops at 4,300 digits
+    digits = str(as_decimal(abs(value))).zfill(decimals + 1)  # str(int) stops at 4,300 digits
     text = f"{digits[:-decimals]}.{digits[-decimals:]}" if decimals else digits
     return f"-{text}" if value < 0 else text
 

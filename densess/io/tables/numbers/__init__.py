@@ -69,8 +69,17 @@ class Number(NamedTuple):
         return digits * 10 ** (places - own)
 
     def __str__(self) -> str:
-        sign, digits, _ = Decimal(self.digits).as_tuple()
+        sign, digits, _ = as_decimal(self.digits).as_tuple()
         return format(Decimal((sign, digits, -self.places)), "f")
+
+
+def as_decimal(value: int) -> Decimal:
+    """Python's own conversion is quadratic: two seconds for a million bits."""
+    if value.bit_length() < 1 << 14:
+        return Decimal(value)
+    from flint import fmpz
+
+    return Decimal(str(fmpz(value)))
 
 
 class Typed(str):
