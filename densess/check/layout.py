@@ -14,7 +14,7 @@ import numpy as np
 
 from densess.check.arithmetic import exact
 from densess.errors import InputError
-from densess.problem.certificates import Branch, Certificate, Projection, Residue, Step, Tree
+from densess.problem.certificates import Branch, Certificate, Flips, Projection, Residue, Step, Tree
 
 # Far above what the solver writes, and low enough that a forged file cannot exhaust the stack or
 # the memory.
@@ -73,12 +73,13 @@ class _Reader:
         kind = data.get("kind") if isinstance(data, dict) else getattr(data, "kind", None)
         _demand(isinstance(kind, str) and kind in _KINDS, "its kind is missing or unknown")
         made = self._record(_KINDS[kind], data, depth)
-        if isinstance(made, Residue | Projection):
+        if isinstance(made, Residue | Projection | Flips):
             _demand(0 < len(made.forms) <= MAX_FORMS, "it has no forms, or too many")
             _demand(len(made.moduli) == len(made.forms), "each form needs one modulus")
             _demand(min(made.moduli) >= 0, "a modulus is negative")
         if isinstance(made, Residue):
             _demand(len(made.residue) == len(made.forms), "each form needs one residue")
+        if isinstance(made, Residue | Flips):
             _demand(all(made.moduli), "a modulus is zero")
         if isinstance(made, Tree):
             kinds, sizes, pairs = made.kinds, made.sizes, len(made.indices)

@@ -6,6 +6,7 @@ from dataclasses import replace
 from densess.check import systems
 from densess.check.arithmetic import total
 from densess.check.bounds.equations import equations
+from densess.check.bounds.flips import refute_by_flips, refute_by_frontier
 from densess.check.bounds.tree import refute_by_tree
 from densess.check.folding import folded_system, grouped
 from densess.check.forms import clipped_image, dot, modular_image
@@ -20,7 +21,9 @@ from densess.problem.certificates import (
     Congruence,
     Exhaustion,
     Face,
+    Flips,
     Fold,
+    Frontier,
     Hyperplane,
     Projection,
     Relaxation,
@@ -44,10 +47,16 @@ def refute_problem(problem: Problem, certificate: Certificate, poll: Poll, share
         require(kept and all(0 <= j < width for j in kept), "the problem has no such columns")
         relaxed = replace(problem, columns=tuple(problem.columns[j] for j in kept))
         return refute_problem(relaxed, certificate.inner, poll, share)
-    if isinstance(certificate, Tree):
-        refute_by_tree(equations(problem, poll), certificate, poll)
-        return False
-    return refute(systems.problem_system(problem, poll), certificate, share)
+    match certificate:
+        case Tree():
+            refute_by_tree(equations(problem, poll), certificate, poll)
+        case Flips():
+            refute_by_flips(equations(problem, poll), certificate, poll)
+        case Frontier():
+            refute_by_frontier(equations(problem, poll), certificate, poll)
+        case _:
+            return refute(systems.problem_system(problem, poll), certificate, share)
+    return not isinstance(certificate, Tree)
 
 
 def refute(system: System, certificate: Certificate, share: Share) -> bool:

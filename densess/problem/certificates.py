@@ -13,6 +13,17 @@ A *window* [low, high] on column j, with modulus m, turns into slack rows as fol
 
 The system of a problem has each column's range as its window. An open end is closed at N or P, or
 at the other end if that lies beyond. A row with count 0 is not part of a system.
+
+`Tree`, `Flips` and `Frontier` speak of a problem's *equations* instead. A column that counts the
+copies is added after the problem's d columns. The *variables* are the copies of each of the n rows;
+from n on, the d + 1 totals; and then a quotient for each column with a modulus. Column j is the
+equation Σ copies·entry − total − modulus·quotient = 0. Each variable starts in a *box*: from 0 to
+the row's count; or the column's range, without a modulus cut to what the rows can reach and to
+multiples of their gcd; or the quotients that the rows can reach.
+
+A weighted sum of equations gives each variable a *height* h. Its *gap* is the greatest Σ h·value in
+the box, so a positive weight leans on the low end of a column's range. A *flip* moves a variable
+one away from the end that h favours, and *loses* |h|. A solution loses exactly the gap.
 """
 
 from dataclasses import dataclass
@@ -148,31 +159,22 @@ class Step(IntEnum):
 
     BRANCH = 0
     TIGHTEN = 1
-    ROUND = 2
+    CONGRUENCE = 2
     HYPERPLANE = 3
-    CONGRUENCE = 4
 
 
 @stored("Tree")
 @dataclass(frozen=True, eq=False)
 class Tree:
-    """Branch and bound on the problem's own ranges. It speaks of no system.
-
-    A column that counts the copies is added after the problem's d columns. The *variables* are the
-    copies of each of the n rows; from n on, the d + 1 totals; and then a quotient for each column
-    with a modulus. Each starts in a *box*: from 0 to the row's count, the column's range, or what
-    the rows can reach. Column j is the equation Σ copies·entry − total − modulus·quotient = 0.
+    """Branch and bound on the problem's equations.
 
     Steps stand in preorder. Step i has the kind `kinds[i]` and the next `sizes[i]` ≥ 1 pairs of
     `indices` and `values`. A branch has the pair (variable, v), and its subtrees assume that the
-    variable is at most v, and then that it is more. The pairs of other steps are (column, weight).
-    That sum of equations gives each variable a *height* h, and its *gap* is the greatest Σ h·value
-    in the box. A positive weight thus leans on the low end of a column's range.
+    variable is at most v, and then that it is more. With ~variable they stand the other way round.
+    The pairs of other steps are (column, weight).
 
     - HYPERPLANE: the gap is negative.
     - TIGHTEN: each variable stays within gap // |h| of the end of its box that h favours.
-    - ROUND, of one column with weight 1: its total keeps the values that differ from a reachable
-      one by a multiple of the gcd of the other free variables' heights.
     - CONGRUENCE: the gcd of the free variables' heights does not divide the fixed ones' Σ h·value.
 
     A negative gap or an empty box ends a subtree early. So a tree holds for narrower ranges too.
@@ -183,6 +185,33 @@ class Tree:
     sizes: np.ndarray
     indices: np.ndarray
     values: np.ndarray
+
+
+@stored("Flips")
+@dataclass(frozen=True)
+class Flips:
+    """No flips that lose at most the gap under `weights` make every form vanish by its modulus.
+
+    A form is another weighted sum of the equations. The checker lists the flips' sums again.
+    """
+
+    kind: ClassVar[str] = "flips"
+    weights: Vector
+    forms: tuple[Vector, ...]
+    moduli: Vector
+
+
+@stored("Frontier")
+@dataclass(frozen=True)
+class Frontier:
+    """No flips of rows bring two `columns` to the ends that their two `weights` lean on.
+
+    This is a knapsack, and the checker repeats its dynamic programme.
+    """
+
+    kind: ClassVar[str] = "frontier"
+    columns: Vector
+    weights: Vector
 
 
 LARGEST_FIRST = "the largest rows first"
@@ -223,17 +252,7 @@ class Relaxation:
     inner: "Certificate"
 
 
-Certificate: TypeAlias = (
-    Relaxation
-    | Tree
-    | Congruence
-    | Hyperplane
-    | Face
-    | Residue
-    | Projection
-    | Fold
-    | Stride
-    | Split
-    | Exhaustion
-    | LatticeEnumeration
-)
+OfEquations: TypeAlias = Tree | Flips | Frontier
+Direct: TypeAlias = Congruence | Hyperplane | Residue | Exhaustion | LatticeEnumeration
+Derived: TypeAlias = Relaxation | Face | Projection | Fold | Stride | Split
+Certificate: TypeAlias = OfEquations | Direct | Derived

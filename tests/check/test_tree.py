@@ -43,13 +43,12 @@ def ranged(rng, scale=1):
 
 def random_steps(rng, problem, depth=0):
     d = len(problem.columns)
-    kind = Step(rng.choice([0, 0, 1, 2, 3, 3, 4] if depth < 3 else [3, 3, 4]))
+    kind = Step(rng.choice([0, 0, 1, 1, 2, 3, 3] if depth < 3 else [2, 3, 3]))
     pairs = [(j, rng.randint(-2, 2)) for j in rng.sample(range(d + 1), rng.randint(1, d))]
     if kind == Step.BRANCH:
-        pairs = [(rng.randrange(len(problem.table) + d + 2), rng.randint(-1, 2))]
-    if kind == Step.ROUND:
-        pairs = [(pairs[0][0], 1)]
-    children = [2, 1, 1, 0, 0][kind]
+        variable = rng.randrange(len(problem.table) + d + 2)
+        pairs = [(rng.choice([variable, ~variable]), rng.randint(-1, 2))]
+    children = [2, 1, 0, 0][kind]
     below = (step for _ in range(children) for step in random_steps(rng, problem, depth + 1))
     return [(kind, pairs), *below]
 

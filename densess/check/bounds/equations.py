@@ -1,7 +1,8 @@
-"""A problem as equations M·v = 0 in bounded integer variables, as `certificates.Tree` defines."""
+"""A problem as equations M·v = 0 in bounded integer variables, as `certificates` defines them."""
 
 import math
 from collections import defaultdict
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -78,18 +79,46 @@ class Equations:
         np.add.at(heights, (np.repeat(line, lengths), place), terms)
         return touched, heights
 
+    def heights(self, columns: Sequence[int], weights: Sequence[int]) -> np.ndarray:
+        """Of every variable, under one line of weights."""
+        lines = exact(np.array([columns, weights], object))
+        touched, found = self.combined(exact(lines[0]), lines[1:])
+        heights = np.zeros(len(self.low), found.dtype)
+        heights[touched] = found[0]
+        return heights
+
     def keeping(self, kept: np.ndarray, low: np.ndarray, high: np.ndarray) -> "Equations":
-        """Only the variables under a mask. The others are at `low`, and become one, fixed at 1."""
-        width, owners = len(self.lengths), np.repeat(np.arange(len(self.lengths)), self.lengths)
-        terms = holding(self.entries, max(self.reach)) * np.where(kept, 0, low)[self.variables]
-        constants, stay = np.add.reduceat(terms, self.starts), np.flatnonzero(kept[self.variables])
-        owners = np.append(owners[stay], np.arange(width))
+        """The variables under a mask, measured from `low`, and a last one that is fixed at 1.
+
+        That one stands for all the low ends. The variables that leave must be fixed.
+        """
+        width, entries = len(self.lengths), holding(self.entries, max(self.reach))
+        constants = np.add.reduceat(entries * low[self.variables], self.starts)
+        stay = np.flatnonzero(kept[self.variables])
+        owners = np.append(np.searchsorted(self.starts, stay, "right") - 1, np.arange(width))
         variables = np.append((np.cumsum(kept) - 1)[self.variables[stay]], [kept.sum()] * width)
-        order = np.argsort(owners, kind="stable")
-        entries = np.append(self.entries[stay], constants)[order]
-        ends = np.append(low[kept], 1), np.append(high[kept], 1)
+        order, lengths = np.argsort(owners, kind="stable"), np.bincount(owners)
+        variables, entries = variables[order], np.append(entries[stay], constants)[order]
+        high = np.append(high[kept] - low[kept], 1)
+        sizes = abs(holding(entries, 4 * max(self.reach))) * np.maximum(high, 1)[variables]
+        reach = np.add.reduceat(sizes, np.cumsum(lengths) - lengths).astype(object) + 1
+        high = holding(exact(high), 2 * magnitude(high))
+        low = np.append(0 * high[:-1], 1)
         rows = int(kept[: self.rows].sum())
-        return Equations(np.bincount(owners), variables[order], entries, self.reach, *ends, rows)
+        return Equations(lengths, variables, exact(entries), reach, low, high, rows)
+
+
+def tightened(
+    heights: np.ndarray, gap: np.ndarray | int, low: np.ndarray, high: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The box in which no variable alone loses more than the gap, which is at least 0."""
+    room = np.minimum(gap // np.maximum(abs(heights), 1), high - low)
+    return np.where(heights > 0, high - room, low), np.where(heights < 0, low + room, high)
+
+
+def _common_factor(values: np.ndarray) -> int:
+    """The first few nearly always settle it."""
+    return 1 if math.gcd(*values[:16].tolist()) == 1 else math.gcd(*values.tolist()) or 1
 
 
 def equations(problem: Problem, poll: Poll) -> Equations:
@@ -112,6 +141,8 @@ def equations(problem: Problem, poll: Poll) -> Equations:
             quotients.append((-((high - least) // modulus), (greatest - low) // modulus))
         else:
             low, high = min(max(low, least), greatest + 1), max(min(high, greatest), least - 1)
+            factor = _common_factor(values)
+            low, high = low + -low % factor, high - high % factor
         totals.append((low, high))
         reach.append(2 * (greatest - least + abs(low) + abs(high) + modulus + 1))
         tail = exact(np.array(list(own.values()), object))

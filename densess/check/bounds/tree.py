@@ -8,8 +8,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from densess.check.arithmetic import holding, magnitude
-from densess.check.bounds.equations import Equations, spans
+from densess.check.arithmetic import exact, holding, magnitude
+from densess.check.bounds.equations import Equations, spans, tightened
 from densess.check.verdict import Poll, require
 from densess.problem.certificates import Step, Tree
 
@@ -21,9 +21,11 @@ def refute_by_tree(system: Equations, tree: Tree, poll: Poll) -> None:
     """Raise Rejected unless the tree leaves no solution."""
     kinds, firsts = tree.kinds, np.cumsum(tree.sizes) - tree.sizes
     second, after = _shape(kinds)
-    named = firsts[kinds == Step.BRANCH]
-    known = (tree.indices[named] >= 0) & (tree.indices[named] < len(system.low))
-    require(known.all(), "the tree branches on a variable that does not exist")
+    named, indices = firsts[kinds == Step.BRANCH], tree.indices.copy()
+    upper_first = indices < 0
+    indices[named] = np.maximum(indices[named], ~indices[named])
+    require((indices[named] < len(system.low)).all(), "the tree branches on an unknown variable")
+    tree = replace(tree, indices=indices)
     root = np.zeros(int((system.low <= system.high).all()), np.int64)
     stack, trunk = [(root, system.low[None].copy(), system.high[None].copy())], True
     while stack:
@@ -31,17 +33,15 @@ def refute_by_tree(system: Equations, tree: Tree, poll: Poll) -> None:
         nodes, low, high = stack.pop()
         if not len(nodes):
             continue
-        if trunk and kinds[nodes[0]] == Step.BRANCH:
+        if trunk and (nodes[0] == 1 or kinds[nodes[0]] == Step.BRANCH):
             # Most rows of a large table are fixed by now, and need not be carried further.
-            kept, indices, trunk = low[0] < high[0], tree.indices.copy(), False
-            kept[system.rows :] = kept[indices[named]] = True
-            indices[named] = (np.cumsum(kept) - 1)[indices[named]]
-            system, tree = system.keeping(kept, low[0], high[0]), replace(tree, indices=indices)
+            system, tree = _without_fixed(system, tree, named, low[0], high[0])
             low, high = system.low[None].copy(), system.high[None].copy()
+            trunk = kinds[nodes[0]] != Step.BRANCH
         alive = np.ones(len(nodes), bool)
         if len(at := np.flatnonzero(kinds[nodes] > Step.BRANCH)):
             alive[at] = _apply(system, tree, firsts, nodes[at], at, low, high)
-        leaves = kinds[nodes] >= Step.HYPERPLANE
+        leaves = kinds[nodes] > Step.TIGHTEN
         require(not (alive & leaves).any(), "a leaf of the tree refutes nothing")
         forks = np.flatnonzero(kinds[nodes] == Step.BRANCH)
         nodes, pairs = np.append(nodes + 1, second[nodes[forks]]), firsts[nodes[forks]]
@@ -49,11 +49,12 @@ def refute_by_tree(system: Equations, tree: Tree, poll: Poll) -> None:
             on, value = tree.indices[pairs], tree.values[pairs]
             value = holding(value, magnitude(value))
             value = np.clip(value, low[forks, on] - 1, high[forks, on])
-            copies = len(alive) + np.arange(len(forks))
+            copies, turned = len(alive) + np.arange(len(forks)), upper_first[pairs]
+            lower, upper = np.where(turned, copies, forks), np.where(turned, forks, copies)
             low, high = np.concatenate([low, low[forks]]), np.concatenate([high, high[forks]])
-            high[forks, on], low[copies, on] = value, value + 1
-            alive[forks] = low[forks, on] <= value
-            alive = np.append(alive, value < high[copies, on])
+            high[lower, on], low[upper, on] = value, value + 1
+            alive = np.append(alive, np.ones(len(forks), bool))
+            alive[lower], alive[upper] = low[lower, on] <= value, value < high[upper, on]
         if len(nodes) == 1:
             stack.append((nodes[alive], low, high))
             continue
@@ -64,9 +65,22 @@ def refute_by_tree(system: Equations, tree: Tree, poll: Poll) -> None:
         stack += [(nodes[half], low[half], high[half]) for half in halves]
 
 
+def _without_fixed(
+    system: Equations, tree: Tree, named: np.ndarray, low: np.ndarray, high: np.ndarray
+) -> tuple[Equations, Tree]:
+    """`named` are the pairs of the branches, whose variables get new numbers and origins."""
+    kept, on, indices = low < high, tree.indices[named], tree.indices.copy()
+    kept[on] = True
+    indices[named] = (np.cumsum(kept) - 1)[on]
+    shifted = holding(tree.values[named], magnitude(tree.values[named])) - low[on]
+    values = tree.values.astype(np.result_type(tree.values, exact(shifted)))
+    values[named] = shifted
+    return system.keeping(kept, low, high), replace(tree, indices=indices, values=values)
+
+
 def _shape(kinds: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """For each step: where its second child starts, if it branches, and where its subtree ends."""
-    change = (kinds == Step.BRANCH).astype(np.int64) - (kinds >= Step.HYPERPLANE)
+    change = (kinds == Step.BRANCH).astype(np.int64) - (kinds > Step.TIGHTEN)
     waiting, length = np.append(0, np.cumsum(change)), len(kinds)
     require(waiting[-1] == -1 and waiting[:-1].min() >= 0, "the steps do not form one tree")
     keys = waiting * (length + 1) + np.arange(length + 1)
@@ -95,25 +109,9 @@ def _apply(
     gaps = (heights * np.where(heights > 0, most, least)).sum(axis=1)
     alive = gaps >= 0
     if len(at := np.flatnonzero(alive & (kinds == Step.TIGHTEN))):
-        h, start, end = heights[at], least[at], most[at]
-        room = np.minimum(gaps[at, None] // np.maximum(abs(h), 1), end - start)
-        least[at], most[at] = np.where(h > 0, end - room, start), np.where(h < 0, start + room, end)
-    for k in np.flatnonzero(alive & ((kinds == Step.ROUND) | (kinds == Step.CONGRUENCE))):
-        h, free = heights[k], least[k] < most[k]
-        if kinds[k] == Step.CONGRUENCE:
-            step = math.gcd(*h[free].tolist())
-            alive[k] = math.gcd(step, int(h @ least[k])) == step
-            continue
-        total = system.rows + tree.indices[firsts[nodes[k]]]
-        own = total if isinstance(touched, slice) else np.searchsorted(touched, total)
-        single = tree.sizes[nodes[k]] == tree.values[firsts[nodes[k]]] == 1
-        require(single, "a step rounds something other than one column")
-        free[own] = False
-        a, b, step = int(least[k, own]), int(most[k, own]), math.gcd(*h[free].tolist()) or 1
-        reached = int(h @ least[k]) + a
-        a, b = a + (reached - a) % step, b - (b - reached) % step
-        alive[k] = a <= b
-        if a <= b:
-            least[k, own], most[k, own] = a, b
+        least[at], most[at] = tightened(heights[at], gaps[at, None], least[at], most[at])
+    for k in np.flatnonzero(alive & (kinds == Step.CONGRUENCE)):
+        step = math.gcd(*heights[k, least[k] < most[k]].tolist())
+        alive[k] = math.gcd(step, int(heights[k] @ least[k])) == step
     low[box], high[box] = least, most
     return alive

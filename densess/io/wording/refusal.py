@@ -59,7 +59,7 @@ def _why(columns: Sequence[Column], certificate: Certificate, rest: bool) -> str
         case Split():
             return _split(columns, certificate, rest)
         case Tree():
-            cases = int((certificate.kinds >= Step.HYPERPLANE).sum())
+            cases = int((certificate.kinds > Step.TIGHTEN).sum())
             if cases == 1:
                 return "the conditions narrow each other's choices until none is left"
             return f"every selection falls in one of {cases:,} cases, and each breaks a condition"

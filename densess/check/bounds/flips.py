@@ -1,0 +1,204 @@
+"""Repeats the two dynamic programmes over flips, `Flips` and `Frontier`.
+
+A variable that may move c times becomes flips of 1, 2, 4, … moves and a rest, whose subsets make
+exactly 0 to c. The flips are dealt to two lists of subset sums, which are then joined. No solution
+loses more than the gap, so no part of one does, and a list drops the sums that do.
+"""
+
+import math
+from collections.abc import Callable
+from typing import TypeAlias
+
+import numpy as np
+
+from densess.check.arithmetic import LIMIT, exact, holding, magnitude
+from densess.check.bounds.equations import Equations, tightened
+from densess.check.verdict import OutOfReach, Poll, require
+from densess.problem.certificates import Flips, Frontier, Vector
+
+Sums: TypeAlias = list[np.ndarray]
+"""One array for each quantity that flips add to. The first is the loss."""
+
+MAX_SUMS = 1 << 24
+"""A list of so many takes up to 400 MB, and sorting it twice that."""
+
+_CELLS_PER_SUM = 30
+"""Merging one sum into a frontier costs as much as so many cells of a table over the capacity."""
+
+_FOUND = "the replayed search found a solution"
+
+
+def refute_by_flips(system: Equations, flips: Flips, poll: Poll) -> None:
+    columns, moduli = range(len(flips.weights)), flips.moduli
+    require({len(form) for form in flips.forms} == {len(columns)}, "a form has another width")
+    require(math.prod(moduli) < LIMIT, "the moduli are too large")
+    if (core := _core(system, columns, flips.weights)) is None:
+        return
+    system, heights, start, gap = core
+    images = [system.heights(columns, form).astype(object) for form in flips.forms]
+    images = [image % modulus for image, modulus in zip(images, moduli, strict=True)]
+    owners, moves = _flips(system, heights, np.any([image != 0 for image in images], axis=0))
+    steps = [exact(image[owners] * moves % m) for image, m in zip(images, moduli, strict=True)]
+    losses = holding(exact(-heights[owners] * moves), gap)
+
+    def keys_of(sums: Sums) -> np.ndarray:
+        keys = sums[1]
+        for digits, modulus in zip(sums[2:], moduli[1:], strict=True):
+            keys = keys * modulus + digits
+        return keys
+
+    def extended(sums: Sums, k: int, sign: int) -> Sums:
+        fitting = np.flatnonzero(sums[0] <= gap - losses[k])
+        moved = [sums[0][fitting] + losses[k]]
+        for digits, step, modulus in zip(sums[1:], steps, moduli, strict=True):
+            shifted = digits[fitting] + sign * int(step[k]) % modulus
+            moved.append(shifted - (shifted >= modulus) * modulus)
+        grown = [np.concatenate(pair) for pair in zip(sums, moved, strict=True)]
+        if len(grown[0]).bit_length() == len(sums[0]).bit_length():
+            return grown
+        # Each time that a list has doubled, equal sums are merged if there are many.
+        keys = keys_of(grown)
+        if 8 * np.count_nonzero(np.diff(np.sort(keys))) > 7 * len(keys):
+            return grown
+        order = np.argsort(keys, kind="stable")
+        firsts = np.flatnonzero(np.diff(keys[order], prepend=-1))
+        least = np.minimum.reduceat(grown[0][order], firsts)
+        return [least, *(digits[order[firsts]] for digits in grown[1:])]
+
+    zero = holding(np.zeros(1, np.int64), gap)
+    origin = [np.array([int(image @ start) % m]) for image, m in zip(images, moduli, strict=True)]
+    sides = _deal(losses, [zero, *origin], [zero, *(0 * o for o in origin)], extended, poll)
+    keys = [keys_of(side) for side in sides]
+    first, second = map(np.sort, keys)
+    poll()
+    common = np.unique(first[second[np.searchsorted(second[:-1], first)] == first])
+    if not len(common):
+        return
+    total = 0 * zero
+    for side, own in zip(sides, keys, strict=True):
+        poll()
+        places = np.searchsorted(common[:-1], own)
+        shared, least = common[places] == own, np.repeat(zero + gap, len(common))
+        np.minimum.at(least, places[shared], side[0][shared])
+        total = total + least
+    require(total.min() > gap, _FOUND)
+
+
+def refute_by_frontier(system: Equations, frontier: Frontier, poll: Poll) -> None:
+    """The *room* and the *gain* are how far the two totals lie beyond their ends."""
+    columns, weights = frontier.columns, frontier.weights
+    two = len(set(columns)) == len(columns) == len(weights) == 2 and all(weights)
+    require(two, "a frontier needs two columns, each with a weight")
+    if (core := _core(system, columns, weights)) is None:
+        return
+    system, heights, start, gap = core
+    rooms, gains = (
+        system.heights([j], [1 if w > 0 else -1]) for j, w in zip(columns, weights, strict=True)
+    )
+    # Flips that add to neither are of no use. Those of the two totals are among them.
+    signs = np.where(heights > 0, -1, 1)
+    owners, moves = _flips(system, heights, (rooms * signs > 0) | (gains * signs > 0))
+    room, gain = int(rooms @ start), int(gains @ start)
+    rooms, gains = exact(rooms[owners] * moves), exact(gains[owners] * moves)
+    size = abs(room) + abs(gain) + (magnitude(rooms) + magnitude(gains)) * len(owners)
+    rooms, gains = holding(rooms, size), holding(gains, size)
+    # Losses only prune here, so they may be rounded down to fit a machine word.
+    shift = max(0, gap.bit_length() - 60)
+    losses, gap = exact(-heights[owners] * moves >> shift), gap >> shift
+    capacity = room + int(np.maximum(rooms, 0).sum())
+    lacking = {1: capacity - room, -1: capacity}
+    patience = capacity * len(owners) // _CELLS_PER_SUM // 4 if capacity < MAX_SUMS else math.inf
+
+    def extended(sums: Sums, k: int, sign: int) -> Sums:
+        nonlocal patience
+        if (patience := patience - len(sums[0])) < 0:
+            raise _Crowded
+        lacking[sign] -= max(0, int(rooms[k]))
+        fitting, step = np.flatnonzero(sums[0] <= gap - losses[k]), (losses[k], rooms[k], gains[k])
+        grown = [np.concatenate([a, a[fitting] + s]) for a, s in zip(sums, step, strict=True)]
+        order = np.argsort(-grown[1], kind="stable")
+        ordered = grown[2][order]
+        order = np.append(order[:1], order[1:][ordered[1:] > np.maximum.accumulate(ordered)[:-1]])
+        order = order[grown[1][order] >= -lacking[sign]]
+        return [quantity[order] for quantity in grown]
+
+    zero, none = holding(np.zeros(1, np.int64), size), np.zeros(1, np.int64)
+    try:
+        ends = [none, zero + room, zero + gain], [none, zero, zero]
+        first, second = _deal(losses, *ends, extended, poll)
+    except _Crowded:
+        require(capacity < 0 or gain + _most_gain(rooms, gains, capacity, poll) < 0, _FOUND)
+        return
+    # Rooms fall and gains rise along a frontier, so the last partner that fits is the best.
+    fitting = np.searchsorted(-second[1], first[1], "right")
+    require((first[2][fitting > 0] + second[2][fitting[fitting > 0] - 1] < 0).all(), _FOUND)
+
+
+class _Crowded(Exception):
+    """A frontier has so many sums that a table over the capacity is quicker."""
+
+
+def _most_gain(rooms: np.ndarray, gains: np.ndarray, capacity: int, poll: Poll) -> int:
+    """Bellman's recursion, from the selection with the most room."""
+    given, values = int(gains[rooms > 0].sum()), np.where(rooms > 0, -gains, gains)
+    short = values.dtype != object and np.maximum(values, 0).sum() < 1 << 31
+    best = np.zeros(capacity + 1, np.int32 if short else values.dtype)
+    scratch = np.empty_like(best)
+    for weight, value in zip(abs(rooms).tolist(), values.tolist(), strict=True):
+        poll()
+        if value > 0 and (length := capacity + 1 - weight) > 0:
+            np.add(best[:length], value, out=scratch[:length])
+            np.maximum(best[weight:], scratch[:length], out=best[weight:])
+    return given + int(best[-1])
+
+
+def _core(
+    system: Equations, columns: Vector | range, weights: Vector
+) -> tuple[Equations, np.ndarray, np.ndarray, int] | None:
+    """The variables that can still move, their heights and favoured ends, and the gap.
+
+    None if it is plain already that there is no solution.
+    """
+    require(weights, "the certificate has no weights")
+    heights = system.heights(columns, weights)
+    gap = int(heights @ np.where(heights > 0, system.high, system.low))
+    if gap < 0 or (system.low > system.high).any():
+        return None
+    low, high = tightened(heights, gap, system.low, system.high)
+    system = system.keeping(low < high, low, high)
+    heights = system.heights(columns, weights)
+    return system, heights, np.where(heights > 0, system.high, system.low), gap
+
+
+def _flips(system: Equations, heights: np.ndarray, wanted: np.ndarray) -> tuple[np.ndarray, ...]:
+    """The variable of each flip, and its signed number of moves."""
+    left = np.where(wanted, system.high - system.low, 0)
+    owners, moves, times = [np.zeros(0, np.int64)], [left[:0]], 1
+    while len(at := np.flatnonzero(left)):
+        owners.append(at)
+        moves.append(np.minimum(left[at], times))
+        left[at] -= moves[-1]
+        times = min(2 * times, int(left.max()))
+    variables = np.concatenate(owners)
+    return variables, np.concatenate(moves) * np.where(heights[variables] > 0, -1, 1)
+
+
+def _deal(
+    losses: np.ndarray,
+    first: Sums,
+    second: Sums,
+    extended: Callable[[Sums, int, int], Sums],
+    poll: Poll,
+) -> tuple[Sums, Sums]:
+    """The shorter list grows: the first by the cheapest flip left, the second by the dearest."""
+    order = np.argsort(losses, kind="stable").tolist()
+    cheap, dear = 0, len(order)
+    while cheap < dear:
+        poll()
+        if len(first[0]) < len(second[0]):
+            first, cheap = extended(first, order[cheap], 1), cheap + 1
+        else:
+            second, dear = extended(second, order[dear - 1], -1), dear - 1
+        if max(len(first[0]), len(second[0])) > MAX_SUMS:
+            raise OutOfReach("the flips have too many sums to replay")
+    return first, second

@@ -1,0 +1,90 @@
+"""Asks the whole table of methods whether some gain can be reached. This works for any problem.
+
+Questions near the bound are hard to meet, and those near the best selection are hard to refute. So
+they come from both ends and from between, and the effort grows only once all of those are open.
+"""
+
+import math
+
+from densess.methods.bounding.strategy import Bracket, Finding, Strategy
+from densess.methods.method import budget
+from densess.problem.problem import Problem
+from densess.runtime.steps import Flow, Note, Searched, without
+from densess.solver.portfolio import Portfolio
+
+_CELL_SECONDS = 5e-8
+"""A question passes over the table a few times before it searches."""
+
+_METHODS_AT_WORK = 2
+"""About so many methods use their whole budget in a round."""
+
+
+class AnySelection(Strategy):
+    """The question without its cost. A certificate from here refutes that, and has no bound."""
+
+    def __init__(self, loop: Portfolio, share: float) -> None:
+        super().__init__(share)
+        self._loop, self._effort = loop, 0
+        self.seconds = budget(0) / 4  # The other strategies usually have a good one by then.
+
+    def advance(self, bracket: Bracket) -> Flow[Finding]:
+        outcome = yield from self._loop.advance(self._effort)
+        seconds = _METHODS_AT_WORK * budget(self._effort)
+        self._effort, self.spent = self._effort + 1, self._loop.spent
+        if isinstance(outcome, list):
+            return Finding(seconds, outcome)
+        return Finding(seconds, certificate=outcome, searched=self._loop.deciding_cost)
+
+
+class Bisection(Strategy):
+    """Gains are multiples of `stride`."""
+
+    def __init__(self, problem: Problem, seed: int, stride: int, share: float) -> None:
+        super().__init__(share)
+        self._problem, self._seed, self._stride = problem, seed, stride
+        self._asked: dict[int, tuple[Portfolio, int]] = {}
+        self._open: list[int] = []
+        self._effort, self._turn, self._step = 0, 0, 0
+
+    def _choose(self, bracket: Bracket) -> int | None:
+        """In strides. Whatever lies between two open questions is taken to be as hard."""
+        low, high = bracket.need // self._stride, bracket.bound // self._stride
+        self._asked = {need: loop for need, loop in self._asked.items() if low <= need <= high}
+        hard = [need for need in self._open if low <= need <= high]
+        easiest = min(hard, default=high + 1)
+        between = high + 1 - math.isqrt((high + 2 - easiest) * (high + 1 - low))
+        choices = [max(high - self._step, (low + high) // 2), between, low, (low + easiest) // 2]
+        # Questions that differ from an open one by a small part of the bracket tell nothing new.
+        margin = (high - low) // 4
+        for _ in choices:
+            need, self._turn = max(low, choices[self._turn % len(choices)]), self._turn + 1
+            if not hard or need > max(hard) or need < easiest - margin:
+                return need
+        return None
+
+    def advance(self, bracket: Bracket) -> Flow[Finding]:
+        problem, sign = self._problem, 1 if self._problem.maximize else -1
+        if (need := self._choose(bracket)) is None:
+            self.spent = all(loop.spent for loop, _ in self._asked.values())
+            self._effort, self._open, self._step, self._turn = self._effort + 1, [], 0, 0
+            return Finding(0.0)
+        bound, seconds = (need - 1) * self._stride, 0.0
+        if need not in self._asked:
+            self._asked[need] = Portfolio(problem.better_than(sign * bound), self._seed, {}), 0
+            seconds = 3e-3 + _CELL_SECONDS * len(problem.table) * min(len(problem.columns) + 1, 16)
+        loop, first = self._asked[need]
+        self._asked[need] = loop, self._effort + 1
+        for effort in range(first, self._effort + 1):
+            if loop.spent:
+                break
+            outcome = yield from without((Note, Searched), loop.advance(effort))
+            seconds += budget(effort) * (_METHODS_AT_WORK if outcome is None else 0.25)
+            if isinstance(outcome, list):
+                return Finding(seconds, outcome)
+            if outcome is not None:
+                self._step = 3 * self._step + 1
+                return Finding(
+                    seconds, bound=bound, certificate=outcome, searched=loop.deciding_cost
+                )
+        self._open.append(need)
+        return Finding(seconds)
