@@ -7,7 +7,7 @@
 #include "kernel.h"
 
 enum {
-    MAX = 128,                /* vectors and coordinates */
+    MAX = 192,                /* vectors and coordinates; doubles cannot reduce more */
     BATCH = 64,               /* nodes of a level expanded together; more would leave the cache */
     GRID = 256,               /* the most steps of squared length in which pruning is planned */
     WORK_PER_REPORT = 1 << 21 /* in nodes: about 15 ms */
@@ -25,9 +25,9 @@ typedef enum { SHORTEST, LIKELIEST, COMPLETE } Goal;
 
 typedef struct {
     i64 m, n, work, stopped, (*report)(i64);
-    const double *weight, *low, *high;
-    double *point;
-    double *basis[MAX], *mu[MAX], norm[MAX]; /* norm: squared, after Gram-Schmidt */
+    const double *low, *high;
+    double *point, scale[MAX]; /* the roots of the weights */
+    double *basis[MAX], *mu[MAX], *part[MAX], norm[MAX]; /* Gram-Schmidt; norm is part squared */
     /* The enumeration. Its levels count from the first vector of the block. */
     Goal goal;
     int levels, front, stride, found, cut_level;
@@ -35,7 +35,7 @@ typedef struct {
     float bound[MAX], step[MAX], moves[MAX][2 * MAX];
     double best[MAX], origin[MAX];
     Level level[MAX + 1];
-    double cells[2 * MAX][MAX];
+    double cells[3 * MAX][MAX];
     float rows[];
 } Lattice;
 
@@ -156,15 +156,19 @@ static float *plant(Lattice *l, Goal goal, i64 first, i64 end, i64 nodes) {
 
 /* ---- Reduction ---- */
 
-/* The Gram-Schmidt coefficients of v on the first k vectors, and the squared length left over. */
-VECTORISED static double project(const Lattice *l, const double *v, i64 k, double *mu) {
-    double weighted[MAX], inner[MAX];
-    for (i64 c = 0; c < l->n; c++) weighted[c] = v[c] * l->weight[c];
+/* The Gram-Schmidt coefficients of v on the first k vectors, the part left over, and its squared
+   length. Working from inner products alone would be quicker, but fails at about 130 vectors. */
+VECTORISED static double project(const Lattice *l, const double *v, i64 k, double *mu, double *rest) {
+    for (i64 c = 0; c < l->n; c++) rest[c] = v[c] * l->scale[c];
     for (i64 j = 0; j < k; j++) {
-        inner[j] = dot(weighted, l->basis[j], l->n) - dot(l->mu[j], inner, j);
-        mu[j] = inner[j] / l->norm[j];
+        mu[j] = dot(rest, l->part[j], l->n) / l->norm[j];
+        add(rest, l->part[j], -mu[j], l->n);
     }
-    return dot(weighted, v, l->n) - dot(mu, inner, k);
+    return dot(rest, rest, l->n);
+}
+
+INLINE void orthogonalise(Lattice *l, i64 k) {
+    l->norm[k] = project(l, l->basis[k], k, l->mu[k], l->part[k]);
 }
 
 /* Adds `times` vector j to the later vector k. */
@@ -185,13 +189,27 @@ VECTORISED static double shorten(Lattice *l, i64 k, i64 first, double most) {
     return largest;
 }
 
+/* Large multiples spoil the coefficients, which are then found again. Returns 0 if it gave up. */
+static int size_reduce(Lattice *l, i64 k) {
+    for (int pass = 0; pass < 8; pass++) {
+        orthogonalise(l, k);
+        double largest = shorten(l, k, 0, 0.51);
+        if (!(largest < TOO_LARGE)) break;
+        if (largest < 1000) return l->norm[k] > 0;
+    }
+    return 0;
+}
+
 /* Swaps the vectors k − 1 and k, and updates the coefficients of all before `end`. */
-static void swap(Lattice *l, i64 k, i64 end) {
+VECTORISED static void swap(Lattice *l, i64 k, i64 end) {
     double old = l->mu[k][k - 1], norm = l->norm[k] + old * old * l->norm[k - 1];
     double now = old * l->norm[k - 1] / norm, *vector = l->basis[k], *mu = l->mu[k];
     l->norm[k] *= l->norm[k - 1] / norm, l->norm[k - 1] = norm;
     l->basis[k] = l->basis[k - 1], l->basis[k - 1] = vector;
     l->mu[k] = l->mu[k - 1], l->mu[k - 1] = mu, l->mu[k][k - 1] = now;
+    double *earlier = l->part[k], *later = l->part[k - 1];
+    add(earlier, later, old, l->n), add(later, earlier, -now, l->n);
+    l->part[k - 1] = earlier, l->part[k] = later;
     for (i64 i = k + 1; i < end; i++) {
         double *row = l->mu[i], upper = row[k];
         row[k] = row[k - 1] - old * upper, row[k - 1] = upper + now * row[k];
@@ -202,18 +220,14 @@ INLINE int out_of_order(const Lattice *l, i64 k) {
     return l->norm[k] < (0.99 - l->mu[k][k - 1] * l->mu[k][k - 1]) * l->norm[k - 1];
 }
 
-/* LLL on the first `end` vectors, of which the first k are reduced. It computes the coefficients
-   afresh, which suits any basis. Returns 0 if it gave up. */
-static int reduce(Lattice *l, i64 k, i64 end) {
-    for (i64 patience = 200 * end * end; k < end; patience--) {
+/* LLL on the first `end` vectors. It computes the coefficients afresh, which suits any basis.
+   Returns 0 if it gave up. */
+static int reduce(Lattice *l, i64 end) {
+    for (i64 k = 0, patience = 200 * end * end; k < end; patience--) {
         if (!patience || spend(l, k * l->n / 16)) return 0;
-        l->norm[k] = project(l, l->basis[k], k, l->mu[k]);
-        double largest = shorten(l, k, 0, 0.51);
-        if (!(largest < TOO_LARGE)) return 0;
-        if (largest > 1000) continue;
+        if (!size_reduce(l, k)) return 0;
         if (k && out_of_order(l, k)) swap(l, k, k + 1), k--;
-        else if (l->norm[k] > 0) k++;
-        else return 0;
+        else k++;
     }
     return 1;
 }
@@ -233,7 +247,7 @@ VECTORISED static void insert(Lattice *l, i64 first, i64 end) {
         if (out_of_order(l, k)) swap(l, k, end), k -= k > first + 1;
         else shorten(l, k++, first, 2);
     }
-    for (i64 k = first; k < end; k++) shorten(l, k, 0, 2);
+    for (i64 k = first; k < end; k++) shorten(l, k, 0, 0.51);
     spend(l, 100 * (end - first));
 }
 
@@ -242,10 +256,8 @@ VECTORISED static void insert(Lattice *l, i64 first, i64 end) {
 static int tour(Lattice *l, i64 block) {
     for (i64 first = 0, known = 0; first + 1 < l->m; first++) {
         i64 end = first + block < l->m ? first + block : l->m, size = end - first;
-        for (; known < end; known++) {
-            l->norm[known] = project(l, l->basis[known], known, l->mu[known]);
-            if (!(shorten(l, known, 0, 0.51) < 1e6 && l->norm[known] > 0)) return 0;
-        }
+        for (; known < end; known++)
+            if (!size_reduce(l, known)) return 0;
         plant(l, SHORTEST, first, end, 1 << 22);
         for (i64 k = 0; k < size; k++)
             l->bound[k] = (float)(0.99 * l->step[0] * fmin(1, 0.8 * (size - k + 6) / size));
@@ -310,12 +322,17 @@ static Lattice *load(const double *basis, i64 m, i64 n, const double *weight, i6
     size_t rows = ((m + 1) * BATCH * (m + n + 16) + 16) * sizeof(float);
     Lattice *l = m <= MAX && n <= MAX ? malloc(sizeof(Lattice) + rows) : NULL;
     if (!l) return NULL;
-    l->m = m, l->n = n, l->weight = weight, l->report = report, l->work = l->stopped = 0;
+    l->m = m, l->n = n, l->report = report, l->work = l->stopped = 0;
     for (i64 i = 0; i < m; i++) {
         l->basis[i] = memcpy(l->cells[i], basis + i * n, n * sizeof(double));
-        l->mu[i] = l->cells[MAX + i];
+        l->mu[i] = l->cells[MAX + i], l->part[i] = l->cells[2 * MAX + i];
     }
+    for (i64 c = 0; c < n; c++) l->scale[c] = sqrt(weight[c]);
     return l;
+}
+
+static void save(const Lattice *l, double *basis) {
+    for (i64 i = 0; i < l->m; i++) memcpy(basis + i * l->n, l->basis[i], l->n * sizeof(double));
 }
 
 static i64 unload(Lattice *l) {
@@ -325,17 +342,15 @@ static i64 unload(Lattice *l) {
 }
 
 /* Reduces the m vectors of n numbers in place: LLL, then a tour for each of `tours` block sizes.
-   It calls `report(1)` unless the numbers were beyond doubles. */
+   A step whose numbers were beyond doubles is left out. */
 KERNEL reduce_blocks(double *basis, i64 m, i64 n, const double *weight, const i64 *blocks,
                      i64 tours, i64 (*report)(i64)) {
     Lattice *l = load(basis, m, n, weight, report);
     if (!l) return 1;
-    int sound = reduce(l, 0, m);
+    int sound = reduce(l, m);
+    if (sound) save(l, basis);
     for (i64 t = 0; sound && t < tours; t++) sound = tour(l, blocks[t]);
-    if (sound && reduce(l, 0, m)) {
-        for (i64 i = 0; i < m; i++) memcpy(basis + i * n, l->basis[i], n * sizeof(double));
-        report(1);
-    }
+    if (sound && tours && reduce(l, m)) save(l, basis);
     return unload(l);
 }
 
@@ -352,27 +367,22 @@ KERNEL enumerate(const double *basis, i64 m, i64 n, const double *weight, const 
     if (!l) return 1;
     l->low = low, l->high = high, l->point = point;
     l->cut_level = (int)cut_level, l->piece = piece, l->pieces = pieces, l->seen = 0;
-    for (i64 k = 0; k < m; k++) l->norm[k] = project(l, l->basis[k], k, l->mu[k]);
+    for (i64 k = 0; k < m; k++) orthogonalise(l, k);
     /* Start from Babai's point, so that the tree's numbers are small enough for floats. */
-    double start[MAX], rest[MAX];
-    memset(l->origin, 0, sizeof l->origin), project(l, centre, m, start);
+    double start[MAX], gap[MAX], rest[MAX];
+    memset(l->origin, 0, sizeof l->origin), project(l, centre, m, start, rest);
     for (i64 k = m - 1; k >= 0; k--) {
         double times = rounded(start[k]);
         add(l->origin, l->basis[k], times, n), add(start, l->mu[k], -times, k);
     }
-    for (i64 c = 0; c < n; c++) rest[c] = centre[c] - l->origin[c];
-    double apart = fmax(project(l, rest, m, start), 0);
+    for (i64 c = 0; c < n; c++) gap[c] = centre[c] - l->origin[c];
+    double apart = project(l, gap, m, start, rest);
     float *root = plant(l, pieces ? COMPLETE : LIKELIEST, 0, m, nodes);
     for (i64 k = 0; k < m; k++) root[l->front + k] = (float)start[k], l->bound[k] = (float)radius;
     if (pieces) {
-        for (i64 k = 0; k < m; k++) { /* the basis's orthogonal parts, in cells not needed again */
-            double *part = l->mu[k], mu[MAX];
-            memcpy(mu, part, k * sizeof(double)), memcpy(part, l->basis[k], n * sizeof(double));
-            for (i64 j = 0; j < k; j++) add(part, l->mu[j], -mu[j], n);
-            add(rest, part, -start[k], n);
-            for (i64 c = 0; c < n; c++) l->moves[k][c] = (float)(part[c] * sqrt(weight[c]));
-        }
-        for (i64 c = 0; c < n; c++) root[c] = (float)(-rest[c] * sqrt(weight[c]));
+        for (i64 k = 0; k < m; k++)
+            for (i64 c = 0; c < n; c++) l->moves[k][c] = (float)l->part[k][c];
+        for (i64 c = 0; c < n; c++) root[c] = (float)-rest[c];
         l->level[m].length[0] = (float)apart;
         descend(l, (int)m - 1, 1);
     } else {

@@ -19,6 +19,9 @@ from densess.standard.block import Block
 
 REPLAY_SECONDS = 300.0  # the checker is several times slower, and is not asked to repeat more
 _HOPELESS_SECONDS = 3600.0  # a complete search this long is not even begun in hope of a find
+_LEAD = 64  # times their budget, on a featureless table: the other methods' steps are one task wide
+_GROWTH = 8  # of those rounds; each is a step, and fewer steps make a shorter critical path
+_FAR_OFF_PART = 0.25  # of a round, for a complete search that can only end by a lucky find
 _AT_ONCE_SECONDS = 0.015  # a search this short is over before more plans and tasks would be made
 
 
@@ -43,12 +46,13 @@ class Search:
     def __init__(self, rows: Blob[Block], target: Vector, seed: int) -> None:
         self._rows, self._target, self._seed = rows, target, seed
         self._running: list[Technique] | None = None
+        self._leading, self._last_budget = False, 0.0
         self.spent = False
         self.tried: list[str] = []
         self.cost: float | None = None
 
     def advance(self, budget: float) -> Flow[Found]:
-        """Do about `budget` more model-seconds of work."""
+        """Do about `budget` more model-seconds of work, or far more where nothing else can help."""
         if self._running is None:
             opening = Task(open_search, self._rows, self._target, self._seed)
             plan, name, self.cost, found = yield from run_one("search", opening)
@@ -57,7 +61,18 @@ class Search:
                 return found
             self._running = [t for t in plan.techniques(self._seed) if t.left <= _HOPELESS_SECONDS]
             self.cost = best.left if (best := _best(plan, self._seed)) else None
-        for technique, share in _shares(self._running, budget):
+            self._leading = any(isinstance(p, ReductionPlan) and p.featureless for p in plan.plans)
+        if not self._leading:
+            return (yield from self._round(self._running, budget))
+        # Rounds still start small, so that a long complete search does not delay an easy find.
+        while True:
+            self._last_budget = min(_GROWTH * self._last_budget or budget, _LEAD * budget)
+            found = yield from self._round(self._running, self._last_budget)
+            if found or self.spent or self._last_budget == _LEAD * budget:
+                return found
+
+    def _round(self, running: list[Technique], budget: float) -> Flow[Found]:
+        for technique, share in _shares(running, budget):
             found = yield from technique.run(share)
             if technique.used and technique.name not in self.tried:
                 self.tried.append(technique.name)
@@ -66,7 +81,7 @@ class Search:
                 return found if technique.used <= REPLAY_SECONDS else None
             if found:
                 return found
-        self._running = [technique for technique in self._running if not technique.done]
+        self._running = [technique for technique in running if not technique.done]
         self.spent = not self._running
         return None
 
@@ -81,7 +96,7 @@ def _shares(running: list[Technique], budget: float) -> list[tuple[Technique, fl
     if best and best.left <= 2 * budget:
         return [(best, math.inf)]
     if best and not (best.whole_only and parts):
-        parts.append((best, 0.25 if best.left > REPLAY_SECONDS else 1.0))
+        parts.append((best, _FAR_OFF_PART if best.left > REPLAY_SECONDS else 1.0))
     return [(t, budget * part / sum(part for _, part in parts)) for t, part in parts]
 
 

@@ -8,17 +8,14 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-from flint import fmpz_mat
 
 from densess.algebra.integers import Vector, exact, magnitude, minus, total
-from densess.algebra.matrices import int_array
+from densess.algebra.matrices import flint
 from densess.kernels import kernel
 from densess.methods.search.lattice.centre import Centre
 from densess.methods.search.technique import call_reporting
 from densess.problem.values import record
-from densess.runtime.tasks import checkpoint
 
-MAX_LLL_SECONDS = 0.3  # FLINT cannot be stopped at the time limit; real times are about half
 _LONGEST_ENTRY = 2**45  # leaves room for sums of vectors in doubles
 _FOUND, _OVERRUN = 1, 2  # what the kernel reports
 
@@ -109,8 +106,7 @@ def solve_equations(
     matrix[: n + 1, n + 1 :] = equations * heavy
     for line, j in enumerate(wrapped, n + 1):
         matrix[line, n + 1 + j] = modulus * heavy
-    checkpoint()
-    lines = int_array(fmpz_mat(matrix.tolist()).lll(False, 0.75))
+    lines = np.array(flint("lll", matrix, False, 0.75), object)
     lines = lines[(lines[:, n + 1 :] == 0).all(axis=1)]
     copies, marks = lines[:, :n] // weights, lines[:, n] // marker
     if not len(solving := np.flatnonzero(np.abs(marks) == 1)):

@@ -14,6 +14,8 @@ from densess.problem.values import record
 from densess.runtime.tasks import checkpoint
 
 MAX_ROWS = 128  # enumeration in more dimensions finds nothing in any useful time
+_MAX_LONG_ROWS = 192  # the kernel's limit. With numbers this long, reduction does nearly all:
+_LONG_BITS = 2  # bits of the target for each row
 _NEWTON_STEPS = 40  # damped steps; a centre that takes more is at the edge, and is used as it is
 _MARGIN = 0.05  # widens the box, so that a target on its boundary has a centre too
 
@@ -93,7 +95,9 @@ def free_rows(
 ) -> np.ndarray:
     """Rows with `surplus` more bits of choice than they need, or as many as may be used."""
     entropy = centre.entropy(counts)
-    order = np.argsort(-entropy * random.uniform(0.8, 1, len(counts)))[:MAX_ROWS]
+    order = np.argsort(-entropy * random.uniform(0.8, 1, len(counts)))
+    if len(order) > _MAX_LONG_ROWS or sum(centre.shifts) < _LONG_BITS * len(order):
+        order = order[:MAX_ROWS]
     have = np.cumsum(entropy[order])
     size = min(len(order), 2 * len(centre.shifts) + 12)
     while (

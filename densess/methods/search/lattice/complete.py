@@ -12,10 +12,10 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from flint import fmpz_mat, nmod_mat
+from flint import nmod_mat
 
 from densess.algebra.integers import exact, magnitude
-from densess.algebra.matrices import int_array
+from densess.algebra.matrices import flint
 from densess.methods.search.core import Core
 from densess.methods.search.lattice.basis import ShiftedLattice
 from densess.methods.search.lattice.reduction import ReductionPlan
@@ -127,7 +127,7 @@ def certify(core: Blob[Core], plan: CompletePlan) -> LatticeEnumeration | None:
     """The forms are the dual basis, last vector first. None if the basis misses integer points."""
     basis = plan.lattice.load().basis.astype(np.int64)[::-1]
     m, n = basis.shape
-    lines = int_array(fmpz_mat(np.hstack([basis.T, np.eye(n, dtype=int)]).tolist()).hnf())
+    lines = np.array(flint("hnf", np.hstack([basis.T, np.eye(n, dtype=np.int64)])), object)
     if (lines[:m, :m] != np.eye(m, dtype=int)).any():
         return None
     rows, forms = (tuple(map(tuple, a.tolist())) for a in (core.load().rows, lines[:m, m:]))

@@ -14,7 +14,6 @@ import numpy as np
 from densess.algebra.integers import exact, minus, total
 from densess.methods.search.core import Core
 from densess.methods.search.lattice.basis import (
-    MAX_LLL_SECONDS,
     ShiftedLattice,
     lll_seconds,
     solve_equations,
@@ -35,7 +34,11 @@ _MAX_CELLS = 1 << 20  # each attempt finds the centre again, at about 1 µs a ce
 _ROOMY_COUNT = 16  # a few rows with this many copies can make up for rounding all the others
 _MAX_COLUMNS = 40  # more would leave too few of the free rows' dimensions to search
 _SHARED_SURPLUS_BITS = 24  # with no more to spare, block reduction fixes rows as well as chance
+_SHARED_SECONDS = 0.3  # a longer LLL is left to the attempts, since a plan is made before any pay
+_MAX_LLL_SECONDS = 10.0  # of an attempt; enough for the most rows with 4,000 bits
 _SECONDS_PER_NODE = 1.5e-8  # measured
+# In random tables of 40 to 100 rows, LLL leaves no relation below 3 long, or 4 times another.
+_DENSE_SHARE, _SHORT_RELATION, _EVEN_LENGTHS = 0.7, 2.9, 5
 _ATTEMPTS = 100_000  # days of work
 _FIRST_NODES = (2e4, 1e5, 4e5, 1e6)  # easy tables end early
 _USUAL_NODES, _MOST_NODES = 3e6, 3e7  # shorter attempts found fewer solutions a second
@@ -46,11 +49,15 @@ _SURPLUS_BITS, _RADII = (10, 4, 7, 2, 16), (1.0, 1.1, 0.95, 1.2)
 @record
 @dataclass(frozen=True, eq=False)
 class ReductionPlan:
-    """An attempt takes `seconds` to set up, on about `rows` rows, or on the `shared` lattice."""
+    """An attempt takes `seconds` to set up, on about `rows` rows, or on the `shared` lattice.
+
+    A `featureless` table looks random, so that no method can find structure in it to use.
+    """
 
     rows: int
     seconds: float
     shared: Blob[tuple[ShiftedLattice, Centre]] | None = None
+    featureless: bool = False
 
     def technique(self, core: Blob[Core], seed: int) -> Technique:
         def attempts() -> Iterator[Priced]:
@@ -59,6 +66,7 @@ class ReductionPlan:
                 # A 200th of the work so far, so that a long search stays many tasks wide.
                 nodes = min(max(spent / 200, _USUAL_NODES), _MOST_NODES)
                 nodes = _FIRST_NODES[number] if number < len(_FIRST_NODES) else nodes
+                nodes = max(nodes, self.seconds / _SECONDS_PER_NODE / 8)  # or set-up is all it does
                 spent += nodes
                 reducing = 5e-8 * self.rows**2 * _largest_block(nodes) ** 2 / 30  # measured
                 attempt = Task(try_lattice, core, self.shared, seed, number, int(nodes))
@@ -73,7 +81,7 @@ def _largest_block(nodes: float) -> int:
 
 
 def plan_reduction(core: Core) -> ReductionPlan | None:
-    """None if the technique has no chance, or if LLL would run too long without a checkpoint."""
+    """None if the technique has no chance."""
     rows, counts = core.rows, core.counts
     roomy = np.count_nonzero(counts >= _ROOMY_COUNT) > rows.shape[1]
     most = _MAX_CELLS // rows.shape[1] if roomy else _MAX_BINARY_ROWS
@@ -86,12 +94,21 @@ def plan_reduction(core: Core) -> ReductionPlan | None:
         for surplus in (_SURPLUS_BITS[0], _SHARED_SURPLUS_BITS)
     )
     seconds = lll_seconds(centre.shifts, counts[free])
-    if len(free) == MAX_ROWS < len(rows) or seconds > MAX_LLL_SECONDS:
+    if len(free) == MAX_ROWS < len(rows) or seconds > _MAX_LLL_SECONDS:
         return None
-    if len(ample) < len(rows) or lll_seconds(centre.shifts, counts) > MAX_LLL_SECONDS:
+    if len(ample) < len(rows) or lll_seconds(centre.shifts, counts) > _SHARED_SECONDS:
         return ReductionPlan(len(free), seconds + 1e-6 * rows.size)
-    lattice = solve_equations(rows, counts, core.target, centre)
-    return ReductionPlan(len(rows), 1e-3, Blob((lattice, centre))) if lattice else None
+    if not (lattice := solve_equations(rows, counts, core.target, centre)):
+        return None
+    return ReductionPlan(len(rows), 1e-3, Blob((lattice, centre)), _featureless(lattice, rows))
+
+
+def _featureless(lattice: ShiftedLattice, rows: np.ndarray) -> bool:
+    """Clusters, giants and sparse rows all show as relations that are short, or unusually long."""
+    lengths = np.linalg.norm(lattice.basis, axis=1)
+    if not len(lengths) or np.count_nonzero(rows) < _DENSE_SHARE * rows.size:
+        return False
+    return bool(lengths.min() > _SHORT_RELATION and lengths.max() < _EVEN_LENGTHS * lengths.min())
 
 
 @task

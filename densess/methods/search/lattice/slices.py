@@ -12,10 +12,9 @@ from dataclasses import dataclass
 from itertools import combinations
 
 import numpy as np
-from flint import fmpz_mat
 
 from densess.algebra.integers import Vector, magnitude
-from densess.algebra.matrices import int_array
+from densess.algebra.matrices import flint
 from densess.methods.search.core import Core
 from densess.methods.search.technique import Found, Technique
 from densess.problem.certificates import Exhaustion
@@ -24,7 +23,7 @@ from densess.runtime.tasks import Task, checkpoint, task
 
 _MAX_ROWS = 14  # there is a bound for every subset of the rows
 _MAX_COLUMNS = 64  # more leave no freedom to search
-_MAX_BITS = 1 << 14  # in a row: FLINT cannot be stopped at the time limit, and then takes 0.1 s
+_MAX_BITS = 1 << 14  # in a row: the Hermite form then takes 0.1 s, which the price leaves out
 _NODES = (100, 1000, 7000, 50_000)  # each try starts afresh; a tree is mostly tiny or hopeless
 _SECONDS_PER_NODE = 1e-4  # measured
 
@@ -114,14 +113,14 @@ def _solve(core: Core) -> tuple[np.ndarray, np.ndarray] | None:
     matrix = np.zeros((n + 1, d + 1 + n), object)
     matrix[:n, :d], matrix[n, : d + 1] = core.rows, [*(-t for t in core.target), 1]
     matrix[range(n), range(d + 1, d + 1 + n)] = 1
-    lines = int_array(fmpz_mat(matrix.tolist()).hnf())
+    lines = np.array(flint("hnf", matrix), object)
     lines = lines[(lines[:, :d] == 0).all(axis=1), d:]
     return (lines[0, 1:], lines[1:, 1:]) if len(lines) and lines[0, 0] == 1 else None
 
 
 def _reduced(basis: np.ndarray, widths: np.ndarray) -> np.ndarray:
     weights = 4 * widths.max() // widths
-    return int_array(fmpz_mat((basis * weights).tolist()).lll()) // weights
+    return np.array(flint("lll", basis * weights), object) // weights
 
 
 def _orthogonal(basis: np.ndarray) -> list[np.ndarray]:
