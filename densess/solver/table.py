@@ -34,7 +34,7 @@ from densess.methods.stages import (
     Zonotope,
 )
 
-_SEARCHED_ROWS = 130
+_SEARCHED_ROWS = 192
 """About the most rows that lattice reduction works on at once."""
 
 _PLENTIFUL_BITS = 40
