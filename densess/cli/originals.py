@@ -86,7 +86,7 @@ def write_selection(
     flat = [(t, k, s) for t, found in enumerate(chosen, 1) for k, s in enumerate(found, 1)]
     nothing, sizes = np.zeros(0, np.int64), [len(s.rows) for *_, s in flat]
     added = {}
-    if reading.count_column is not None:
+    if reading.count_column is not None or context.get("counted"):
         added["copies"] = np.concatenate([nothing, *(s.copies for *_, s in flat)])
     if context["many"]:
         numbers = context.get("numbers") or range(len(chosen))  # Of a job that did not finish.
@@ -98,7 +98,7 @@ def write_selection(
     suffix = path.lower().removesuffix(".gz").rpartition(".")[2]
     grids = [read_grid(source, reading, verbatim=True) for source in paths]
     rows = np.concatenate([nothing, *(s.rows for *_, s in flat)])
-    frame = chosen_rows(grids, reading, rows, typed=suffix in ("xlsx", "parquet"))
+    frame = chosen_rows(grids, reading, rows, suffix in ("xlsx", "parquet"), suffix == "xlsx")
     names = list(distinct_names([*frame.columns, *added]))[frame.width :]
     frame = frame.hstack(list(map(pl.Series, names, added.values())))
     header = grids[0].header is not None or bool(added)

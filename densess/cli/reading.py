@@ -15,7 +15,7 @@ F = TypeVar("F", bound=Callable[..., Any])
 
 _DECLARED = [field for field in fields(Reading) if field.metadata]
 _COLUMNS = ("columns", "count_column")
-_TYPES = {"format": click.Choice(FORMATS), "header_line": click.IntRange(1)}
+_TYPES = {"format": click.Choice(FORMATS), "header_line": click.IntRange(1), "round": int}
 
 
 def _option(field: Field[Any]) -> Callable[[F], F]:

@@ -97,3 +97,21 @@ def test_a_failed_write_leaves_the_old_file(tmp_path):
         scratch.write_text("half")
         raise KeyboardInterrupt
     assert [(file.name, file.read_text()) for file in tmp_path.iterdir()] == [("r.json", "old")]
+
+
+def test_codes_stay_text_and_signs_do_not_become_numbers(densess):
+    Path("t.csv").write_text("id,part,phone,in,out\n1.10,1.1,+15555550100,5,\n2.20,1.10,,,1.5\n")
+    solve = "solve t.csv --net in,out --target net=3.5 --id-column id --selection"
+    densess(f"{solve} s.parquet")
+    assert pl.read_parquet("s.parquet").rows() == [
+        ("1.10", "1.1", "+15555550100", 5, None, 5),
+        ("2.20", "1.10", "", None, Decimal("1.5"), Decimal("-1.5")),
+    ]
+    densess(f"{solve} s.csv")
+    assert lines("s.csv")[1] == ["1.10", "1.1", "'+15555550100", "5", "", "5.0"]
+
+
+def test_copies_of_every_row_add_a_column(densess):
+    Path("t.csv").write_text("v\n7\n")
+    densess("solve t.csv --copies any --target 21 --selection s.csv")
+    assert lines("s.csv") == [["v", "copies"], ["7", "3"]]

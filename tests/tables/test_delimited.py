@@ -148,7 +148,7 @@ def test_layouts(read, content, options, rows, decimals):
         ("a\n1\n" + "9" * 20_000, {}, "line 3.*over the limit"),
         ("a\n1\n1e999999999\n", {}, "over the limit"),
         ("1," * 20_000 + "1\n", {}, "columns is over the limit"),
-        ("1," * 2000 + "1\n", {}, "columns to add up is over the limit"),
+        ("1," * 12_000 + "1\n", {}, "columns to add up is over the limit"),
         (bytes(range(256)), {}, "not text"),
         (gzip.compress(b"1\n2\n", mtime=0)[:-6], {}, "cannot unpack"),
         ("1\n", {"encoding": "klingon"}, "--encoding"),

@@ -95,7 +95,7 @@ def test_several_sheets_need_a_choice(read):
 
 @pytest.mark.parametrize(
     ("cell", "message"),
-    [("#DIV/0!", "#DIV/0!"), ("=A2+1", "WITHOUT_A_SAVED"), (1e17, "too large"), (True, "TRUE")],
+    [("#DIV/0!", "#DIV/0!"), ("=A2+1", "never calculated"), (1e17, "too large"), (True, "TRUE")],
 )
 def test_a_failed_cell_is_not_an_empty_row(read, cell, message):
     with pytest.raises(InputError, match=f"line 3, column 'a'.*{message}"):

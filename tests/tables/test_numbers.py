@@ -5,7 +5,10 @@ import polars as pl
 import pytest
 
 from densess.io.tables.numbers import COMMA, POINT, parse_number, without_noise
-from densess.io.tables.numbers.cells import parse_each, read_numbers
+from densess.io.tables.numbers.cells import read_column
+from densess.io.tables.numbers.parsed import parse_each
+from densess.io.tables.numbers.series import parse_series
+from densess.io.tables.reading import Reading
 
 WRITTEN = [
     ("1,234.56", POINT, "1234.56"),
@@ -48,7 +51,7 @@ def value(number):
 @pytest.mark.parametrize(("text", "mark", "expected"), WRITTEN)
 def test_forms(text, mark, expected):
     assert value(parse_number(text, mark)) == Fraction(expected)
-    column = read_numbers(pl.Series([text, "1"]), mark)
+    column = read_column(pl.Series([text, "1"]), mark, Reading())
     assert Fraction(int(column.values[0]), 10**column.places) == Fraction(expected)
 
 
@@ -120,14 +123,18 @@ def test_fuzz_long_columns_read_as_single_cells_do(mark):
         *".,.,' -+()$eE−\xa0x\t５",
         "kr.",
         "EUR",
+        *("CR", "%", ":30", " kg", ",-"),
         '="',
         '"',
     ]
     texts = ["".join(rng.choices(tokens, k=rng.randint(0, 6))) for _ in range(20_000)]
     texts = [text for text in texts if (n := parse_number(text, mark)) is None or n.places < 40]
-    digits, places, bad, _ = parse_each(texts, mark, False)
-    column = read_numbers(pl.Series(texts), mark)
-    assert 1000 < len(column.bad) < len(texts) - 1000
-    assert column.bad.tolist() == bad.nonzero()[0].tolist()
-    scaled = [int(d) * 10 ** (column.places - int(p)) for d, p in zip(digits, places, strict=True)]
-    assert column.values.tolist() == scaled
+    one_by_one, together = parse_each(texts, mark), parse_series(pl.Series(texts), mark)
+
+    def amounts(parsed):
+        forms = [parsed.forms[k] for k in parsed.which]
+        cells = zip(forms, parsed.digits.tolist(), parsed.places.tolist(), strict=True)
+        return [form and (form, Fraction(digits, 10**places)) for form, digits, places in cells]
+
+    assert 1000 < amounts(together).count(None) < len(texts) - 1000
+    assert amounts(together) == amounts(one_by_one)

@@ -1,6 +1,7 @@
 """Several files as one table, with one scale for each column."""
 
 import os
+from collections import Counter
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field, replace
@@ -14,6 +15,7 @@ from densess.io.tables.columns import listing, summed_columns
 from densess.io.tables.converting import part_from
 from densess.io.tables.digest import chunk_digest, joined_digest
 from densess.io.tables.formats import read_grid
+from densess.io.tables.numbers.cells import counted_notes
 from densess.io.tables.part import Part
 from densess.io.tables.pieces import Piece, PieceBlob
 from densess.io.tables.reading import Reading
@@ -22,7 +24,7 @@ from densess.problem.table import Chunk, Table, default_chunk_rows
 from densess.problem.values import Blob
 from densess.runtime.local import thread_count
 
-_WORTH_A_THREAD = 1 << 15
+_WORTH_A_THREAD = 1 << 15  # Rows in a chunk. With fewer, NumPy hardly lets go of the GIL.
 
 
 @dataclass
@@ -75,7 +77,7 @@ class Data:
             "decimals": list(self.decimals),
             "rows": len(self.table),
             "digest": self.digest,
-        }
+        } | ({"units": list(map(str, self.units))} if set(self.units) - {Unit.PLAIN} else {})
 
 
 def _joined(arrays: list[np.ndarray]) -> np.ndarray:
@@ -154,6 +156,8 @@ def read_data(
         odd = next(path for path in files if not os.path.isfile(path))
         raise InputError(f"{odd}: --shared needs files that workers can open, and this is not one")
     read: list[_File] = []
+    meanings: dict[str, tuple[str, str]] = {}
+    counted = Counter[str]()
     codes: list[dict[str, int]] = [{} for _ in reading.labels]
     notes, warnings, marked = list[str](), list[str](), [0] * len(reading.quotas)
     for path in files:
@@ -162,8 +166,11 @@ def read_data(
         if not read:
             names, decimals = tuple(part.names), tuple(least_decimals(part))
             units = tuple(part.units)
+        units = tuple(b if a == Unit.PLAIN else a for a, b in zip(units, part.units, strict=True))
+        agree(meanings, part.meanings, path)
+        counted += part.counted
         decimals = tuple(map(max, decimals, part.decimals))
-        notes += [note for note in part.notes if note not in notes]
+        notes = list(dict.fromkeys(notes + part.notes))
         warnings += part.warnings
         marked = [n + int(mark.sum()) for n, mark in zip(marked, part.marks, strict=True)]
         read.append(_File(path, part.reading, part.skipped, part))
@@ -178,8 +185,8 @@ def read_data(
         before += len(file.skipped) + sum(piece.rows for piece, _ in file.pieces)
     pairs = [pair for file in read for pair in file.pieces]
     pieces, chunks = zip(*([pair for pair in pairs if pair[0].rows] or pairs[:1]), strict=True)
-    lengths, counted = tuple(piece.rows for piece in pieces), reading.count_column is not None
-    table = Table(chunks, lengths, len(names) + len(marked) + len(codes), counted)
+    lengths, has_counts = tuple(piece.rows for piece in pieces), reading.count_column is not None
+    table = Table(chunks, lengths, len(names) + len(marked) + len(codes), has_counts)
     whole = read[0].matrix if len(files) == 1 else None
     gaps = np.concatenate(skipped)
     return Data(
@@ -190,13 +197,22 @@ def read_data(
         table,
         pieces,
         gaps,
-        notes,
+        notes + counted_notes(counted),
         warnings,
         marked,
         units,
         tuple(map(tuple, codes)),
         whole,
     )
+
+
+def agree(known: dict[str, tuple[str, str]], meanings: dict[str, str], where: str) -> None:
+    """Refuse a file that settled something otherwise than an earlier one. Adds to `known`."""
+    for what, meaning in meanings.items():
+        earlier, source = known.setdefault(what, (meaning, where))
+        if earlier != meaning:
+            advice = "; settle it with --sign-column" if "debits" in what else ""
+            raise InputError(f"{where}: {what} {meaning}, but in {source} {earlier}{advice}")
 
 
 def column_names(path: str, reading: Reading) -> list[str]:

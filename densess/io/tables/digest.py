@@ -12,10 +12,11 @@ import numpy as np
 from densess.problem.table import Chunk
 
 _WORD = 2**64
+# Saved results hold digests, so these three are fixed. The last two are well-known odd multipliers.
 _PRIME = _WORD - 59
 _RATIO = 0xD1342543DE82EF95
 _MIXER = np.uint64(0x9E3779B97F4A7C15)
-_BLOCK = 1 << 16
+_BLOCK = 1 << 16  # Rows whose state fits the cache. The digest does not depend on it.
 
 
 @cache

@@ -1,8 +1,9 @@
 """The cells of one file, before any of them is read as a number."""
 
+import unicodedata
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -15,10 +16,32 @@ Cells: TypeAlias = "Sequence[str] | np.ndarray | pl.Series"
 """A column. Small files keep to Python strings, which spares them the import of Polars."""
 
 
-class Moment(str):
-    """The text of a date or a time, which `value` holds."""
+SAMPLE_ROWS = 200
+"""Detection looks at this many rows: well past any title, and a millisecond or two of work."""
+
+
+class Style(NamedTuple):
+    """What a workbook's number format does to a cell.
+
+    `decimals` are those that it shows of the stored number. `fraction` says that it shows 0.075 as
+    7.5%, and `label` is the currency or the unit that it adds.
+    """
+
+    code: str = "General"
+    decimals: int | None = None
+    fraction: bool = False
+    label: str = ""
+
+
+class Styled(str):
+    """The text of a workbook's cell that holds `value`: a date, a time, a duration or a number."""
 
     value: Any
+    style: Style
+
+
+class StyledNumber(Styled, Typed):
+    pass
 
 
 @dataclass
@@ -29,6 +52,11 @@ class Grid:
     "line 12". `ragged` maps rows with too many cells to their number of cells. A column in `places`
     is already scaled to integers, by that power of ten. `matrix` is all columns as one integer
     array, and `target` their totals, if the file stores them.
+
+    `above` has the names of a header's upper row. `typed` says that the format tells text from
+    numbers. `hidden` and `summing` list a workbook's hidden rows and those with a formula that adds
+    up the column; `lines` has each row's line, where it is at hand. With `net`, the last column
+    stands in for that of `--net`.
     """
 
     name: str
@@ -43,14 +71,60 @@ class Grid:
     places: dict[int, int] = field(default_factory=dict)
     matrix: np.ndarray | None = None
     target: list[str] | None = None
+    above: Sequence[str] = ()
+    typed: bool = False
+    lines: Sequence[int] = ()
+    hidden: Sequence[int] = ()
+    summing: Sequence[int] = ()
+    net: bool = False
 
     def __len__(self) -> int:
         return len(self.columns[0]) if self.columns else 0
 
     @property
     def names(self) -> list[str]:
-        header = self.header or [""] * len(self.columns)
+        header = [*(self.header or [""] * (len(self.columns) - self.net)), *["net"] * self.net]
         return [" ".join(name.split()) or f"column{j}" for j, name in enumerate(header, 1)]
+
+    def where(self, row: int, column: int) -> str:
+        return f"{self.name}, {self.place(row)}, column {self.names[column]!r}"
+
+    def sample(self, column: int) -> list[str]:
+        """The first cells, stripped."""
+        return texts_at(self.columns[column], np.arange(min(len(self), SAMPLE_ROWS)))
+
+
+def folded(name: str) -> str:
+    """A column name without regard to case and spacing."""
+    return " ".join(unicodedata.normalize("NFKC", name).casefold().split())
+
+
+def plural(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
+def is_text(cells: Cells) -> bool:
+    if isinstance(cells, Sequence):
+        return True
+    return (
+        cells.dtype.kind == "U" if isinstance(cells, np.ndarray) else str(cells.dtype) == "String"
+    )
+
+
+def styles_of(cells: Cells) -> set[Style]:
+    listed = cells if isinstance(cells, Sequence) else ()
+    return {cell.style for cell in listed if isinstance(cell, Styled)}
+
+
+def blanks(cells: Cells) -> np.ndarray:
+    """Marks the empty cells. Among floats, NaN stands for one."""
+    if isinstance(cells, Sequence):
+        return np.fromiter((not cell.strip() for cell in cells), bool, len(cells))
+    if isinstance(cells, np.ndarray):
+        return np.strings.strip(cells) == "" if is_text(cells) else cells != cells
+    if is_text(cells):
+        return (cells.str.strip_chars_start() == "").fill_null(True).to_numpy()
+    return (cells.fill_nan(None) if cells.dtype.is_float() else cells).is_null().to_numpy()
 
 
 def cells_at(cells: Cells, rows: np.ndarray) -> list[Any]:

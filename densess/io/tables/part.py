@@ -1,5 +1,6 @@
 """One file as integers."""
 
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
@@ -18,7 +19,7 @@ class Part:
     `reading` is the one given, with the columns now named. `skipped` lists the rows of the grid
     that are not kept. `matrix` is the summed columns as one array, where that costs no copy.
     `stored` says that the columns are views of the file. Each of `labels` is the rows' codes and
-    the codes' texts.
+    the codes' texts. `counted` and `meanings` are those of all its columns.
     """
 
     reading: Reading
@@ -33,7 +34,9 @@ class Part:
     skipped: np.ndarray
     matrix: np.ndarray | None = None
     notes: list[str] = field(default_factory=list)
+    counted: Counter[str] = field(default_factory=Counter)
     warnings: list[str] = field(default_factory=list)
+    meanings: dict[str, str] = field(default_factory=dict)
     target: list[str] | None = None
     stored: bool = False
     decimal_comma: bool = False
@@ -72,6 +75,7 @@ class Part:
         rows = np.empty(
             (len(range(self.rows)[start:stop]), len(columns)), object if big else np.int64
         )
+        # Blocks of 256 KiB stay in the cache while their columns are filled in turn.
         step = max(64, (1 << 15) // max(len(columns), 1))
         for at in range(0, len(rows), step):
             for j, column in enumerate(columns):

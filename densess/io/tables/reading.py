@@ -5,6 +5,7 @@ from typing import Any
 
 from densess.errors import InputError
 from densess.io.tables import FORMATS
+from densess.io.tables.limits import MAX_DECIMALS
 from densess.problem.values import stored
 
 _DELIMITERS = {"tab": "\t", "\\t": "\t", "space": " ", "none": "", "comma": ",", "semicolon": ";"}
@@ -49,7 +50,14 @@ class Reading:
     header_line: int | None = _option("N", "Line that holds the column names.")
     skip_bad_rows: bool = _flag("Leave out rows with a bad or empty cell, and count them.")
     skip_total_row: bool = _flag("Leave out a last row that is the total of the others.")
-    exact_digits: bool = _flag("Read 0.30000000000000004 as written, not as 0.3.")
+    skip_total_rows: bool = _flag("Leave out totals, subtotals and balances, wherever they stand.")
+    visible_only: bool = _flag("Leave out a workbook's hidden rows.")
+    blank_as_zero: bool = _flag("An empty cell of a summed column is 0.")
+    net: tuple[str, ...] = _option("A,B", "Add a column `net`: A less B, with blanks as 0.", ())
+    sign_column: str | None = _option("C:VALUE", "Amounts are negative in rows with this value.")
+    round: int | None = _option("N", "Round each cell to N decimals, halves away from zero.")
+    duration: str | None = _option("h:mm|m:ss", "What 4:10 means. [default: detected]")
+    exact_digits: bool = _flag("Read numbers as stored: 0.30000000000000004, not 0.3.")
     width: int | None = None
     likely: tuple[str, ...] = ()
     labels: tuple[str, ...] = ()
@@ -57,8 +65,20 @@ class Reading:
     @property
     def named(self) -> list[str]:
         """Every column that the user referred to."""
-        others = [self.count_column, self.id_column, *(column for column, _ in self.quotas)]
-        return [*self.columns, *(name for name in others if name is not None), *self.labels]
+        return [*self.columns, *self.net, *self.as_text]
+
+    @property
+    def as_text(self) -> list[str]:
+        """The columns whose text matters, as in the label 007 or a message about a count."""
+        quotas = (column for column, _ in self.quotas)
+        others = [self.count_column, self.id_column, self.signs and self.signs[0], *quotas]
+        return [*(name for name in others if name is not None), *self.labels]
+
+    @property
+    def signs(self) -> tuple[str, str] | None:
+        """The column and the value of `sign_column`."""
+        column, _, value = (self.sign_column or "").rpartition(":")
+        return (column.strip(), value.strip()) if column.strip() else None
 
     def to_json(self) -> dict[str, Any]:
         """The fields that are not at their default."""
@@ -87,6 +107,14 @@ def _mark_from(text: str) -> str:
 def checked(reading: Reading) -> Reading:
     """With the options as a user may spell them turned into their values."""
     delimiter, decimal = reading.delimiter, reading.decimal
+    if len(reading.net) not in (0, 2):
+        raise InputError("--net: expected two columns, as Credit,Debit")
+    if reading.sign_column is not None and reading.signs is None:
+        raise InputError(f"--sign-column: expected COLUMN:VALUE, not {reading.sign_column[:60]!r}")
+    if reading.duration not in (None, "h:mm", "m:ss"):
+        raise InputError(f"--duration: expected h:mm or m:ss, not {reading.duration!r}")
+    if not 0 <= (reading.round or 0) <= MAX_DECIMALS:
+        raise InputError(f"--round: expected 0 to {MAX_DECIMALS} decimals")
     return replace(
         reading,
         delimiter=None if delimiter is None else delimiter_from(delimiter),
@@ -104,7 +132,7 @@ def reading_from_json(saved: Any) -> Reading:
         if name == "quotas":
             fits = isinstance(value, list) and all(_texts(q) and len(q) == 2 for q in value)
             values[name] = tuple(map(tuple, value)) if fits else ()
-        elif name in ("columns", "likely", "labels"):
+        elif name in ("columns", "likely", "labels", "net"):
             values[name] = tuple(value) if (fits := _texts(value)) else ()
         else:
             fits, values[name] = isinstance(value, kinds[name]), value  # type: ignore[arg-type]

@@ -1,14 +1,9 @@
 """What the numbers of a column stand for, and amounts written in that unit."""
 
-import re
 from enum import StrEnum
 
 from densess.errors import InputError
-from densess.io.tables.numbers import COMMA, POINT, Number, complaint, parse_number
-
-_CLOCK = re.compile(
-    r"\s*([-+−]?)([0-9]{1,12}):([0-5][0-9])(?::([0-5][0-9]))?(?:[.,]([0-9]{1,9}))?\s*"
-)
+from densess.io.tables.numbers import COMMA, POINT, Number, complaint, parse_amount, parse_number
 
 
 class Unit(StrEnum):
@@ -21,23 +16,23 @@ class Unit(StrEnum):
     """A duration in seconds, where 4:10 has 4 minutes."""
     HOURS = "hours"
     """A duration in seconds, where 4:10 has 4 hours."""
+    CLOCK = "clock"
+    """A duration in seconds whose cells all have three parts, so that 4:10 could be either."""
 
     @property
     def kind(self) -> str:
         """Plain, percent or duration."""
-        return {"fraction": "percent", "minutes": "duration", "hours": "duration"}.get(self, self)
+        return {"plain": "plain", "percent": "percent", "fraction": "percent"}.get(self, "duration")
 
 
-def parse_duration(text: str, unit: Unit) -> Number | None:
-    """The seconds of 4:10, 1:02:30 or 4:10.5."""
-    if (match := _CLOCK.fullmatch(text)) is None:
-        return None
-    sign, first, second, third, fraction = match.groups("")
-    seconds = int(first) * 60 + int(second)
-    if third or (unit == Unit.HOURS and not fraction):
-        seconds = seconds * 60 + int(third or 0)
-    digits = seconds * 10 ** len(fraction) + int(fraction or 0)
-    return Number(digits if sign in "+" else -digits, len(fraction))
+def _seconds(option: str, text: str, unit: Unit) -> Number:
+    amount = parse_amount(text)
+    if amount is not None:
+        (digits, places), kind = amount.number, amount.form.kind
+        if kind == "h:mm:ss" or not digits or (kind == "m:ss" and unit != Unit.CLOCK):
+            return Number(digits * (60 if kind == "m:ss" and unit == Unit.HOURS else 1), places)
+    example = "1:02:30" if unit == Unit.CLOCK else "4:10 or 1:02:30"
+    raise InputError(f"{option}: the column holds durations; write {example}, not {text[:40]!r}")
 
 
 def option_amount(
@@ -49,13 +44,16 @@ def option_amount(
     """
     unit = Unit(unit)
     if unit.kind == "duration":
-        if (seconds := parse_duration(text, unit)) is not None:
-            return seconds
-        if text.strip() != "0":
-            raise InputError(f"{option}: write a duration as 4:10 or 1:02:30, not {text[:40]!r}")
+        return _seconds(option, text, unit)
     if unit.kind == "percent" and (bare := text.strip().removesuffix("%")) != text.strip():
         digits, places = option_amount(option, bare, Unit.PLAIN, decimal, commas)
         return Number(digits, places + 2 * (unit == Unit.FRACTION))
+    if unit == Unit.FRACTION:
+        given = option_amount(option, text, Unit.PLAIN, decimal, commas)
+        if abs(given.digits) < 2 * 10**given.places:  # Whoever writes 20 hardly means 2000%.
+            return given
+        held = written_amount(*given, unit)
+        raise InputError(f"{option}: the column holds percentages; write {given}% or {held}")
     point, comma = parse_number(text, POINT), parse_number(text, COMMA)
     if point is None or comma is None or point == comma:
         if (number := point or comma) is None:
@@ -86,5 +84,5 @@ def written_amount(value: int, places: int, unit: str = "plain") -> str:
         clock = f"{minutes}:{seconds:02}{fraction}"
     else:
         clock = f"{minutes // 60}:{minutes % 60:02}"
-        clock += f":{seconds:02}{fraction}" if unit == Unit.MINUTES or seconds or rest else ""
+        clock += f":{seconds:02}{fraction}" if unit != Unit.HOURS or seconds or rest else ""
     return "-" * (value < 0) + clock

@@ -8,9 +8,11 @@ from collections.abc import Iterator
 from itertools import islice
 
 from densess.errors import InputError
-from densess.io.tables.detection.header import SAMPLE_ROWS, Row, used_width
+from densess.io.tables.detection.header import Row, used_width
+from densess.io.tables.detection.printed import aligned_rows
+from densess.io.tables.grid import SAMPLE_ROWS
 from densess.io.tables.limits import MAX_LINE_BYTES
-from densess.io.tables.numbers import COMMA, POINT, is_number, parse_number
+from densess.io.tables.numbers import COMMA, POINT, is_amount, is_number, parse_number
 from densess.io.tables.reading import Reading
 
 NAMES = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "bars", " ": "spaces"}
@@ -50,12 +52,13 @@ def split_rows(
 
 def _check_quotes(cells: list[str], delimiter: str) -> None:
     """Two stray quotes make one cell of all the rows between them."""
-    for cell in cells:
-        lines = cell.split("\n")
-        if len(cells) > 1 and len(lines) > 1:
-            inner = [line.split(delimiter) for line in lines[1:-1] or lines[:1]]
-            if all(len(row) == len(cells) and any(map(is_number, row)) for row in inner):
-                raise csv.Error("a quote here is not closed on its line, and swallows whole rows")
+    if len(cells) < 2:
+        return
+    text = delimiter.join(cell if "\n" in cell else cell.replace(delimiter, "") for cell in cells)
+    rows = [line.split(delimiter) for line in text.split("\n")]
+    alike = len({len(row) for row in rows}) == 1 and len(rows[0]) >= len(cells)
+    if alike and any(all(map(is_number, column)) for column in zip(*rows, strict=True)):
+        raise csv.Error("a quote here is not closed on its line, and swallows whole rows")
 
 
 def sample_rows(name: str, head: str, delimiter: str, first: int = 1, more: int = 0) -> list[Row]:
@@ -72,14 +75,39 @@ def find_delimiter(name: str, head: str, reading: Reading) -> str:
     best = max(scores, key=scores.__getitem__, default="")
     if best and not scores[best][0]:
         best = ""
+    if best == ",":
+        others = (m for m in scores if m != "," and scores[m][0] and _holds_commas(name, head, m))
+        best = next(others, best)
     if best not in ("", ","):
+        return best
+    if best and scores[best][0] == 1 and '"' in head:
         return best
     if _one_number_a_line(name, lines, reading):
         return ""
+    # In aligned columns, the commas may all lie inside amounts.
+    inside = not best or not re.search(r"(?<![0-9]),[^ ]|,\r?$", head, re.M)
+    if inside and _is_aligned(head, bool(best)):
+        return " "
     if not best and _score(name, head, " ")[1] >= 0.5:
         return " "
     # Lines of one cell still split at commas, so that a longer one is seen to be ragged.
     return "," if best or not any("," in line for line in lines[1:]) else ""
+
+
+def _holds_commas(name: str, head: str, delimiter: str) -> bool:
+    """Whether, with this delimiter, every comma of the later rows lies inside an amount."""
+    rows = [cells for _, cells in sample_rows(name, head, delimiter)]
+    later = rows[len(rows) // 2 :]
+    return all(len(row) > 1 and all(is_amount(c) for c in row if "," in c) for row in later)
+
+
+def _is_aligned(head: str, commas: bool) -> bool:
+    rows = aligned_rows("\n".join(head.split("\n", SAMPLE_ROWS)[:SAMPLE_ROWS])) or []
+    table = [cells for _, cells in rows if len(cells) > 1]
+    if commas and any("," in cell and not is_amount(cell) for row in table[-5:] for cell in row):
+        return False
+    numbered = sum(any(map(is_amount, cells)) for cells in table)
+    return bool(table) and 2 * numbered >= len(table) >= sum(bool(row[0]) for _, row in rows) / 2
 
 
 def _score(name: str, head: str, delimiter: str) -> tuple[float, float]:
@@ -90,7 +118,7 @@ def _score(name: str, head: str, delimiter: str) -> tuple[float, float]:
         return 0.0, 0.0
     width, count = max(widths.items(), key=lambda item: (item[1], item[0]))
     cells = [cell for row in rows[-20:] if len(row) == width for cell in row[:50] if cell.strip()]
-    numbers = sum(map(is_number, cells)) / max(len(cells), 1)
+    numbers = sum(map(is_amount, cells)) / max(len(cells), 1)
     # Rows that lack their last cells, and titles, count for something.
     return (count + widths.total()) / (2 * len(rows)) * (1 if numbers else 0.5), numbers
 

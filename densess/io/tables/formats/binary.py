@@ -5,9 +5,9 @@ import io
 import numpy as np
 
 from densess.errors import InputError
-from densess.io.tables.detection.header import SAMPLE_ROWS, numeric_columns
+from densess.io.tables.detection.header import numeric_columns
 from densess.io.tables.formats.source import Source
-from densess.io.tables.grid import Cells, Grid
+from densess.io.tables.grid import SAMPLE_ROWS, Cells, Grid
 from densess.io.tables.limits import MAX_FILE_COLUMNS, MAX_UNPACKED_BYTES
 
 
@@ -44,7 +44,9 @@ def read_npy(source: Source) -> Grid:
         raise InputError(f"{source.name}: expected numbers, not values of type {array.dtype}")
     numeric = [column.dtype.kind != "U" or header is None for column in columns]
     matrix = array if array.dtype.kind in "iub" else None
-    return Grid(source.name, header, list(columns), numeric, _place, notes, matrix=matrix)
+    return Grid(
+        source.name, header, list(columns), numeric, _place, notes, matrix=matrix, typed=True
+    )
 
 
 def read_parquet(source: Source, head: bool) -> Grid:
@@ -65,4 +67,5 @@ def read_parquet(source: Source, head: bool) -> Grid:
         for cells in frame
     ]
     columns: list[Cells] = list(frame.get_columns())
-    return Grid(source.name, frame.columns, columns, numeric, _place, ["Parquet", *source.notes])
+    notes = ["Parquet", *source.notes]
+    return Grid(source.name, frame.columns, columns, numeric, _place, notes, typed=True)

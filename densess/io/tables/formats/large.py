@@ -13,11 +13,12 @@ import numpy as np
 import polars as pl
 
 from densess.io.tables.detection.dialect import split_rows
-from densess.io.tables.detection.header import Layout, Row, empty_rows_note, folded, used_width
+from densess.io.tables.detection.header import Layout, Row, empty_rows_note, used_width
 from densess.io.tables.formats.scans import decimals_fit, long_rows, quotes_are_regular
 from densess.io.tables.formats.source import Source
-from densess.io.tables.grid import Grid
-from densess.io.tables.numbers import COMMA, NOISY_PLACES, TWO_WAYS
+from densess.io.tables.grid import Grid, folded
+from densess.io.tables.numbers.grammar import COMMA, TWO_WAYS
+from densess.io.tables.numbers.parsed import SHORT_PLACES
 from densess.io.tables.reading import Reading
 
 _PLAIN = re.compile(r"(?:-?[0-9]{1,18}(?:\.([0-9]+))?)?")
@@ -115,7 +116,8 @@ def _grid(
 
     columns = (frame if kept is None else frame[kept]).get_columns()
     notes = layout.notes + empty_rows_note(empty)
-    return Grid(name, layout.header, list(columns), layout.numeric, place, notes, ragged=ragged)
+    grid = Grid(name, layout.header, list(columns), layout.numeric, place, notes, ragged=ragged)
+    return replace(grid, above=layout.above)
 
 
 def _blank(cells: pl.Series) -> pl.Series:
@@ -128,7 +130,7 @@ def _plain_types(
     sample: Sequence[Row], width: int, layout: Layout, reading: Reading
 ) -> list[pl.DataType]:
     """Integer or decimal for the columns whose first cells are plain numbers; text otherwise."""
-    labels = {folded(name) for name in reading.named[len(reading.columns) :]}
+    labels = {folded(name) for name in reading.as_text}
     header = [*(layout.header or ()), *[""] * width]
     places: list[int | None] = []
     for j in range(width):
@@ -136,7 +138,7 @@ def _plain_types(
         plain = [match for cell in cells if (match := _PLAIN.fullmatch(cell))]
         most = max((len(match[1] or "") for match in plain), default=0)
         told = any("." in cell and not re.match(TWO_WAYS, cell) for cell in cells)
-        usable = not most or (told and most < NOISY_PLACES and reading.decimal != COMMA)
+        usable = not most or (told and most <= SHORT_PLACES and reading.decimal != COMMA)
         # A label such as 007 must keep its text, and so must a count, for the messages.
         label = labels & {folded(header[j]), str(j + 1), f"column{j + 1}"}
         places.append(most if usable and len(plain) == len(cells) and not label else None)

@@ -8,9 +8,10 @@ import numpy as np
 
 from densess.errors import InputError
 from densess.io.tables.columns import listing
-from densess.io.tables.detection.header import SAMPLE_ROWS, folded, grid_from_rows, numeric_columns
+from densess.io.tables.detection.header import grid_from_rows, numeric_columns
+from densess.io.tables.formats.lists import is_list, read_list
 from densess.io.tables.formats.source import Source
-from densess.io.tables.grid import Grid
+from densess.io.tables.grid import SAMPLE_ROWS, Grid, folded
 from densess.io.tables.limits import MAX_FILE_COLUMNS, MAX_NESTING, check_cells
 from densess.io.tables.numbers import Typed
 from densess.io.tables.reading import Reading
@@ -55,6 +56,8 @@ def read_records(source: Source, reading: Reading, lines: bool) -> Grid:
     try:
         found = documents_in(content.decode(), decoder)
     except ValueError as error:
+        if reading.format is None and is_list(content.decode(), reading):
+            return read_list(source, reading)
         raise InputError(f"{name}: not valid JSON: {error}") from None
     if not found:
         raise InputError(f"{name}: the file is empty")

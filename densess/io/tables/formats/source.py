@@ -7,6 +7,8 @@ import os
 import re
 import stat
 import zlib
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from importlib import import_module
 
@@ -24,6 +26,9 @@ _MARKED = [
 ]
 _CONTROLS = re.compile(rb"[\0-\x08\x0e-\x19]")
 _BLOCK = 1 << 20
+_ASSUMED = "Windows-1252 assumed (see --encoding)"
+_LEGACY = "cp1252 cp1250 cp1251 cp1253 cp1254 cp1255 cp1256 cp1257 cp874 cp932 gb18030 cp949 cp950"
+_LEGACY += " koi8-r cp866 cp850 cp852 mac-roman iso8859-2"
 
 _streamed: dict[str, bytes] = {}
 
@@ -90,13 +95,18 @@ def _unpacked(source: Source, packer: str) -> bytes:
         raise InputError(f"{source.name}: cannot unpack it: {error}") from None
 
 
-def as_utf8(source: Source, encoding: str | None) -> Source:
-    """Text in UTF-8 without a byte-order mark, whose lines end in LF or CRLF."""
+def as_utf8(source: Source, encoding: str | None, names: Sequence[str] = ()) -> Source:
+    """Text in UTF-8 without a byte-order mark, whose lines end in LF or CRLF.
+
+    Other text is in the first encoding that spells the `names` of columns that the user gave.
+    """
     head = source.content[:4096]
     encoding = encoding or _declared(head)
     if encoding is None and not _is_utf8(source.content):
-        text = source.content[:].removeprefix(codecs.BOM_UTF8).decode("cp1252", "replace")
-        source = source.replaced(text.encode(), "Windows-1252 assumed (see --encoding)")
+        content = source.content[:].removeprefix(codecs.BOM_UTF8)
+        guess = _spelling(content[: _BLOCK // 16], names)
+        note = _ASSUMED if guess == "cp1252" else f"{guess} assumed (see --encoding)"
+        source = source.replaced(content.decode(guess, "replace").encode(), note)
     elif encoding is not None:
         try:
             source = source.replaced(source.content[:].decode(encoding).encode(), encoding)
@@ -112,6 +122,27 @@ def as_utf8(source: Source, encoding: str | None) -> Source:
         content = source.content[:].replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n")
         source = source.replaced(content.replace(b"\r", b"\n"))
     return source
+
+
+def _spelling(head: bytes, names: Sequence[str]) -> str:
+    wanted = [name.casefold() for name in names if not name.isascii()]
+    for encoding in _LEGACY.split():
+        text = head.decode(encoding, "replace").casefold()
+        if all(name in text for name in wanted):
+            return encoding
+    return "cp1252"
+
+
+@contextmanager
+def blaming_encoding(notes: Sequence[str]) -> Iterator[None]:
+    """Where the encoding was a guess, an error that quotes odd letters may well be its fault."""
+    try:
+        yield
+    except InputError as error:
+        if _ASSUMED not in notes or str(error).isascii():
+            raise
+        advice = "the file is not UTF-8: if these letters look wrong, pass --encoding, as cp1251"
+        raise InputError(f"{error}; {advice}") from None
 
 
 def _declared(head: bytes) -> str | None:

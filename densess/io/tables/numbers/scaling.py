@@ -1,23 +1,8 @@
 """A column of exact decimals, as integers with one power of ten."""
 
-from dataclasses import dataclass, field
-
 import numpy as np
 
 _INT64 = 2**63
-
-
-@dataclass
-class Scaled:
-    """Row i holds values[i] / 10**places. `bad` lists the rows that hold no number, and 0 here.
-
-    `denoised` counts the cells from which a float's noise was taken.
-    """
-
-    values: np.ndarray
-    places: int = 0
-    bad: np.ndarray = field(default_factory=lambda: np.zeros(0, np.int64))
-    denoised: int = 0
 
 
 def integer_array(values: list[int]) -> np.ndarray:
@@ -55,6 +40,21 @@ def trimmed(values: np.ndarray, places: int) -> tuple[np.ndarray, int]:
             break
         values, places = narrowed(tenths), places - 1
     return values, places
+
+
+def rounded(values: np.ndarray, places: int, wanted: int) -> tuple[np.ndarray, int]:
+    """To at most `wanted` places, with halves away from zero."""
+    if places <= wanted:
+        return values, places
+    unit = 10 ** (places - wanted)
+    values = summable(values, 2, unit)
+    return narrowed(np.sign(values) * ((abs(values) + unit // 2) // unit)), wanted
+
+
+def summable(values: np.ndarray, terms: int, least: int = 0) -> np.ndarray:
+    """In a type that holds the sum of `terms` numbers as large as these, or as `least`."""
+    largest = max(-int(values.min(initial=0)), int(values.max(initial=0)), least)
+    return values.astype(np.int64 if largest * terms < _INT64 else object, copy=False)
 
 
 def aligned(digits: np.ndarray, places: np.ndarray) -> tuple[np.ndarray, int]:

@@ -1,9 +1,9 @@
-"""Reads a long column as numbers with Polars, leaving the grammar to `densess.io.tables.numbers`.
+"""Reads a long column as numbers with Polars, leaving the grammar to `grammar`.
 
 Plain decimals just lose their mark. The other cells have few distinct *shapes* once every digit is
-replaced by 1, and parsing a shape gives the sign and the places of all its cells. Cells whose
-digits matter to the grammar (an exponent, a leading zero before a group, a float's noise) or that
-int64 cannot hold are handed back.
+replaced by 1, and parsing a shape gives the sign, places and form of all its cells. Where
+the digits matter to the grammar (an exponent, a duration, a leading zero before a group) or int64
+cannot hold them, each distinct cell is parsed.
 """
 
 from concurrent.futures import ThreadPoolExecutor
@@ -12,8 +12,11 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from densess.io.tables.numbers import MARKS, NOISY_PLACES, POINT, TWO_WAYS, Typed, parse_number
-from densess.io.tables.numbers.scaling import Scaled, integer_array
+from densess.io.tables.numbers.grammar import MARKS, POINT, TWO_WAYS
+from densess.io.tables.numbers.parsed import Parsed, parse_each
+from densess.io.tables.numbers.scaling import integer_array
+
+_TIME_PLACES = {"ms": 3, "us": 6, "ns": 9}
 
 
 def _series(cells: Any) -> pl.Series:
@@ -37,20 +40,25 @@ def marked_cells(cells: Any, most: int) -> tuple[list[str], list[tuple[int, str]
     return telling.to_list(), list(zip(rows, part.gather(rows), strict=True))
 
 
-def stored_numbers(cells: Any) -> Scaled | None:
-    """A column of an integer or decimal type, or None for any other."""
-    series = _series(cells) if isinstance(cells, pl.Series) else pl.Series([], dtype=pl.String)
-    kind = series.dtype
-    if not (kind.is_integer() or kind.is_decimal() or kind == pl.Boolean):
+def stored_numbers(cells: Any) -> tuple[np.ndarray, int, np.ndarray] | None:
+    """The digits, places and empty rows of a column of an integer, decimal or duration type."""
+    if not isinstance(cells, pl.Series):
         return None
-    bad = series.is_null().arg_true().to_numpy() if series.has_nulls() else np.zeros(0, np.int64)
-    whole = series.to_physical()
-    whole = whole.fill_null(strategy="zero") if len(bad) else whole
+    kind = cells.dtype
+    if isinstance(kind, pl.Duration | pl.Time):
+        places = _TIME_PLACES[getattr(kind, "time_unit", "ns")]
+    elif kind.is_integer() or kind.is_decimal() or kind == pl.Boolean:
+        places = kind.scale if isinstance(kind, pl.Decimal) else 0
+    else:
+        return None
+    empty = cells.is_null().arg_true().to_numpy() if cells.has_nulls() else np.zeros(0, np.int64)
+    whole = cells.to_physical()
+    whole = whole.fill_null(strategy="zero") if len(empty) else whole
     try:
         values = whole.cast(pl.Int64).to_numpy()
     except pl.exceptions.InvalidOperationError:
         values = integer_array(whole.to_list())
-    return Scaled(values, kind.scale if isinstance(kind, pl.Decimal) else 0, bad.astype(np.int64))
+    return values, places, empty.astype(np.int64)
 
 
 def side_by_side(columns: list[Any]) -> np.ndarray | None:
@@ -58,6 +66,7 @@ def side_by_side(columns: list[Any]) -> np.ndarray | None:
     if not all(column.dtype == pl.Int64 and not column.has_nulls() for column in columns):
         return None
     rows = np.empty((len(columns[0]), len(columns)), np.int64)
+    # Blocks of 2 MiB stay in the cache while their columns are filled in turn.
     step = max(1 << 14, (1 << 18) // len(columns))
 
     def fill(start: int) -> None:
@@ -94,39 +103,41 @@ def label_texts(cells: Any) -> pl.Series:
     return series.cast(pl.String, strict=False).fill_null("").str.strip_chars()
 
 
-def parse_series(
-    cells: Any, mark: str
-) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, list[str]]:
-    """Digits, places and badness of each cell; then the rows handed back, and their text."""
+def parse_series(cells: Any, mark: str) -> Parsed:
     series = _series(cells)
-    texts, typed = texts_of(series), series.dtype.is_float()
-    mark = POINT if typed else mark
+    typed = series.dtype.is_float()
+    texts, mark = texts_of(series.fill_nan(None) if typed else series), POINT if typed else mark
     cell = pl.first()
     plain = texts.to_frame().select(
-        fits=cell.str.contains(f"^-?[0-9]+(?:[{mark}][0-9]{{1,{NOISY_PLACES - 1}}})?$"),
+        fits=cell.str.contains(f"^-?[0-9]+(?:[{mark}][0-9]{{1,30}})?$"),
         digits=cell.str.replace(mark, "", literal=True).cast(pl.Int64, strict=False),
         places=cell.str.len_bytes() - 1 - cell.str.find(mark, literal=True),
     )
     digits = plain["digits"].fill_null(0).to_numpy(writable=True)
     places = plain["places"].fill_null(0).to_numpy().astype(np.int64)
-    bad = np.zeros(len(texts), bool)
+    parsed = Parsed(digits, places, np.zeros(len(texts), np.int32))
     rows = (~plain["fits"] | plain["digits"].is_null()).arg_true().to_numpy()
-    rest = texts if len(rows) == len(texts) else texts.gather(rows)
+    if not len(rows):
+        return parsed
 
+    rest = texts if len(rows) == len(texts) else texts.gather(rows)
+    odd = f"[0-9.,][eE][-+−]?[0-9]|[０-９]|:[0-9]|^[^0-9]*0[0-9]*[^0-9{mark}][0-9]"
     frame = rest.to_frame().select(
         shape=cell.str.replace_many(list("023456789"), ["1"] * 9),
         digits=cell.str.replace_all("[^0-9]+", "").cast(pl.Int64, strict=False),
-        odd=cell.str.contains(f"[0-9.,][eE][-+−]?[0-9]|[０-９]|^[^0-9]*0[0-9]*[^0-9{mark}][0-9]"),
+        odd=cell.str.contains(odd),
     )
-    shapes = frame["shape"].unique()
-    numbers = [parse_number(shape, mark) for shape in shapes]
-    kind = frame["shape"].replace_strict(shapes, range(len(shapes)), return_dtype=pl.Int64)
-    which = kind.to_numpy() if len(rows) else rows
-    signs = np.array([0 if n is None else -1 if n.digits < 0 else 1 for n in numbers], np.int64)
-    digits[rows] = frame["digits"].fill_null(0).to_numpy() * signs[which]
-    places[rows] = np.array([n.places if n else 0 for n in numbers], np.int64)[which]
-    bad[rows] = signs[which] == 0
-    noisy = (places[rows] >= NOISY_PLACES) & (np.abs(digits[rows]) >= 10**15)
-    odd = frame["odd"].to_numpy() | (frame["digits"].is_null().to_numpy() & ~bad[rows]) | noisy
-    back = texts.gather(rows[odd]).to_list()
-    return digits, places, bad, rows[odd], [*map(Typed, back)] if typed else back
+    shapes, which = _distinct(frame["shape"])
+    parsed.put(rows, parse_each(shapes, mark), which)
+    signs = np.sign(parsed.digits[rows])
+    parsed.digits[rows] = signs * frame["digits"].fill_null(0).to_numpy()
+    rows = rows[frame["odd"].to_numpy() | (frame["digits"].is_null().to_numpy() & (signs != 0))]
+    distinct, which = _distinct(texts.gather(rows))
+    parsed.put(rows, parse_each(distinct, mark), which)
+    return parsed
+
+
+def _distinct(texts: pl.Series) -> tuple[list[str], np.ndarray]:
+    """The distinct texts, and the index of each cell among them."""
+    distinct = texts.unique()
+    return distinct.to_list(), texts.cast(pl.Enum(distinct)).to_physical().to_numpy()

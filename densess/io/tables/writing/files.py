@@ -5,19 +5,28 @@ import gzip
 from collections.abc import Iterator
 from contextlib import contextmanager
 from decimal import Decimal
+from functools import cache
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
 import polars as pl
 
 from densess.errors import InputError
-from densess.io.tables.numbers import is_number
+from densess.io.tables.grid import Styled
+from densess.io.tables.numbers import Typed, is_amount
 
 _FORMULA = r"^\s*[-=+@]|^[\t\r]"
 _NEGATIVE = r"^\s*-[0-9]+(?:[.,][0-9]+)?\s*$"
 _SHEET_ROWS = 1_048_576
 _SHEET_DIGITS = 15
 _SHEET_TEXT = 32_767
+_CODES: dict[type, str] = {
+    datetime.date: "yyyy-mm-dd",
+    datetime.datetime: "yyyy-mm-dd hh:mm:ss",
+    datetime.time: "hh:mm:ss",
+    datetime.timedelta: "[h]:mm:ss",
+}
 
 
 def write_csv(frame: pl.DataFrame, path: Path, delimiter: str, header: bool) -> None:
@@ -42,7 +51,7 @@ def _defused(column: pl.Series) -> pl.Series:
     if column.dtype != pl.String:
         return column
     suspects = column.filter(column.str.contains(_FORMULA) & ~column.str.contains(_NEGATIVE))
-    formulas = [text for text in suspects.unique() if "=" in text or not is_number(text)]
+    formulas = [text for text in suspects.unique() if "=" in text or not is_amount(text)]
     return column.replace({text: "'" + text for text in formulas} | {"": None})
 
 
@@ -63,22 +72,27 @@ def workbook(path: Path) -> Iterator[Any]:
 def fill_sheet(book: Any, sheet: Any, frame: pl.DataFrame, header: bool) -> None:
     if len(frame) + header > _SHEET_ROWS:
         raise InputError(f"--selection: {len(frame):,} rows do not fit a sheet; use CSV or Parquet")
-    moments = {
-        datetime.date: book.add_format({"num_format": "yyyy-mm-dd"}),
-        datetime.datetime: book.add_format({"num_format": "yyyy-mm-dd hh:mm:ss"}),
-        datetime.time: book.add_format({"num_format": "hh:mm:ss"}),
-    }
-    rows = pl.DataFrame([_flat(column) for column in frame]).iter_rows()
-    for at, row in enumerate([*[frame.columns] * header, *rows]):
-        for j, value in enumerate(map(_sheet_value, row)):
+    styled = cache(lambda code: code and book.add_format({"num_format": code}))
+    columns = (column if column.dtype == pl.Duration else _flat(column) for column in frame)
+    rows = zip(*(column.to_list() for column in columns), strict=True)
+    for at, row in enumerate(chain([frame.columns] * header, rows)):
+        for j, cell in enumerate(row):
+            value = _sheet_value(cell)
+            own = cell.style.code if isinstance(cell, Styled) else "General"
             if isinstance(value, str):
                 sheet.write_string(at, j, value)
             elif value is not None:
-                sheet.write(at, j, value, moments.get(type(value)))
+                sheet.write(
+                    at, j, value, styled(_CODES.get(type(value)) if own == "General" else own)
+                )
 
 
 def _sheet_value(value: Any) -> Any:
     """A number with more digits than a spreadsheet keeps becomes text."""
+    if isinstance(value, Styled):
+        return value.value
+    if isinstance(value, Typed):
+        return float(value.partition(" ")[0])
     if isinstance(value, int | Decimal) and not isinstance(value, bool):
         text = format(Decimal(value), "f")
         digits = (text.rstrip("0") if "." in text else text).replace(".", "").lstrip("-0")
