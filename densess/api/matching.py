@@ -117,7 +117,7 @@ def _book(name: str, table: Given, roles: Roles) -> Book:
         cells = {column: table.column(column) for column in (roles.amount, *roles.labels)}
     except InputError as error:
         raise InputError(f"{name}: {error}") from None
-    amounts, decimals = decimals_of(cells[roles.amount], f"{name}, column {roles.amount!r}")
+    amounts, decimals, _ = decimals_of(cells[roles.amount], f"{name}, column {roles.amount!r}")
     labels = {column: Labels(*codes_of(cells[column])) for column in roles.labels}
     return Book(name, amounts, decimals, labels, np.arange(len(table)), f"{name}, row {{}}".format)
 

@@ -1,5 +1,6 @@
 """Arrays, lists and data frames as a `Source`: exact decimals, labels as codes, series by label."""
 
+import datetime
 import warnings
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -12,8 +13,11 @@ from densess.errors import InputError
 from densess.io.conditions.source import Source, named_like
 from densess.io.conditions.values import number, spelled
 from densess.io.tables.columns import listing
+from densess.io.tables.converting import read_cells
 from densess.io.tables.frames import listed, named_columns, series_values, side_by_side
-from densess.io.tables.numbers.scaling import aligned, integer_array, trimmed
+from densess.io.tables.numbers import Typed
+from densess.io.tables.numbers.parsed import SHORT_PLACES
+from densess.io.tables.units import written_amount
 from densess.problem.arrays import integers
 from densess.problem.table import cut
 
@@ -109,10 +113,12 @@ class Given:
         first = 0 if sparse is None else len(summed)
         if whole and self._matrix is not None:
             rows, decimals = self._matrix, [0] * len(summed)
+            units = ["plain"] * len(summed)
         else:
             read = [decimals_of(self._columns[j], self._place(j)) for j in summed[first:]]
             read += [decimals_of(values, name) for name, values in more.items()]
-            columns, decimals = [values for values, _ in read], [places for _, places in read]
+            columns, decimals = [r[0] for r in read], [r[1] for r in read]
+            units = ["plain"] * first + [unit for *_, unit in read]
             decimals[:0] = [0] * first
             for name, column in cells.items():
                 codes, texts = codes_of(column)
@@ -124,7 +130,7 @@ class Given:
         step = chunk_rows_from(chunk_rows)
         table = sparse.table(summed, columns, counts, step) if sparse else cut(rows, counts, step)
         names += ["the cost" if name.endswith("imize") else name for name in more]
-        return Source(table, names, decimals, ["plain"] * len(names), aliases, categories)
+        return Source(table, names, decimals, units, aliases, categories)
 
     def _place(self, j: int) -> str:
         return f"vectors, column {str(self.names[j])[:60]!r}"
@@ -160,8 +166,8 @@ def _inexact_cells(vectors: Any) -> np.ndarray | None:
     return np.asarray(cells).reshape(len(cells), -1)
 
 
-def decimals_of(column: Any, what: str) -> tuple[np.ndarray, int]:
-    """A column as integers, and the decimal places that they stand for."""
+def decimals_of(column: Any, what: str) -> tuple[np.ndarray, int, str]:
+    """A column as integers, the decimal places that they stand for, and their unit."""
     values = series_values(column, what) if is_frame(column) else column
     if np.ndim(values) != 1:
         raise InputError(f"{what}: expected one number a row")
@@ -169,7 +175,7 @@ def decimals_of(column: Any, what: str) -> tuple[np.ndarray, int]:
         values = np.array(values, float if set(map(type, values)) == {float} else object)
     if values.dtype.kind == "f" and values.itemsize in _SURE_DIGITS and np.isfinite(values).all():
         wide, size = values.astype(float), float(np.abs(values).max(initial=0))
-        for places in range(sure := _SURE_DIGITS[values.itemsize]):
+        for places in range(min(sure := _SURE_DIGITS[values.itemsize], SHORT_PLACES + 1)):
             if size * 10**places >= 10**sure:
                 break
             samples = (wide[:100], values[:100]), (wide, values)
@@ -177,18 +183,26 @@ def decimals_of(column: Any, what: str) -> tuple[np.ndarray, int]:
                 ((np.rint(w * 10**places) / 10**places).astype(v.dtype) == v).all()
                 for w, v in samples
             ):
-                return np.rint(wide * 10**places).astype(np.int64), places
+                return np.rint(wide * 10**places).astype(np.int64), places, "plain"
     try:
-        return integers(values, what), 0
+        return integers(values, what), 0, "plain"
     except InputError:
-        if values.dtype.kind not in "fOU":
+        if values.dtype.kind not in "fOUm":
             raise
-    found = [number(value, what) for value in values]
-    if values.dtype.kind == "f" and (values != [n.digits / 10**n.places for n in found]).any():
-        text = f"{what}: noise in the last digits of floats was rounded away"
-        warnings.warn(text, RuntimeWarning, stacklevel=2)
-    digits, own = zip(*found, strict=True)
-    return trimmed(*aligned(integer_array(list(digits)), np.array(own, np.int64)))
+    listed_values = values.astype("m8[us]").tolist() if values.dtype.kind == "m" else values
+    digits, places, unit, guesses = read_cells([_cell(v, what) for v in listed_values], what)
+    for guess in guesses:
+        warnings.warn(guess, RuntimeWarning, stacklevel=2)
+    return digits, places, str(unit)
+
+
+def _cell(value: Any, what: str) -> str:
+    if isinstance(value, str):
+        return str(value)
+    if isinstance(value, datetime.timedelta):
+        return written_amount(*number(value, what, "clock"), "clock")
+    fraction = isinstance(value, float | np.floating) and np.isfinite(value) and value % 1
+    return Typed(value if fraction else number(value, what))
 
 
 def codes_of(column: Any) -> tuple[np.ndarray, tuple[str, ...]]:

@@ -20,7 +20,7 @@ from densess.io.results.results import check_format, how_to_read, result_from_js
 from densess.io.results.text import documents_of, read_saved
 from densess.io.tables.columns import listing
 from densess.io.tables.data import Data
-from densess.io.tables.detection.header import folded
+from densess.io.tables.grid import folded
 from densess.io.tables.part import Part
 from densess.io.tables.reading import Reading
 from densess.io.wording.units import in_units, totals

@@ -7,7 +7,7 @@ from typing import Any
 
 from densess.errors import InputError
 from densess.io.tables.columns import listing
-from densess.io.tables.detection.header import folded
+from densess.io.tables.grid import folded
 from densess.io.tables.numbers import Number
 from densess.options import OPTIONS
 from densess.problem.table import Table
