@@ -28,6 +28,8 @@ from densess.runtime.steps import Flow, run_one
 from densess.runtime.tasks import Task, checkpoint, task
 from densess.standard.block import Block, Picks, copies_in, joined
 
+_FEW_COLUMNS = 6  # NumPy transposes so few several times slower than it copies them one by one
+
 
 @record
 @dataclass(frozen=True)
@@ -181,6 +183,16 @@ class Grouped:
 View: TypeAlias = Copies | Evaluated | Grouped | Ones | Image | Tightened | Members | Sized | Except
 
 
+def row_major(rows: np.ndarray) -> np.ndarray:
+    """Integers of any type and order as a contiguous exact array."""
+    if rows.flags.c_contiguous or rows.shape[1] > _FEW_COLUMNS or rows.dtype in (object, np.uint64):
+        return np.ascontiguousarray(exact(rows))
+    wide = np.empty(rows.shape, np.int64)
+    for j, column in enumerate(rows.T):
+        wide[:, j] = column
+    return wide
+
+
 @record
 @dataclass(frozen=True, eq=False)
 class Part:
@@ -193,7 +205,7 @@ class Part:
     def load(self) -> Block:
         block = self.source.load()
         if isinstance(block, Chunk):
-            block = Block(np.ascontiguousarray(exact(block.rows)), block.counts, self.start)
+            block = Block(row_major(block.rows), block.counts, self.start)
             if block.counts is not None and not block.counts.all():
                 block = block.select(block.counts > 0)
         return self.viewed(block)

@@ -26,7 +26,7 @@ from densess.stages.zonotope import FloatFrame, Tilt, fit_from, frame_of, sample
 from densess.standard.block import Block, Picks
 from densess.standard.standard import standard_system
 from densess.standard.summary import Sample, generator, load_samples, stratified
-from densess.standard.system import Part, System, gather_rows
+from densess.standard.system import Part, System, gather_rows, row_major
 
 _FEWEST_ROWS = 1 << 17  # on fewer, the passes saved cost less than the sample
 _MOST_COLUMNS = 12  # wider tables spend their time on the patch, not on passes
@@ -63,7 +63,9 @@ def sample_part(part: Part, size: int, weight: float, state: int) -> Blob[Sample
         block = part.load()
         return Blob(Sample(block, np.ones(len(block))))
     at = stratified(len(chunk), size, generator(state))
-    block = part.viewed(Block(exact(chunk.rows.take(at, axis=0)), None, at + part.start))
+    rows = chunk.rows  # `take` is the quicker, but copies an array that is stored by columns
+    drawn = rows.take(at, axis=0) if rows.flags.c_contiguous else rows[at]
+    block = part.viewed(Block(row_major(drawn), None, at + part.start))
     return Blob(Sample(block, np.full(len(block), weight)))
 
 
@@ -102,17 +104,22 @@ def forecast(
 
 def _band_for_error(sample: Sample, frame: FloatFrame, tilt: Tilt, clustered: bool) -> float:
     """The band whose rows reach as far as the sample's estimate of the rounded sum may err."""
-    own = np.flatnonzero(~sample.block.slack)
-    at = own if clustered else own[:: max(1, len(own) // _GAUGED_ROWS)]
-    rows = frame.of_rows(sample.block.rows.take(at, axis=0)).astype(float)
-    chances = (1 + np.tanh(rows @ tilt.theta / 2)) / 2
+    # Slack rows come last.
+    own = frame.of_rows(sample.block.rows[: len(sample.block) - sample.block.slack.sum()])
+
+    def chances_of(rows: np.ndarray) -> np.ndarray:
+        return (1 + np.tanh(rows @ tilt.theta / 2)) / 2
+
+    rows = own[:: max(1, len(own) // _GAUGED_ROWS)].astype(float)
+    chances = chances_of(rows)
     spread = chances * (1 - chances)
-    rows = rows @ whitening(rows * np.sqrt(spread)[:, None])
-    shares = rows * chances[:, None]
-    variances = shares.var(axis=0) / len(own)
+    white = whitening(rows * np.sqrt(spread)[:, None])
+    rows = rows @ white
+    variances = (rows * chances[:, None]).var(axis=0) / len(own)
     if clustered:
         # Differences between neighbouring parts, since a trend along the table does no harm.
-        means = [group.mean(axis=0) for group in np.array_split(shares, _MOST_SAMPLED_PARTS)]
+        groups = (group.astype(float) for group in np.array_split(own, _MOST_SAMPLED_PARTS))
+        means = [chances_of(group) @ group / len(group) @ white for group in groups]
         between = np.square(np.diff(means, axis=0)).mean(axis=0) / (2 * _MOST_SAMPLED_PARTS)
         variances = np.maximum(variances, between)
     reaches = spread @ np.abs(rows) / len(rows)
