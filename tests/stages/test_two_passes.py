@@ -59,6 +59,23 @@ def test_most_chunks_are_loaded_twice(order, monkeypatch):
     assert sorted(blob.loads for blob in table.chunks) == [2] * (len(table.chunks) - 64) + [3] * 64
 
 
+@pytest.mark.parametrize(("side", "width"), [(2, 1), (10**9, 1), (10**4, 2), (100, 4), (5, 7)])
+def test_few_bits_are_finished_in_one_call(side, width):
+    rows = np.random.default_rng(0).integers(-side // 2, side, (200_000, width))
+    result = densess.solve(rows, planted(rows, 0.4))
+    assert tuple(result.take @ rows) == planted(rows, 0.4) and "rows held back" in str(
+        result.stages
+    )
+
+
+def test_no_part_of_a_table_of_equal_rows_is_favoured():
+    rows = np.tile(np.random.default_rng(0).integers(1, 1000, (100, 2)), (1500, 1))
+    takes = sum(densess.solve(rows, planted(rows), seed=seed).take for seed in range(30))
+    strays = takes.reshape(1500, 100) - takes.reshape(1500, 100).mean(axis=0)
+    assert abs(strays.var() / (30 * 0.3 * 0.7) - 1) < 0.03
+    assert abs(strays.reshape(10, -1).mean(axis=1)).max() < 0.1
+
+
 @pytest.mark.parametrize("options", [{"size": 60_000}, {"tolerance": 500}, {"modulus": 10**7}])
 def test_conditions_take_the_short_path_too(options):
     rows = np.random.default_rng(0).integers(0, 10**4, (200_000, 2))

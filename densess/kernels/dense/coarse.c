@@ -85,3 +85,92 @@ VECTORISED KERNEL round_coarsely(const i64 *rows, i64 n, i64 width, const double
     }
     return found;
 }
+
+/* What follows finishes the held rows in one call, if they have few bits: greedy flips bring the
+ * residual down to the size of one row, and Wagner's tree cancels it. The tree works on one linear
+ * hash of each row, so it needs no coordinates. Its leaves are disjoint, so no row is used twice. */
+enum { MOST_COLUMNS = 16, SWEEPS = 4, TRIES = 6 };
+
+/* A sum of two entries. In a leaf, `left` is the row. `next` chains the entries of a bucket. */
+typedef struct { u64 hash; i32 left, right, next; } Entry;
+
+/* Lists up to `room` pairs that fall into opposite buckets of the given width; at the `root`, only
+ * pairs that cancel. `heads` has `slots` entries, a power of two. */
+static i64 join(Entry *all, i64 a, i64 a_size, i64 b, i64 b_size, double width, int root,
+                i32 *heads, i64 slots, Entry *out, i64 room) {
+    double scale = 1 / width, limit = root ? 0 : width;
+    i64 found = 0;
+    memset(heads, -1, slots * sizeof *heads);
+#define SLOT(hash) (heads + ((i64)((double)(i64)(hash) * scale + 0x1p30) & (slots - 1)))
+    for (i64 j = b; j < b + b_size; j++) all[j].next = *SLOT(all[j].hash), *SLOT(all[j].hash) = (i32)j;
+    for (i64 i = a; i < a + a_size && found < room; i++)
+        for (i32 j = *SLOT(-all[i].hash); j >= 0 && found < room; j = all[j].next) {
+            out[found] = (Entry){all[i].hash + all[j].hash, (i32)i, j, -1};
+            found += fabs((double)(i64)out[found].hash) <= limit;
+        }
+    return found;
+}
+
+static void flip_under(const Entry *all, Entry entry, uint8_t *taken) {
+    if (entry.right < 0) taken[entry.left] ^= 1;
+    else flip_under(all, all[entry.left], taken), flip_under(all, all[entry.right], taken);
+}
+
+/* Marks rows whose sum has the hash of `residual`, and says whether it found any. The entries must
+ * be so small that no sum overflows. `white` (width x rank) makes the rows uncorrelated and of size
+ * 1. Rows are visited from `at` on in steps of `stride`, which is coprime to n. The tree has 2^levels
+ * leaves of `size` rows, at most n in all, and `scratch` room for 6 size 2^levels + 4 size words. */
+KERNEL finish_quickly(const i64 *rows, i64 n, i64 width, i64 *residual, const double *white, i64 rank,
+                      i64 at, i64 stride, i64 levels, i64 size, u64 state, void *scratch,
+                      uint8_t *taken) {
+#define ADVANCE (at += stride, at -= at >= n ? n : 0)
+    double left[MOST_COLUMNS] = {0}, move[MOST_COLUMNS], length = INFINITY;
+    for (i64 i = 0, bits = 0; i < n; i++) {
+        bits = i % 64 ? bits >> 1 : (i64)split_mix(&state);
+        taken[i] = bits & 1;
+        for (i64 j = 0; j < width; j++) residual[j] -= rows[i * width + j] & -(bits & 1);
+    }
+    for (i64 j = 0; j < width; j++)
+        for (i64 k = 0; k < rank; k++) left[k] += residual[j] * white[j * rank + k];
+    for (i64 step = 0; step < SWEEPS * n && length > 0.25 * rank; step++, ADVANCE) {
+        i64 sign = 1 - 2 * taken[at];
+        double gain = 0;
+        for (i64 k = 0; k < rank; k++) {
+            move[k] = 0;
+            for (i64 j = 0; j < width; j++) move[k] += sign * rows[at * width + j] * white[j * rank + k];
+            gain += move[k] * (2 * left[k] - move[k]);
+        }
+        if (gain <= 0) continue;
+        taken[at] ^= 1, length = 0;
+        for (i64 j = 0; j < width; j++) residual[j] -= sign * rows[at * width + j];
+        for (i64 k = 0; k < rank; k++) left[k] -= move[k], length += left[k] * left[k];
+    }
+    /* List k starts at entry k * size. Lists 2k and 2k + 1 are the children of list k. */
+    Entry *all = scratch;
+    i32 *heads = (i32 *)(all + (2 * size << levels));
+    i64 leaves = (i64)1 << levels, sizes[128], slots = 1;
+    while (slots <= 2 * size) slots *= 2;
+    for (int turn = 0; turn < TRIES; turn++) {
+        u64 factors[MOST_COLUMNS], owed = 0;
+        for (i64 j = 0; j < width; j++) owed += (factors[j] = split_mix(&state) | 1) * (u64)residual[j];
+        for (i64 e = leaves * size; e < 2 * leaves * size; e++, ADVANCE) {
+            u64 hash = 0;
+            for (i64 j = 0; j < width; j++) hash += factors[j] * (u64)rows[at * width + j];
+            hash = (hash ^ -(u64)taken[at]) + taken[at];
+            all[e] = (Entry){hash - (e < (leaves + 1) * size ? owed : 0), (i32)at, -1, -1};
+        }
+        for (i64 k = leaves; k < 2 * leaves; k++) sizes[k] = size;
+        /* Two sums within ±reach share a bucket of width w with the chance 2w / 3 reach. */
+        double reach = 0x1p64 * 2 / 3, mean = (double)size;
+        for (i64 lists = leaves / 2; lists && mean >= 2; lists /= 2) {
+            reach *= fmin(1.5 * size / (mean * mean), 0.25), mean = 0;
+            for (i64 k = lists; k < 2 * lists; k++) {
+                sizes[k] = join(all, 2 * k * size, sizes[2 * k], (2 * k + 1) * size, sizes[2 * k + 1],
+                                reach, k == 1, heads, slots, all + k * size, k == 1 ? 1 : size);
+                mean += (double)sizes[k] / lists;
+            }
+            if (lists == 1 && sizes[1]) return flip_under(all, all[size], taken), 1;
+        }
+    }
+    return 0;
+}

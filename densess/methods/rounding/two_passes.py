@@ -2,7 +2,7 @@
 
 A sample gives a lattice and a tilt. The pass rounds most rows by that tilt, and holds back enough
 of the undecided ones to make up for the sample's error. These are a far smaller system, with its
-target near the centre, for a `Witness` to finish.
+target near the centre, for one call of a kernel or else a `Witness` to finish.
 
 A sample proves nothing, so this finds only a yes. Whatever looks unusual is left to the stages.
 """
@@ -13,11 +13,11 @@ from functools import cache
 
 import numpy as np
 
-from densess.algebra.integers import Vector, exact, from_halves, whitening
+from densess.algebra.integers import SAFE, Vector, exact, from_halves, magnitude, total, whitening
 from densess.algebra.lattice import Lattice, telling_rows
 from densess.kernels import kernel
 from densess.methods.method import Method, Outcome, budget
-from densess.methods.rounding.tree import best_tree, least_moves, pool_size
+from densess.methods.rounding.tree import best_tree, pool_size
 from densess.methods.rounding.witness import Witness, column_bits
 from densess.problem.values import Blob, record
 from densess.runtime.steps import Flow, Note, run_all, run_one
@@ -36,9 +36,13 @@ _GAUGED_ROWS = 1024  # they tell the sample's error to a few percent
 _DEVIATIONS = 4.0  # of that error, which the held rows can make up
 _WIDEST_BAND = 0.6  # beyond, a third of the undecided rows would be held
 _MOST_HELD_CELLS = 1 << 26  # half a gigabyte, in all workers together
-_HELD_PART_CELLS = 1 << 18  # a task on so many takes a few milliseconds
+_HELD_PART_CELLS = 1 << 19  # a task on so many takes a few milliseconds
 _SECONDS_PER_CELL = 2e-8  # that the stages' passes take; a longer patch gains little here
 _ROUNDS = 4  # of the witness, after which the stages look for what is in its way
+_MOST_LEVELS = 5  # coarse.c has room for 128 lists
+_HASH_BITS = 62  # beyond, sums with the right hash are often wrong
+_MARGIN_BITS = 0.5  # four tries in five then succeed, and the kernel makes six
+_SMALLEST_LEAF = 128  # smaller lists often die out
 _NOISE_PERIOD = 1 << 12  # 32 kB, which stays in the nearest cache
 _BLOCK = 64  # as in coarse.c
 
@@ -46,11 +50,16 @@ _BLOCK = 64  # as in coarse.c
 @record
 @dataclass(frozen=True, eq=False)
 class Forecast:
-    """What the sample says. `theta` is for the system's own columns, and `band` as in coarse.c."""
+    """What the sample says. `theta`, `band` and `white` are as in coarse.c.
+
+    `tree` has the levels and the leaves' size for `finish_quickly`, if the rows have few bits.
+    """
 
     frame: FloatFrame
     theta: np.ndarray
     band: float
+    white: np.ndarray
+    tree: tuple[int, int] | None
     sampled: int
     undecided: int
 
@@ -89,21 +98,35 @@ def forecast(
     tilt = sample_tilt(sample, frame, frame.of_point(target))
     if tilt is None or not tilt.settled or any(frame.shifts):
         return None
-    flips, bits = tilt.moments.expected_flips, column_bits(tilt, frame)
-    pool = max(pool_size(bits, flips, rows, 2.0), least_moves(flips, len(bits)) // 4)
-    tree = best_tree(bits, pool / 2, pool / 2, 2.0)
-    if tree is None or tree.expected > budget(1) + rows * len(target) * _SECONDS_PER_CELL:
+    if (gauged := _gauged(sample, frame, tilt, clustered)) is None:
         return None
-    # A band of 1 holds about 1.4 rows for each expected flip.
-    band = max(_band_for_error(sample, frame, tilt, clustered), pool / flips)
-    if not band <= _WIDEST_BAND or band * flips * len(target) > _MOST_HELD_CELLS:
+    band, white, share = gauged
+    bits = len(white) * math.log2(2.5) - np.linalg.slogdet(white)[1] / math.log(2)
+    quick = None if block.slack.any() else _quick_tree(bits - frame.cell_bits(lattice), len(white))
+    if quick and (quick[1] << quick[0]) <= _WIDEST_BAND * share * rows:
+        wanted = 1.1 * (quick[1] << quick[0])
+    else:
+        quick, flips, widths = None, tilt.moments.expected_flips, column_bits(tilt, frame)
+        wanted = pool_size(widths, flips, rows, 2.0)
+        tree = best_tree(widths, wanted / 2, wanted / 2, 2.0)
+        if tree is None or tree.expected > budget(1) + rows * len(target) * _SECONDS_PER_CELL:
+            return None
+    band = max(band, wanted / (share * rows))
+    if not band <= _WIDEST_BAND or band * share * rows * len(target) > _MOST_HELD_CELLS:
         return None
-    theta = tilt.theta @ np.array(frame.forms, float)
-    return Forecast(frame, theta, band, len(block), tilt.undecided)
+    forms = np.array(frame.forms, float).T
+    theta, white = forms @ tilt.theta, forms @ white
+    return Forecast(frame, theta, band, white, quick, len(block), tilt.undecided)
 
 
-def _band_for_error(sample: Sample, frame: FloatFrame, tilt: Tilt, clustered: bool) -> float:
-    """The band whose rows reach as far as the sample's estimate of the rounded sum may err."""
+def _gauged(
+    sample: Sample, frame: FloatFrame, tilt: Tilt, clustered: bool
+) -> tuple[float, np.ndarray, float] | None:
+    """The band whose rows reach as far as the sample's estimate of the rounded sum may err, the
+    matrix that whitens those rows, and the share of all rows that a band of 1 holds.
+
+    None if too few rows are undecided to tell.
+    """
     # Slack rows come last.
     own = frame.of_rows(sample.block.rows[: len(sample.block) - sample.block.slack.sum()])
 
@@ -112,18 +135,33 @@ def _band_for_error(sample: Sample, frame: FloatFrame, tilt: Tilt, clustered: bo
 
     rows = own[:: max(1, len(own) // _GAUGED_ROWS)].astype(float)
     chances = chances_of(rows)
-    spread = chances * (1 - chances)
-    white = whitening(rows * np.sqrt(spread)[:, None])
-    rows = rows @ white
-    variances = (rows * chances[:, None]).var(axis=0) / len(own)
+    held = 2 * chances * (1 - chances)
+    if held.sum() < own.shape[1]:
+        return None
+    white = whitening(rows * np.sqrt(held / held.mean())[:, None])
+    # A column that few rows fill falls short along its own axis.
+    directions = np.hstack([white, np.eye(len(white))])
+    along = directions.T @ rows.T
+    variances = (along * chances).var(axis=1) / len(own)
     if clustered:
         # Differences between neighbouring parts, since a trend along the table does no harm.
         groups = (group.astype(float) for group in np.array_split(own, _MOST_SAMPLED_PARTS))
-        means = [chances_of(group) @ group / len(group) @ white for group in groups]
+        means = [chances_of(group) @ group / len(group) @ directions for group in groups]
         between = np.square(np.diff(means, axis=0)).mean(axis=0) / (2 * _MOST_SAMPLED_PARTS)
         variances = np.maximum(variances, between)
-    reaches = spread @ np.abs(rows) / len(rows)
-    return _DEVIATIONS * math.sqrt((variances / reaches**2).max())
+    reaches = np.abs(along) @ held / (2 * len(rows))
+    return _DEVIATIONS * math.sqrt((variances / reaches**2).max()), white, float(held.mean())
+
+
+def _quick_tree(bits: float, rank: int) -> tuple[int, int] | None:
+    """The levels and the leaves' size with which the fewest rows clear the bits of one."""
+    trees = []
+    for levels in range(1, _MOST_LEVELS + 1):
+        # Each level widens every column by half a bit, and loses 0.6 bits to uneven buckets.
+        needed = bits + levels * (rank / 2 + 0.6) + _MARGIN_BITS
+        if needed < _HASH_BITS:
+            trees.append((levels, max(_SMALLEST_LEAF, math.ceil(2 ** (needed / (levels + 1))))))
+    return min(trees, key=lambda tree: tree[1] << tree[0], default=None)
 
 
 @cache
@@ -150,6 +188,27 @@ def round_and_hold(
     return picks, Blob(block.select(held[:found])), found
 
 
+@task
+def finish_quickly(held: Part, target: Vector, seen: Forecast, state: int) -> Picks | None:
+    block, rng = held.load(), generator(state)
+    rows, size, (levels, leaf) = block.rows, len(block), seen.tree or (0, 0)
+    reach = max(magnitude(rows) * size, *map(abs, target))
+    if not 0 < leaf << levels <= size or reach >= SAFE or rows.dtype == object:
+        return None
+    # Rows are visited in a random progression, so that none is favoured.
+    start, stride = (int(draw) for draw in rng.integers(1, size, 2))
+    while math.gcd(stride, size) > 1:
+        stride += 1
+    scratch, taken = np.empty((6 << levels) * leaf + 4 * leaf, np.int64), np.empty(size, bool)
+    given = rows, size, len(target), np.array(target), seen.white, seen.white.shape[1]
+    visits = start, stride, levels, leaf, state
+    if not kernel("coarse", "finish_quickly")(*given, *visits, scratch, taken):
+        return None
+    at = np.flatnonzero(taken)
+    picks = Picks(block.places[at], np.ones(len(at), np.int64), total(rows, taken))
+    return picks if picks.sum == target else None
+
+
 class TwoPasses(Method):
     """It has one turn, before every other method."""
 
@@ -174,14 +233,11 @@ class TwoPasses(Method):
         rounded = yield from run_all("witness", tasks)
         base = [picks for picks, _, _ in rounded if picks]
         held = yield from _regrouped(system.less(base), [found[1:] for found in rounded])
-        tilt = yield from fit_from(held, seen.frame, np.zeros(rank), 1.0)
-        witness = Witness(held, seen.frame, tilt, seed)
-        for turn in range(_ROUNDS if tilt.settled else 0):
-            if (picks := (yield from witness.advance(budget(turn)))) is not None:
-                for stage in ("spread", "kneser", "sumset"):
-                    yield Note(stage, "nothing to do: the target needs no outliers")
-                return base + picks
-        return None
+        if (picks := (yield from _finished(held, seen, seed))) is None:
+            return None
+        for stage in ("spread", "kneser", "sumset"):
+            yield Note(stage, "nothing to do: the target needs no outliers")
+        return base + picks
 
     def _sample(self, system: System, states: list[int]) -> Flow[Forecast | None]:
         """Sampling m rows leaves n/√m to hold back, so the two balance at about n^(2/3)."""
@@ -199,6 +255,20 @@ class TwoPasses(Method):
         samples = yield from run_all("hnf", tasks)
         asking = Task(forecast, samples, system.target, rows, some < chunks)
         return (yield from run_one("zonotope", asking))
+
+
+def _finished(held: System, seen: Forecast, seed: int) -> Flow[list[Picks] | None]:
+    if seen.tree and len(held.parts) == 1:
+        quickly = Task(finish_quickly, held.parts[0], held.target, seen, seed % (1 << 62))
+        if found := (yield from run_one("witness", quickly)):
+            yield Note("witness", f"found a selection among {held.rows:,} rows held back")
+            return [found]
+    tilt = yield from fit_from(held, seen.frame, np.zeros(len(seen.frame.forms)), 1.0)
+    witness = Witness(held, seen.frame, tilt, seed)
+    for turn in range(_ROUNDS if tilt.settled else 0):
+        if (picks := (yield from witness.advance(budget(turn)))) is not None:
+            return picks
+    return None
 
 
 def _regrouped(system: System, held: list[tuple[Blob[Block], int]]) -> Flow[System]:
