@@ -13,18 +13,19 @@ from densess.methods.decompose.large_rows import LargeRowsFirst
 from densess.methods.decompose.outliers import Outliers
 from densess.methods.decompose.quotient import BranchOnQuotient
 from densess.methods.method import Context, Method
+from densess.methods.presolve.components import Components
+from densess.methods.presolve.congruences import Elimination
+from densess.methods.presolve.largest_first import LargestFirst
+from densess.methods.presolve.relaxations import Relaxations
+from densess.methods.presolve.remainders import Remainders
+from densess.methods.presolve.strides import Strides
 from densess.methods.rounding.two_passes import TwoPasses
 from densess.methods.search.small import SmallTable
 from densess.methods.sparse.branching import Branching
-from densess.methods.sparse.congruences import Elimination
 from densess.methods.sparse.form import LATE, SparseForm, dense_is_due, is_sparse
-from densess.methods.sparse.largest_first import LargestFirst
 from densess.methods.sparse.linear import LinearBranching
-from densess.methods.sparse.presolve import Components, Relaxations
-from densess.methods.sparse.remainders import Remainders
 from densess.methods.sparse.repair import Repair
 from densess.methods.sparse.shares import PinnedShares
-from densess.methods.sparse.strides import Strides
 from densess.methods.stages import (
     ExactSearch,
     Hermite,

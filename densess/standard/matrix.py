@@ -22,6 +22,15 @@ _FINE = 4
 _SAMPLED_ROWS = 64
 """Enough to tell a sparse table from a dense one."""
 
+_MOST_LONG = 8
+"""So many long columns, such as a size, can be seen to after the others, as a narrow problem."""
+
+LINK = -1
+
+Ranges = tuple[np.ndarray, np.ndarray]
+Ends = tuple[int | None, int | None, int]
+"""A column's low end, high end and modulus."""
+
 
 @record
 @dataclass(frozen=True, eq=False)
@@ -61,7 +70,7 @@ class Matrix:
     def reach(self) -> tuple[np.ndarray, np.ndarray]:
         """The least and the greatest total of each column."""
         shares = self._times(self.counts)
-        return self.sums(np.minimum(shares, 0)), self.sums(np.maximum(shares, 0))
+        return exact(self.sums(np.minimum(shares, 0))), exact(self.sums(np.maximum(shares, 0)))
 
     @cached_property
     def fits_kernels(self) -> bool:
@@ -78,6 +87,14 @@ class Matrix:
         """The gcd of each column's entries."""
         return abs(self.sums(self.values, np.gcd))
 
+    @cached_property
+    def _largest(self) -> np.ndarray:
+        return self.sums(abs(self.values), np.maximum).astype(object)
+
+    @cached_property
+    def _longest_row(self) -> int:
+        return magnitude(np.diff(self.by_row[0]))
+
     def sums(self, entries: np.ndarray, add: np.ufunc = np.add) -> np.ndarray:
         """Add up one number for each entry, by column."""
         return _line_sums(self.starts, entries, add)
@@ -85,8 +102,11 @@ class Matrix:
     def heights(self, weights: np.ndarray) -> np.ndarray:
         """For each row, the sum of its entries times the columns' `weights`, exact or floats."""
         starts, columns, values = self.by_row
-        if weights.dtype != float:
-            weights = widened(weights, magnitude(weights) * magnitude(values) * self.width)
+        if weights.dtype == float:
+            heights = np.empty(self.height)
+            kernel("products", "float_heights")(self.packed(), weights, heights)
+            return heights
+        weights = widened(weights, self._longest_row * magnitude(weights * self._largest))
         return _line_sums(starts, values * weights[columns], np.add)
 
     def totals(self, take: np.ndarray) -> np.ndarray:
@@ -94,6 +114,8 @@ class Matrix:
 
     def _times(self, take: np.ndarray) -> np.ndarray:
         bound = magnitude(self.values) * magnitude(take) * magnitude(self.lengths)
+        if SAFE <= bound < SAFE**3:
+            bound = 2 * int(self.sums(abs(self.values * take[self.rows].astype(float))).max())
         return widened(self.values, bound) * take[self.rows]
 
     def missed(self, take: np.ndarray) -> np.ndarray:
@@ -117,25 +139,31 @@ class Matrix:
         ranges = (exact(part[columns]) for part in (self.lows, self.highs, self.moduli))
         return Matrix(starts, self.rows[entries], exact(self.values[entries]), self.counts, *ranges)
 
-    def among(self, rows: np.ndarray, least: np.ndarray, most: np.ndarray) -> "Matrix":
-        """What is left to choose in `rows`, a mask, once each row has `least` to `most` copies."""
-        kept, taken = rows[self.rows], self.totals(least).astype(object)
-        starts = np.append(0, np.cumsum(kept))[self.starts]
-        entries = (np.cumsum(rows) - 1)[self.rows[kept]], exact(self.values[kept])
-        ranges = exact(self.lows - taken), exact(self.highs - taken), self.moduli
-        return Matrix(starts, *entries, (most - least)[rows], *ranges)
+    def among(
+        self, rows: np.ndarray, least: np.ndarray, most: np.ndarray, ranges: Ranges | None = None
+    ) -> "Matrix":
+        """What is left to choose in `rows`, in that order, given `least` to `most` copies."""
+        places = np.full(self.height, -1)
+        places[rows] = np.arange(len(rows))
+        kept, taken = np.flatnonzero(places[self.rows] >= 0), self.totals(least).astype(object)
+        entries = places[self.rows[kept]], exact(self.values[kept])
+        lows, highs = (exact(end - taken) for end in ranges or (self.lows, self.highs))
+        starts = np.searchsorted(kept, self.starts)
+        return Matrix(starts, *entries, (most - least)[rows], lows, highs, self.moduli)
 
-    def asked_of(self, chunk: Chunk) -> Problem:
-        """The problem with these ranges on the columns of another table."""
-        ends = zip(self.lows.tolist(), self.highs.tolist(), self.moduli.tolist(), strict=True)
-        columns = tuple(Column((Term((j,)),), *end) for j, end in enumerate(ends))
-        table = Table((Blob(chunk),), (len(chunk),), self.width, chunk.counts is not None)
-        return Problem(table, columns)
+    def entries_of(self, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """For each entry of these rows: its row's place among them, its column and its value."""
+        starts, columns, values = self.by_row
+        at = _spans(starts[rows], lengths := starts[rows + 1] - starts[rows])
+        return np.repeat(np.arange(len(rows)), lengths), columns[at], exact(values[at])
 
-    def dense(self) -> np.ndarray:
-        table = np.zeros((self.height, self.width), self.values.dtype)
-        table[self.rows, self.columns] = self.values
-        return table
+    def asked_of(self, chunk: Chunk, columns: np.ndarray) -> Problem:
+        """The ranges of these columns, on the first columns of another table."""
+        parts = (part[columns].tolist() for part in (self.lows, self.highs, self.moduli))
+        asked = (Column((Term((j,)),), *ends) for j, ends in enumerate(zip(*parts, strict=True)))
+        width = (chunk if isinstance(chunk, SparseChunk) else chunk.rows).shape[1]
+        table = Table((Blob(chunk),), (len(chunk),), width, chunk.counts is not None)
+        return Problem(table, tuple(asked))
 
     @cached_property
     def plain_ranges(self) -> tuple[np.ndarray, np.ndarray]:
@@ -146,19 +174,31 @@ class Matrix:
         return exact(lows), exact(highs)
 
     @cached_property
+    def binding(self) -> tuple[np.ndarray, np.ndarray]:
+        """Whether each column's low end rules out some selection, and whether its high end does."""
+        return self.plain_ranges[0] > self.reach[0], self.plain_ranges[1] < self.reach[1]
+
+    @cached_property
     def by_row(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Where each row starts, and the columns and the values of the entries in that order."""
-        order = np.argsort(self.rows, kind="stable")
-        starts = np.append(0, np.cumsum(np.bincount(self.rows, minlength=self.height)))
+        starts, order = _grouping(self.rows, self.height)
         return starts, self.columns[order], self.values[order]
 
-    def packed(self, ranges: tuple[np.ndarray, np.ndarray] | None = None) -> np.ndarray:
+    def packed(self, ranges: Ranges | None = None) -> np.ndarray:
         """The struct of kernels/matrix.h. It points into this matrix and into `ranges`."""
         lines = self.starts, self.rows, self.values, *self.by_row
         arrays = *lines, self.counts, *(ranges or self.plain_ranges)
         if any(array.dtype != np.int64 or not array.flags.c_contiguous for array in arrays):
             raise TypeError("the matrix does not fit the kernels")
         return np.array([self.height, self.width, *(array.ctypes.data for array in arrays)])
+
+
+def _grouping(keys: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
+    """A stable counting sort of keys below `count`: where each key starts, and the order."""
+    starts, order = np.zeros(count + 2, np.int64), np.empty(len(keys), np.int64)
+    kernel("products", "counting_sort")(exact(keys), len(keys), count, starts, order)
+    checkpoint()
+    return starts[:-1], order
 
 
 def _spans(starts: np.ndarray, lengths: np.ndarray) -> np.ndarray:
@@ -177,16 +217,20 @@ class Outline:
     """What a flow may know about a matrix without opening it. The arrays go by column.
 
     A `fine` column has a modulus, or a range that is narrow beside its entries, as an exact total
-    of money does. A `loose` one has a range as wide as an entry, and can be missed all the same.
-    `groups` names the first column that each is linked to by shared rows.
+    of money does. A `binding` one can be missed, and is `loose` if its range is an entry wide.
+    A `long` one is among a few that have an entry in most rows. `groups` names the first column
+    that each is joined to by shared rows. If that joins all fine ones, the long ones are `LINK`s,
+    which join nothing.
     """
 
     matrix: Blob[Matrix]
     height: int
     fits_kernels: bool
     lengths: np.ndarray
+    binding: np.ndarray
     fine: np.ndarray
     loose: np.ndarray
+    long: np.ndarray
     groups: np.ndarray
 
     @property
@@ -258,58 +302,81 @@ def entries_per_row(blob: Blob[Chunk], groups: list[TermGroup]) -> float:
 
 @task
 def chunk_entries(
-    blob: Blob[Chunk], start: int, groups: list[TermGroup], copies: int | None
+    blob: Blob[Chunk], start: int, groups: list[TermGroup], composite: bool, copies: int | None
 ) -> Blob[list[np.ndarray]]:
-    """The rows, columns and values of one chunk's entries, and its counts."""
+    """The rows, columns and values of one chunk's entries, and its counts.
+
+    If some column is `composite`, several terms may add to one entry.
+    """
     chunk = blob.load()
     found = [(np.zeros(0, np.int64),) * 3, *(_entries(chunk, terms) for terms in groups)]
     rows, columns, values = map(np.concatenate, zip(*found, strict=True))
     counts = chunk.counts
     if copies is not None or counts is None:
         counts = np.full(len(chunk), 1 if copies is None else copies)
-    kept = counts[rows] > 0
+    if composite:
+        rows, columns, values = _added_up(rows, columns, values)
+    kept = (values != 0) & (counts[rows] > 0)
     return Blob([rows[kept] + start, columns[kept], values[kept], exact(counts)])
 
 
-@task
-def join_entries(
-    chunks: list[Blob[list[np.ndarray]]], ends: list[tuple[int | None, int | None, int]]
-) -> Outline:
-    loaded = (chunk.load() for chunk in chunks)
-    rows, columns, values, counts = map(np.concatenate, zip(*loaded, strict=True))
-    keys = columns * len(counts) + rows
-    # Two stable sorts, of nearly ordered rows and of short integers, take linear time.
-    order = np.argsort(rows, kind="stable")
-    order = order[np.argsort(columns[order].astype(np.min_scalar_type(len(ends))), kind="stable")]
-    checkpoint()
+def _added_up(rows: np.ndarray, columns: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, ...]:
+    """One entry for each row and column."""
+    order = np.argsort(keys := rows * (magnitude(columns) + 1) + columns, kind="stable")
     firsts = np.flatnonzero(np.diff(keys[order], prepend=-1, append=-2))
     bound = magnitude(values) * magnitude(np.diff(firsts))
-    values = _line_sums(firsts, widened(values[order], bound), np.add)
-    kept = order[firsts[:-1][values != 0]]
-    starts = np.searchsorted(columns[kept], np.arange(len(ends) + 1))
-    lines = starts, rows[kept], exact(values[values != 0]), counts
-    least, greatest = Matrix(*lines, *[np.zeros(len(ends), np.int64)] * 3).reach
-    closed = map(_closed, ends, least.tolist(), greatest.tolist())
+    sums = _line_sums(firsts, widened(values[order], bound), np.add)
+    return rows[order[firsts[:-1]]], columns[order[firsts[:-1]]], sums
+
+
+@task
+def join_entries(chunks: list[Blob[list[np.ndarray]]], ends: list[Ends]) -> Outline:
+    loaded = (chunk.load() for chunk in chunks)
+    rows, columns, values, counts = map(np.concatenate, zip(*loaded, strict=True))
+    starts, order = _grouping(columns, len(ends))
+    return outline_of(ranged(starts, rows[order], exact(values[order]), counts, ends))
+
+
+def ranged(
+    starts: np.ndarray, rows: np.ndarray, values: np.ndarray, counts: np.ndarray, ends: list[Ends]
+) -> Matrix:
+    """The matrix of these entries, with its open ends closed."""
     checkpoint()
-    return _outline(Matrix(*lines, *map(exact, zip(*closed, strict=True))))
+    reach = Matrix(starts, rows, values, counts, *[np.zeros(len(ends), np.int64)] * 3).reach
+    closed = map(_closed, ends, *(end.tolist() for end in reach))
+    matrix = Matrix(starts, rows, values, counts, *map(exact, zip(*closed, strict=True)))
+    vars(matrix)["reach"] = reach
+    checkpoint()
+    return matrix
 
 
-def _closed(ends: tuple[int | None, int | None, int], least: int, greatest: int) -> tuple[int, ...]:
+def _closed(ends: Ends, least: int, greatest: int) -> tuple[int, ...]:
     low, high, modulus = ends
     if low is None:
         low = least if high is None else min(least, high)
     return low, max(greatest, low) if high is None else high, modulus
 
 
-def _outline(matrix: Matrix) -> Outline:
-    (lows, highs), (least, greatest) = matrix.plain_ranges, matrix.reach
-    two_sided, room = (lows > least) & (highs < greatest), highs - lows
+def outline_of(matrix: Matrix) -> Outline:
+    (lows, highs), (has_low, has_high) = matrix.plain_ranges, matrix.binding
+    two_sided, room = has_low & has_high, highs - lows
+    checkpoint()
     fine = two_sided & (matrix.typical // _FINE > room + matrix.divisors) | (matrix.moduli > 0)
-    loose = ((lows > least) | (highs < greatest)) & (room >= matrix.typical)
-    groups = np.empty(matrix.width, np.int64)
-    kernel("branch", "components")(matrix.height, matrix.width, *matrix.by_row[:2], groups)
+    binding = np.where(matrix.moduli > 0, fine, has_low | has_high)
+    loose = (has_low | has_high) & (room >= matrix.typical)
+    long = 2 * matrix.lengths > matrix.height
+    long &= long.sum() <= _MOST_LONG
+    groups = _groups(matrix, np.zeros_like(long))
+    if fine.sum() > 1 and not np.ptp(groups[fine]):
+        groups = _groups(matrix, long & (matrix.moduli == 0))
     sizes = matrix.height, matrix.fits_kernels, matrix.lengths
-    return Outline(Blob(matrix), *sizes, fine, loose, groups)
+    return Outline(Blob(matrix), *sizes, binding, fine, loose, long, groups)
+
+
+def _groups(matrix: Matrix, links: np.ndarray) -> np.ndarray:
+    groups = np.empty(matrix.width, np.int64)
+    kernel("branch", "components")(matrix.height, matrix.width, *matrix.by_row[:2], links, groups)
+    return np.where(links, LINK, groups)
 
 
 def density(problem: Problem, stage: str) -> Flow[float]:
@@ -322,6 +389,7 @@ def sparse_form(problem: Problem, stage: str) -> Flow[Outline]:
     table, groups = problem.table, _grouped(problem)
     starts = np.cumsum([0, *table.lengths]).tolist()
     pairs = zip(table.chunks, starts, strict=False)
-    tasks = [Task(chunk_entries, chunk, start, groups, problem.copies) for chunk, start in pairs]
+    composite = any(len(column.terms) > 1 for column in problem.columns)
+    tasks = [Task(chunk_entries, *pair, groups, composite, problem.copies) for pair in pairs]
     ends = [(column.low, column.high, column.modulus) for column in problem.columns]
     return (yield from run_one(stage, Task(join_entries, (yield from run_all(stage, tasks)), ends)))

@@ -142,7 +142,7 @@ static int decide(Search *s) {
         if (s->box[2 * i] == s->box[2 * i + 1] || value < largest) continue;
         double troubled = 0;
         EACH(f, s->m.rows, i) troubled += s->columns[s->m.rows.at[f]].conflicts + 1, s->work++;
-        troubled *= 64 + draw(&s->random, 64);
+        troubled *= (1 << 30) + draw(&s->random, 1 << 30);
         if (value > largest || troubled > score) row = i, largest = value, score = troubled;
     }
     narrow(s, 2 * row, (s->box[2 * row] + s->box[2 * row + 1] + 1) / 2, -1 - LOW, 1);
@@ -194,13 +194,17 @@ INLINE i64 root(i64 *parent, i64 j) {
     return j;
 }
 
-/* Gives each column the number of the first that it is linked to by a chain of shared rows. */
-KERNEL components(i64 n, i64 d, const i64 *start, const i64 *column, i64 *first) {
+/* Gives each column the number of the first that it is joined to by a chain of shared rows.
+   The `ignored` columns join nothing. */
+KERNEL components(i64 n, i64 d, const i64 *start, const i64 *column, const char *ignored,
+                  i64 *first) {
     for (i64 j = 0; j < d; j++) first[j] = j;
     for (i64 i = 0; i < n; i++)
-        for (i64 e = start[i] + 1; e < start[i + 1]; e++) {
-            i64 a = root(first, column[e - 1]), b = root(first, column[e]);
-            first[most(a, b)] = least(a, b);
+        for (i64 e = start[i], a = -1; e < start[i + 1]; e++) {
+            if (ignored[column[e]]) continue;
+            i64 b = root(first, column[e]);
+            if (a < 0) a = b;
+            first[most(a, b)] = least(a, b), a = least(a, b);
         }
     for (i64 j = 0; j < d; j++) first[j] = root(first, j);
     return 0;

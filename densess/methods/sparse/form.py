@@ -4,8 +4,10 @@ from collections.abc import Callable
 
 import numpy as np
 
+from densess.algebra.integers import exact
 from densess.methods.method import Context, Method, Outcome, budget
 from densess.methods.search.technique import call_reporting
+from densess.problem.certificates import Tree
 from densess.problem.problem import Problem
 from densess.runtime.steps import Flow, Note
 from densess.standard.matrix import density, sparse_form
@@ -20,8 +22,11 @@ _SPARSE_SHARE = 4
 _ROWS_PER_SQUARE = 64
 """With more than 64 d² rows, each column has so many that rounding is the quicker way."""
 
-_MOST_ENTRIES = 1 << 25
+MOST_ENTRIES = 1 << 25
 """One task holds them all, in about 3 GB."""
+
+_MOST_DENSE_ENTRIES = 1 << 21
+"""Of a table that is not sparse. A larger matrix takes seconds and a gigabyte, and seldom helps."""
 
 _SECONDS_PER_ENTRY = 4e-7
 """Four times what building takes, so that it adds little to a round of the other methods."""
@@ -31,7 +36,10 @@ _SECONDS_PER_PRODUCT, _HERMITE_ROWS = 3e-9, 100
 form as long as 100 d rows do. A sparse problem has them wait for a round that pays for that."""
 
 LATE = 2
-"""Other problems get a matrix in this round, and its methods then stay so many rounds behind."""
+"""Other problems get a matrix once a round has failed. Its methods stay so many rounds behind."""
+
+Pairs = tuple[int, np.ndarray, np.ndarray]
+"""A step of a tree: its kind, indices and values."""
 
 
 class SparseForm(Method):
@@ -55,14 +63,15 @@ class SparseForm(Method):
                 self.spent = True
         elif self._turns == 1 and width >= _FEWEST_COLUMNS:
             per_row = yield from density(problem, "search")
-            self.spent = rows * per_row > _MOST_ENTRIES
+            most = MOST_ENTRIES if per_row * _SPARSE_SHARE <= width else _MOST_DENSE_ENTRIES
+            self.spent = rows * per_row > most
             few = rows <= _ROWS_PER_SQUARE * width**2 and _is_sparse(problem, per_row)
             if not self.spent and (few or width > MAX_DENSE_COLUMNS):
                 yield from self._build("matrix", "sparse")
             elif not self.spent and sum(c.modulus > 0 for c in problem.columns) >= _FEWEST_COLUMNS:
                 yield from self._build("matrix")
-        elif self._turns > LATE:
-            self.spent = rows * width > _MOST_ENTRIES
+        elif self._turns > 1:
+            self.spent = rows * width > _MOST_DENSE_ENTRIES
             if not self.spent and rows * width * _SECONDS_PER_ENTRY <= budget(effort):
                 yield from self._build("matrix")
         return None
@@ -100,3 +109,9 @@ def last_report(function: Callable[..., int], *arguments: np.ndarray | int) -> i
 
     call_reporting(lambda report: function(*arguments, report), receive)
     return reports[-1]
+
+
+def tree_of(steps: list[Pairs]) -> Tree:
+    kinds, indices, values = zip(*steps, strict=True)
+    sizes = np.array([len(part) for part in indices])
+    return Tree(np.array(kinds), sizes, np.concatenate(indices), exact(np.concatenate(values)))

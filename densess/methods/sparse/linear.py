@@ -1,310 +1,241 @@
-"""Branch and bound on linear programmes, which HiGHS solves in floats.
+"""The linear relaxation of the whole table, and the search of the core that it leaves.
 
-A programme lets every column miss its range at a price, so it always has an optimum. Its duals,
-rounded to integers, are the weights of a step of a `Tree`, and exact arithmetic then says whether
-that step ends the branch or which rows it fixes. HiGHS therefore only steers.
+The relaxation's duals, rounded to integers, are a hyperplane. It refutes the problem, or passes the
+ranges by some *gap*. A row whose height exceeds the gap is then settled, and the others are the
+*core*. A tree about the core, after that one step, is a tree about the table.
 
 If the last column is bounded on one side, as a cost is by `Problem.better_than`, it is the
-programme's objective. That makes the bounds sharp and the solutions good.
+objective. That makes the gap small.
 """
 
-from dataclasses import dataclass, field
-from typing import Any
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from densess.algebra.integers import dot, exact, magnitude, widened
+from densess.algebra.integers import dot, exact, total
 from densess.methods.method import Context, Method, Outcome, budget
-from densess.methods.sparse.form import is_sparse
+from densess.methods.sparse.form import is_sparse, tree_of
+from densess.methods.sparse.interior import Interior
+from densess.methods.sparse.programme import (
+    MOST_SIMPLEX_ROWS,
+    Programme,
+    branch_and_bound,
+    tightened,
+)
 from densess.methods.sparse.repair import repaired
 from densess.problem.certificates import Step, Tree
 from densess.problem.values import Blob, record
 from densess.runtime.steps import Flow, run_one
-from densess.runtime.tasks import Stopped, Task, checkpoint, task
-from densess.standard.block import Picks
-from densess.standard.matrix import Matrix
-
-_MOST_SIMPLEX_ROWS = 10_000
-"""One step of HiGHS's simplex cannot be interrupted, and took 30 s on 200,000 rows."""
+from densess.runtime.tasks import Task, checkpoint, task
+from densess.standard.block import Picks, take_array
+from densess.standard.matrix import Matrix, Outline, outline_of
+from densess.standard.summary import generator
 
 _MOST_ENTRIES = 1 << 22
-"""Its interior point method takes about a second for each 200,000 entries."""
+"""For HiGHS's interior point method, which takes about a second for each 200,000."""
 
-_PRICE = 1e4
-"""Of a miss by one typical entry, in typical entries of the objective. Duals stay far below it."""
+_SMALLEST_CORE = 64
+"""Rows, for `Relaxed.limits`. Each next core has twice as many."""
 
-_STEPS_PER_CHECKPOINT = 100
-_WHOLE = 1e-6
-"""Copies this near an integer count as that integer. HiGHS's own tolerance is a tenth of it."""
-
-_SHARPNESS = 64
-"""Rounding the duals changes a gap by less than one part in this many."""
-
-Pairs = tuple[int, np.ndarray, np.ndarray]
-"""A step of a tree: its kind, indices and values."""
-
-
-class LinearBranching(Method):
-    """The first programme fixes what rows it can, and starts a local search. Then it branches."""
-
-    after = "matrix"
-
-    def __init__(self, context: Context) -> None:
-        super().__init__(context)
-        self._root: RootBound | None = None
-
-    def applies(self) -> bool:
-        outline = self.context.outline
-        suits = is_sparse(self.context) or outline.loose.sum() > 1
-        return suits and outline.fits_kernels and 0 < outline.entries <= _MOST_ENTRIES
-
-    def advance(self, effort: int) -> Flow[Outcome]:
-        context, self.tried = self.context, ["linear programming"]
-        matrix = context.outline.matrix
-        if self._root is None:
-            root = yield from run_one("search", Task(solve_root, matrix))
-            if not isinstance(root, RootBound):
-                self.spent = True
-                return root
-            self._root = root
-        if self._root.free <= _MOST_SIMPLEX_ROWS and not context.outline.fine.any():
-            asked = Task(branch_and_bound, matrix, self._root.box, budget(effort))
-            if found := (yield from run_one("search", asked)):
-                return [found] if isinstance(found, Picks) else found
-        return (yield from repaired(context, self._root.copies, effort))
-
-
-class Programme:
-    """The linear relaxation of a matrix, kept in HiGHS so that each solve starts from the last."""
-
-    def __init__(self, matrix: Matrix) -> None:
-        import highspy
-
-        self.matrix, self.seconds = matrix, 0.0
-        self.lows, self.highs = (end.copy() for end in matrix.plain_ranges)
-        (least, greatest), self._scales = matrix.reach, 1 / matrix.typical
-        has_low, has_high = self.lows > least, self.highs < greatest
-        self.sense = int(has_low[-1]) - int(has_high[-1])
-        """1 to maximise the last column, -1 to minimise it, or 0."""
-        self._bound = has_low | has_high
-        self._objective = np.zeros(matrix.width)
-        if self.sense:
-            has_low[-1] = has_high[-1] = False
-            self._objective[-1] = self.sense * self._scales[-1]
-        n, d, (starts, columns, values) = matrix.height, matrix.width, matrix.by_row
-        self._box = np.zeros(n, np.int64), matrix.counts
-        self._highs: Any = highspy.Highs()
-        options: dict[str, Any] = {
-            "output_flag": False,
-            "threads": 1,
-            "presolve": "off",
-            "run_crossover": "off",
-        }
-        for name, value in (options | {"simplex_iteration_limit": _STEPS_PER_CHECKPOINT}).items():
-            self._highs.setOptionValue(name, value)
-        self._highs.passModel(
-            *(n + 2 * d, d, len(values) + 2 * d, 1, 1, 0.0),
-            np.append(
-                -matrix.heights(self._objective), np.full(2 * d, _PRICE if self.sense else 1)
-            ),
-            np.zeros(n + 2 * d),
-            np.append(matrix.counts, np.full(2 * d, np.inf)),
-            np.where(has_low, self.lows * self._scales, -np.inf),
-            np.where(has_high, self.highs * self._scales, np.inf),
-            np.append(starts, starts[-1] + np.arange(1, 2 * d + 1)),
-            np.append(columns, np.tile(np.arange(d), 2)),
-            np.append(values * self._scales[columns], np.repeat([1, -1], d)),
-            np.zeros(n + 2 * d, np.int32),
-        )
-
-    def solve(self, least: np.ndarray, most: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The copies and the columns' weights at the optimum in a box. If HiGHS fails, zeros."""
-        highs, matrix = self._highs, self.matrix
-        moved = np.flatnonzero((least != self._box[0]) | (most != self._box[1]))
-        highs.changeColsBounds(len(moved), moved, least[moved], most[moved])
-        self._box = least, most
-        if matrix.height > _MOST_SIMPLEX_ROWS:
-            highs.setOptionValue("solver", "ipx")
-            highs.cbIpmInterrupt.subscribe(_interrupt)
-        # A simplex that needs ten steps for each variable is cycling.
-        for _ in range(10 * (matrix.height + matrix.width) // _STEPS_PER_CHECKPOINT + 2):
-            highs.run()
-            checkpoint()
-            steps = highs.getInfoValue("simplex_iteration_count")[1]
-            self.seconds += 3e-4 + 2e-7 * matrix.height + steps * (1e-5 + 5e-9 * len(matrix.values))
-            if steps < _STEPS_PER_CHECKPOINT:
-                break
-        solution = highs.getSolution()
-        copies, duals = np.array(solution.col_value[: matrix.height]), np.array(solution.row_dual)
-        if not (solution.value_valid and np.isfinite(copies).all() and np.isfinite(duals).all()):
-            return (least + most) / 2, np.zeros(matrix.width)
-        weights = (duals * self._scales + self._objective) * self._bound
-        return np.clip(copies, least, most), weights
-
-    def gap(
-        self, weights: np.ndarray, least: np.ndarray, most: np.ndarray
-    ) -> tuple[Any, np.ndarray]:
-        """How far the box can pass the weighted sum of the ranges, and each row's height."""
-        heights = self.matrix.heights(weights)
-        ends = np.where(weights > 0, self.lows, self.highs)
-        corner = np.where(heights > 0, most, least)
-        if weights.dtype == float:
-            return (heights * corner).sum() - (weights * ends).sum(), heights
-        reached = widened(heights, magnitude(heights) * magnitude(corner) * len(corner)) @ corner
-        return int(reached) - dot(weights.tolist(), ends.tolist()), heights
-
-    def step(
-        self, weights: np.ndarray, least: np.ndarray, most: np.ndarray
-    ) -> tuple[Pairs, np.ndarray, np.ndarray] | None:
-        """The exact step that float weights suggest and the box after it, if it is of any use."""
-        gap, heights = self.gap(weights, least, most)
-        if not weights.any() or gap >= (abs(heights) * (most - least)).max(initial=0.0):
-            return None
-        spans = (self.matrix.reach[1] - self.matrix.reach[0] + 1.0) * (weights != 0)
-        # Floats know a gap only to about 12 digits of what it is the difference of.
-        factor = _SHARPNESS * spans.sum() / max(abs(gap), 1e-12 * (abs(weights) * spans).sum())
-        whole = exact([round(weight) for weight in (weights * factor).tolist()])
-        (gap, heights), used = self.gap(whole, least, most), np.flatnonzero(whole)
-        if gap < 0:
-            return (Step.HYPERPLANE, used, whole[used]), least, most
-        room = exact(np.minimum(gap // np.maximum(abs(widened(heights, gap)), 1), most - least))
-        box = np.where(heights > 0, most - room, least), np.where(heights < 0, least + room, most)
-        return (
-            ((Step.TIGHTEN, used, whole[used]), *box)
-            if (box[1] - box[0] < most - least).any()
-            else None
-        )
-
-
-def _interrupt(event: Any) -> None:
-    try:
-        checkpoint()
-    except Stopped:
-        event.interrupt()
+_FINEST_BITS = 72
+"""Of the largest weight. Floats have no more to tell, even where weights differ much in size."""
 
 
 @record
 @dataclass(frozen=True, eq=False)
-class RootBound:
-    """The first optimum, and the box that its step leaves, with so many `free` rows."""
+class Relaxed:
+    """The relaxation's `copies`, and a hyperplane with its integer `weights` and rows' `heights`.
 
+    Its gap is `reach`, less the objective's weight times the end of the last column's range. Gaps
+    of `limits` leave ever larger cores.
+    """
+
+    sense: int
     copies: Blob[np.ndarray]
-    box: Blob[tuple[list[Pairs], np.ndarray, np.ndarray]]
-    free: int
+    weights: np.ndarray
+    heights: Blob[np.ndarray]
+    reach: int
+    limits: list[int]
+
+    def gap(self, end: int) -> int:
+        return self.reach - int(self.weights[-1]) * end * abs(self.sense)
+
+    def end(self, gap: int) -> int:
+        """The least demanding end that leaves no more than this gap."""
+        return self.sense * -((gap - self.reach) // abs(int(self.weights[-1])))
+
+    def step(self, kind: Step) -> Tree:
+        used = np.flatnonzero(self.weights)
+        return tree_of([(kind, used, self.weights[used])])
 
 
 @task
-def solve_root(blob: Blob[Matrix]) -> RootBound | Tree | None:
-    """None if HiGHS cannot be loaded, as when OR-Tools has loaded another copy of it."""
-    matrix, steps = blob.load(), list[Pairs]()
-    try:
-        programme = Programme(matrix)
-    except ImportError:
+def relax(blob: Blob[Matrix], sense: int, border: int = 0) -> Relaxed | None:
+    """None if the table is too large, or needs HiGHS and that cannot be loaded."""
+    matrix = blob.load()
+    if (interior := Interior(matrix, border)).suits:
+        copies, duals = interior.solve(sense)
+    elif len(matrix.values) > _MOST_ENTRIES:
         return None
-    least, most = np.zeros(matrix.height, np.int64), matrix.counts
-    copies, weights = programme.solve(least, most)
-    if found := programme.step(weights, least, most):
-        (kind, indices, values), least, most = found
-        steps.append((int(kind), indices, values))
-        if kind == Step.HYPERPLANE:
-            return tree_of(steps)
-    return RootBound(Blob(copies), Blob((steps, least, most)), int(np.count_nonzero(least < most)))
+    else:
+        try:
+            copies, duals = Programme(matrix, sense).solve(0 * matrix.counts, matrix.counts)
+        except ImportError:
+            return None
+    # An end that only the rows' reach sets says nothing, and may be open for the checker.
+    duals *= np.where(duals > 0, *matrix.binding)
+    ends = np.where(duals > 0, *matrix.plain_ranges)
+    if sense:
+        duals[-1], ends[-1] = sense / matrix.typical[-1], 0
+    weights = _rounded(matrix, duals, ends, sense)
+    heights = exact(matrix.heights(weights))
+    reached = total(np.maximum(heights, 0)[:, None], matrix.counts)[0]
+    sizes = np.sort(abs(heights).astype(float))
+    ranks = _SMALLEST_CORE << np.arange((len(sizes) // _SMALLEST_CORE).bit_length())
+    limits = sorted({int(size) for size in sizes[ranks - 1]})
+    reach = reached - dot(weights.tolist(), ends.tolist())
+    return Relaxed(sense, Blob(copies), weights, Blob(heights), reach, limits)
 
 
-@dataclass
-class _Node:
-    steps: list[Pairs] = field(default_factory=list)
-    sides: list["_Node"] = field(default_factory=list)
+def _rounded(matrix: Matrix, duals: np.ndarray, ends: np.ndarray, sense: int) -> np.ndarray:
+    """The smallest integer weights that prove about as much as the floats, or zeros for nothing."""
+
+    def proved(weights: np.ndarray) -> float:
+        checkpoint()
+        gap = np.maximum(matrix.heights(weights), 0) @ matrix.counts - weights @ ends
+        return gap / abs(weights[-1]) if sense else gap
+
+    best = proved(duals)
+    if not sense and best >= 0:
+        return np.zeros(matrix.width, np.int64)
+    # Beyond a little noise, the bound must stay below the next integer.
+    noise = 1e-11 * abs(best)
+    enough = min(best + noise + 0.25, np.floor(best + noise + 1e-3) + 0.999) if sense else -0.5
+    for bits in range(0, _FINEST_BITS, 3):
+        weights = np.rint(duals * 2.0**bits / abs(duals[-1] if sense else abs(duals).max()))
+        if proved(weights) < enough:
+            break
+    return exact([int(weight) for weight in weights.tolist()])
+
+
+@record
+@dataclass(frozen=True, eq=False)
+class LinearCore:
+    """These `rows` and `columns` of the table's matrix, once `fixed` copies of all are taken."""
+
+    rows: np.ndarray
+    columns: np.ndarray
+    fixed: np.ndarray
 
 
 @task
-def branch_and_bound(
-    blob: Blob[Matrix], box: Blob[tuple[list[Pairs], np.ndarray, np.ndarray]], seconds: float
-) -> Picks | Tree | None:
-    """Depth first, nearest the optimum first. After a solution, it tries a while for better."""
-    matrix, (steps, fixed, most) = blob.load(), box.load()
-    rows = np.flatnonzero(fixed < most)
-    programme = Programme(core := matrix.among(fixed < most, fixed, most))
-    root, best, scores = _Node(list(steps)), None, _Pseudocosts(len(rows))
-    stack: list[Any] = [(root, np.zeros(len(rows), np.int64), core.counts, None)]
-    while stack and programme.seconds < seconds:
-        node, least, most, origin = stack.pop()
-        copies, weights = programme.solve(least, most)
-        gap = programme.gap(weights, least, most)[0]
-        if origin:
-            scores.learn(origin, gap)
-        take = np.rint(copies).astype(np.int64)
-        if abs(copies - take).max(initial=0) < _WHOLE and not core.missed(take).any():
-            if best is None:
-                seconds = min(seconds, 4 * programme.seconds)
-            best, total = take, core.totals(take)[-1]
-            if not programme.sense:
-                break
-            (programme.lows if programme.sense > 0 else programme.highs)[-1] = (
-                total + programme.sense
-            )
-        if found := programme.step(weights, least, most):
-            step, least, most = found
-            node.steps.append(step)
-            if step[0] == Step.HYPERPLANE:
-                continue
-        if (least == most).all():
-            if not len(missed := np.flatnonzero(core.missed(least))[:1]):
-                best = least if best is None else best
-                continue
-            sign = np.sign(programme.lows - core.totals(least))[missed]
-            node.steps.append((Step.HYPERPLANE, missed, np.where(sign > 0, 1, -1)))
-            continue
-        row = scores.choose(copies, least < most)
-        value = int(np.clip(np.floor(copies[row]), least[row], most[row] - 1))
-        node.steps.append((Step.BRANCH, rows[[row]], fixed[rows[[row]]] + value))
-        node.sides, down, up, part = (
-            [_Node(), _Node()],
-            most.copy(),
-            least.copy(),
-            copies[row] - value,
+def cut_down(
+    blob: Blob[Matrix], optimum: Relaxed, end: int, gap: int, seed: int
+) -> tuple[Outline, Blob[np.ndarray], Blob[LinearCore]]:
+    """The core for a gap, with `end` for the objective's range, and the relaxation's copies there.
+
+    Its rows are shuffled, since the simplex method prefers some places to others.
+    """
+    matrix, sense = blob.load(), optimum.sense
+    (lows, highs), plain = map(np.copy, matrix.plain_ranges), matrix.moduli == 0
+    if sense:
+        (lows if sense > 0 else highs)[-1] = end
+    narrowed = tightened((lows, highs), -optimum.weights, gap)
+    if sense:
+        # A gap below the end's own is a guess, which must not rule out the best solutions.
+        narrowed[0][-1], narrowed[1][-1] = lows[-1], highs[-1]
+    fixed, most = tightened((0 * matrix.counts, matrix.counts), optimum.heights.load(), gap)
+    lows, highs = (
+        np.where(plain, *pair) for pair in zip(narrowed, (matrix.lows, matrix.highs), strict=True)
+    )
+    rows = generator(seed).permutation(np.flatnonzero(fixed < most))
+    checkpoint()
+    core = matrix.among(rows, fixed, most, (lows, highs))
+    checkpoint()
+    needed = (core.lengths > 0) | core.missed(0 * core.counts)
+    columns = np.flatnonzero(np.append(needed[:-1], True))
+    start = np.clip(optimum.copies.load()[rows] - fixed[rows], 0, core.counts)
+    return outline_of(core.keeping(columns)), Blob(start), Blob(LinearCore(rows, columns, fixed))
+
+
+@task
+def lifted(
+    blob: Blob[LinearCore], optimum: Relaxed, found: list[Picks] | Tree
+) -> list[Picks] | Tree:
+    """An answer about a core, as one about the table. Its picks have no sum."""
+    core = blob.load()
+    if isinstance(found, list):
+        take = core.fixed.copy()
+        take[core.rows] += take_array(found, len(core.rows), True)
+        return [Picks(np.flatnonzero(take), take[take > 0], ())]
+    forks = np.repeat(found.kinds == Step.BRANCH, found.sizes)
+    indices, values = found.indices.copy(), found.values.copy()
+    indices[forks], indices[~forks] = core.rows[indices[forks]], core.columns[indices[~forks]]
+    values[forks] += core.fixed[indices[forks]]
+    tree = replace(found, indices=indices, values=values)
+    if not optimum.weights.any():
+        return tree
+    first = vars(optimum.step(Step.TIGHTEN))
+    return Tree(**{name: np.append(first[name], part) for name, part in vars(tree).items()})
+
+
+def search_core(
+    context: Context,
+    matrix: Blob[Matrix],
+    optimum: Relaxed,
+    end: int,
+    gap: int,
+    effort: int,
+    improving: bool = False,
+) -> Flow[list[Picks] | Tree | None]:
+    """One attempt. A tree refutes `end`, or `optimum.end(gap)` where that is more demanding."""
+    asked = Task(cut_down, matrix, optimum, end, gap, context.seed + max(effort, 0))
+    outline, start, core = yield from run_one("search", asked)
+    small = outline.height <= MOST_SIMPLEX_ROWS
+    found: list[Picks] | Tree | None = None
+    if not (improving and small and not outline.fine.any()):
+        found = yield from repaired(context, outline, start, effort)
+    if found is None and small:
+        # Branching seldom hits a fine column, but it refutes a core that is too small for one.
+        seconds = budget(effort - 2 * bool(outline.fine.any()))
+        search = Task(branch_and_bound, outline.matrix, optimum.sense, seconds, improving)
+        ended = yield from run_one("search", search)
+        found = [ended] if isinstance(ended, Picks) else ended
+    if found is None and improving and small and not outline.fine.any():
+        found = yield from repaired(context, outline, start, effort)
+    return (
+        None
+        if found is None
+        else (yield from run_one("search", Task(lifted, core, optimum, found)))
+    )
+
+
+class LinearBranching(Method):
+    after = "matrix"
+
+    def __init__(self, context: Context) -> None:
+        super().__init__(context)
+        self._optimum: Relaxed | None = None
+
+    def applies(self) -> bool:
+        outline = self.context.outline
+        suits = is_sparse(self.context) or outline.loose.sum() > 1
+        return suits and outline.fits_kernels and outline.entries > 0
+
+    def advance(self, effort: int) -> Flow[Outcome]:
+        context, self.tried = self.context, ["linear programming"]
+        outline, last = context.outline, context.stated.columns[-1]
+        whole = 2 * outline.lengths[-1] > outline.height and outline.binding[-1]
+        sense = ((last.high is None) - (last.low is None)) * bool(whole)
+        end = (last.low if sense > 0 else last.high) or 0
+        optimum = self._optimum or (
+            yield from run_one("search", Task(relax, outline.matrix, sense))
         )
-        down[row], up[row] = value, value + 1
-        sides = [
-            (node.sides[0], least, down, (0, row, part, gap)),
-            (node.sides[1], up, most, (1, row, 1 - part, gap)),
-        ]
-        stack += sides if part > 0.5 else sides[::-1]
-    if best is not None:
-        take = fixed.copy()
-        take[rows] += best
-        return matrix.picks(take)
-    return None if stack else tree_of(_preorder(root))
-
-
-class _Pseudocosts:
-    """How much of the gap a branch on each row has closed, for each unit that it moved the row."""
-
-    def __init__(self, rows: int) -> None:
-        self._sums, self._times = np.zeros((2, rows)), np.zeros((2, rows))
-
-    def learn(self, origin: tuple[int, int, float, float], gap: float) -> None:
-        side, row, distance, before = origin
-        if distance > _WHOLE:
-            self._sums[side, row] += min(before - gap, abs(before)) / distance
-            self._times[side, row] += 1
-
-    def choose(self, copies: np.ndarray, free: np.ndarray) -> int:
-        mean = max(self._sums.sum() / max(self._times.sum(), 1), _WHOLE)
-        down, up = (np.maximum(self._sums, 0) + mean / 4) / (self._times + 1 / 4)
-        part = copies % 1
-        return int(np.argmax(np.where(free, down * part * up * (1 - part), -1)))
-
-
-def _preorder(root: _Node) -> list[Pairs]:
-    steps, stack = [], [root]
-    while stack:
-        steps += (node := stack.pop()).steps
-        stack += node.sides[::-1]
-    return steps
-
-
-def tree_of(steps: list[Pairs]) -> Tree:
-    kinds, indices, values = zip(*steps, strict=True)
-    sizes = np.array([len(part) for part in indices])
-    return Tree(np.array(kinds), sizes, np.concatenate(indices), exact(np.concatenate(values)))
+        self._optimum, self.spent = optimum, optimum is None
+        if optimum is None:
+            return None
+        if optimum.gap(end) < 0:
+            return optimum.step(Step.HYPERPLANE)
+        return (
+            yield from search_core(context, outline.matrix, optimum, end, optimum.gap(end), effort)
+        )

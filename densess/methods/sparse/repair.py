@@ -19,21 +19,18 @@ from densess.problem.values import Blob, record
 from densess.runtime.steps import Flow, run_one
 from densess.runtime.tasks import Task, task
 from densess.standard.block import Picks, take_array
-from densess.standard.matrix import Matrix
+from densess.standard.matrix import Matrix, Outline
 from densess.standard.summary import generator
 
 _WORK_PER_SECOND = 1.5e8
 """Entries that the kernel visits."""
 
-_WORK_PER_ENTRY = 40
-"""Easy problems of any size are done within this, so a first attempt gets no more and no less."""
+_WORK_PER_ENTRY, _LONG_TABLE = 40, 100_000
+"""Easy problems are done within this, so a first attempt gets no more and no less. Beyond so many
+entries they need a sixth of it, and a linear programme should not be kept waiting."""
 
 _MOST_FINE = 24
 """The dense methods seldom meet more exact totals of large numbers at once."""
-
-_MOST_LONG = 8
-"""So many columns with an entry in most rows, as a size has, are cheaper to leave to the narrow
-problem than to keep by swaps. Single rows then become moves wherever the labels have room."""
 
 _MOVES_PER_FINE = 300
 """What a first attempt lists for each fine column. A patch tree clears 20 bits with these."""
@@ -58,19 +55,19 @@ class Repair(Method):
 
     def advance(self, effort: int) -> Flow[Outcome]:
         self.tried = ["local search"]
-        return repaired(self.context, None, effort)
+        return repaired(self.context, self.context.outline, None, effort)
 
 
 def repaired(
-    context: Context, start: Blob[np.ndarray] | None, effort: int
+    context: Context, outline: Outline, start: Blob[np.ndarray] | None, effort: int
 ) -> Flow[list[Picks] | None]:
     """One attempt, from the expected copies `start` or else from equal chances."""
-    outline, effort = context.outline, max(effort, 0)
-    enough = _WORK_PER_ENTRY * (outline.entries + 1000)
+    effort = max(effort, 0)
+    enough = _WORK_PER_ENTRY * (min(outline.entries, _LONG_TABLE) + outline.entries // 6 + 1000)
     work = int(min(enough * 4**effort, max(enough, budget(effort) * _WORK_PER_SECOND)))
     fine = outline.fine & (outline.fine.sum() <= _MOST_FINE and context.may_derive)
-    long = 2 * outline.lengths > outline.height
-    narrow = fine | (long & (long.sum() <= _MOST_LONG))
+    # Without the long columns to keep, single rows are moves wherever their labels have room.
+    narrow = fine | outline.long
     wanted = _MOVES_PER_FINE * int(fine.sum()) ** 2 << 2 * min(effort, 8)
     seeds = context.seed, effort
     asked = Task(search_locally, outline.matrix, start, fine, narrow, wanted, work, seeds)
@@ -144,8 +141,8 @@ def _choice(matrix: Matrix, moves: NeutralMoves) -> Problem:
     effects = np.zeros((moves.move.max() + 1, matrix.width), np.int64)
     changes = matrix.values * moves.copies[matrix.rows]
     np.add.at(effects, (moves.move[matrix.rows], matrix.columns), changes)
-    rest = matrix.among(moves.move < 0, moves.take, moves.take)
-    return rest.asked_of(Chunk(effects[1:]))
+    rest = matrix.among(np.arange(0), moves.take, moves.take)
+    return rest.asked_of(Chunk(effects[1:]), np.arange(matrix.width))
 
 
 @task

@@ -17,8 +17,7 @@ from flint import fmpz
 
 from densess.algebra.integers import exact, remainder
 from densess.methods.method import Context, Method, Outcome, budget
-from densess.methods.sparse.form import is_sparse
-from densess.methods.sparse.linear import tree_of
+from densess.methods.sparse.form import is_sparse, tree_of
 from densess.problem.certificates import Step, Tree
 from densess.problem.values import Blob
 from densess.runtime.steps import Flow, run_one
@@ -133,7 +132,9 @@ def eliminate(
     while matrix.width * min(length, len(order)) <= _MOST_CELLS:
         chosen = np.zeros(matrix.height, bool)
         chosen[order[:length]] = True
-        part = matrix.among(chosen, np.zeros(matrix.height, np.int64), matrix.counts)
+        part = matrix.among(
+            np.flatnonzero(chosen), np.zeros(matrix.height, np.int64), matrix.counts
+        )
         found = [_echelon(part, int(p), int(k), rng) for p, k in fmpz(modulus).factor()]
         echelons = [echelon for echelon in found if isinstance(echelon, _Echelon)]
         if len(echelons) == len(found):

@@ -1,0 +1,1 @@
+"""Methods that find an easy question inside one that looks hard."""
