@@ -37,9 +37,21 @@ def cover(rng: Generator, width: int, sets: int, planted: bool) -> np.ndarray:
     return rng.permutation(incidence(width, hidden + others))
 
 
-def graph(rng: Generator, vertices: int, edges: int) -> np.ndarray:
+def _edges(rng: Generator, vertices: int, edges: int) -> np.ndarray:
     ends = rng.integers(vertices, size=edges)
-    return incidence(vertices, np.c_[ends, (ends + rng.integers(1, vertices, edges)) % vertices])
+    return np.c_[ends, (ends + rng.integers(1, vertices, edges)) % vertices]
+
+
+def graph(rng: Generator, vertices: int, edges: int) -> np.ndarray:
+    return incidence(vertices, _edges(rng, vertices, edges))
+
+
+def large_graph(rng: Generator, vertices: int, edges: int) -> Any:
+    """The same as a SciPy array."""
+    from scipy.sparse import coo_array
+
+    places = np.repeat(np.arange(edges), 2), _edges(rng, vertices, edges).ravel()
+    return coo_array((np.ones(2 * edges, np.int64), places), (edges, vertices)).tocsr()
 
 
 def cube(side: int) -> np.ndarray:

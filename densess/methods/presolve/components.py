@@ -98,8 +98,8 @@ class Components(Method):
             for k, (link, now, own) in enumerate(zip(self._links, totals, picks.sum, strict=True)):
                 low = link.low if link.low is None or misses[k] >= 0 else now + (k == first)
                 high = link.high if link.high is None or misses[k] <= 0 else now - (k == first)
-                ends = (None if end is None else end - now + own for end in (low, high))
-                added.append(Column((Term((len(part.columns) + k,)),), *ends))
+                low, high = (None if end is None else end - now + own for end in (low, high))
+                added.append(Column((Term((len(part.columns) + k,)),), low, high))
             yield from self._turn(part, self.context.child(part.problem.adding(*added)), effort)
             changes = zip(totals, picks.sum, self._solved[part].sum, strict=True)
             totals = [now - before + after for now, before, after in changes]

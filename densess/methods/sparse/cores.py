@@ -32,6 +32,7 @@ class Cores(Strategy):
     def __init__(self, context: Context, share: float) -> None:
         super().__init__(share)
         self._context, self._sense = context, 1 if context.stated.maximize else -1
+        self.seconds = budget(0)  # Any selection comes first, as the relaxation takes longer.
         self._found: tuple[Outline, Relaxed] | None = None
         self._size = self._effort = self._failures = 0
         self._ceiling: int | None = None

@@ -35,7 +35,7 @@ _MOST_ENTRIES = 1 << 22
 """For HiGHS's interior point method, which takes about a second for each 200,000."""
 
 _SMALLEST_CORE = 64
-"""Rows, for `Relaxed.limits`. Each next core has twice as many."""
+"""Rows, beside those that the relaxation takes in part. Each next core has twice as many."""
 
 _FINEST_BITS = 72
 """Of the largest weight. Floats have no more to tell, even where weights differ much in size."""
@@ -91,7 +91,9 @@ def relax(blob: Blob[Matrix], sense: int, border: int = 0) -> Relaxed | None:
     heights = exact(matrix.heights(weights))
     reached = total(np.maximum(heights, 0)[:, None], matrix.counts)[0]
     sizes = np.sort(abs(heights).astype(float))
-    ranks = _SMALLEST_CORE << np.arange((len(sizes) // _SMALLEST_CORE).bit_length())
+    inside = np.minimum(copies, matrix.counts - copies) > 0.01
+    smallest = _SMALLEST_CORE + int(np.count_nonzero(inside))
+    ranks = smallest << np.arange((len(sizes) // smallest).bit_length())
     limits = sorted({int(size) for size in sizes[ranks - 1]})
     reach = reached - dot(weights.tolist(), ends.tolist())
     return Relaxed(sense, Blob(copies), weights, Blob(heights), reach, limits)
@@ -137,17 +139,15 @@ def cut_down(
     Its rows are shuffled, since the simplex method prefers some places to others.
     """
     matrix, sense = blob.load(), optimum.sense
-    (lows, highs), plain = map(np.copy, matrix.plain_ranges), matrix.moduli == 0
+    lows, highs = (end.astype(object) for end in (matrix.lows, matrix.highs))
+    narrow = tightened(matrix.plain_ranges, -optimum.weights, gap)
+    # Local search is helped by narrow counts, and hindered by narrow totals of large numbers.
+    kept = (optimum.weights != 0) & (narrow[1] - narrow[0] + matrix.divisors >= matrix.typical)
+    kept[-1] &= not sense
+    lows[kept], highs[kept] = narrow[0][kept], narrow[1][kept]
     if sense:
         (lows if sense > 0 else highs)[-1] = end
-    narrowed = tightened((lows, highs), -optimum.weights, gap)
-    if sense:
-        # A gap below the end's own is a guess, which must not rule out the best solutions.
-        narrowed[0][-1], narrowed[1][-1] = lows[-1], highs[-1]
     fixed, most = tightened((0 * matrix.counts, matrix.counts), optimum.heights.load(), gap)
-    lows, highs = (
-        np.where(plain, *pair) for pair in zip(narrowed, (matrix.lows, matrix.highs), strict=True)
-    )
     rows = generator(seed).permutation(np.flatnonzero(fixed < most))
     checkpoint()
     core = matrix.among(rows, fixed, most, (lows, highs))
