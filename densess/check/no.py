@@ -7,6 +7,7 @@ from densess.check import systems
 from densess.check.arithmetic import total
 from densess.check.bounds.equations import equations
 from densess.check.bounds.flips import refute_by_flips, refute_by_frontier
+from densess.check.bounds.plane import beyond_plane
 from densess.check.bounds.tree import refute_by_tree
 from densess.check.folding import folded_system, grouped
 from densess.check.forms import clipped_image, dot, modular_image
@@ -49,7 +50,8 @@ def refute_problem(problem: Problem, certificate: Certificate, poll: Poll, share
         return refute_problem(relaxed, certificate.inner, poll, share)
     match certificate:
         case Tree():
-            refute_by_tree(equations(problem, poll), certificate, poll)
+            if not beyond_plane(problem, certificate, poll):
+                refute_by_tree(equations(problem, poll), certificate, poll)
         case Flips():
             refute_by_flips(equations(problem, poll), certificate, poll)
         case Frontier():

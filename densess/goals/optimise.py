@@ -14,6 +14,7 @@ from densess.methods.bounding.flips import MeetingFlips, ParetoFrontier
 from densess.methods.bounding.relaxation import MAX_CELLS, MAX_COLUMNS, Root, relax
 from densess.methods.bounding.strategy import Bracket, Finding, Strategy
 from densess.methods.method import Memory
+from densess.methods.sparse.cores import Cores
 from densess.problem.certificates import Certificate, Hyperplane, Relaxation, Step
 from densess.problem.problem import Column, Problem
 from densess.problem.result import Result, Status
@@ -47,9 +48,10 @@ def optimise(problem: Problem, seed: int, memory: Memory) -> Flow[Result]:
     standing = _Standing(problem, root.stride if root else 1, floor)
     yield from standing.improve(opening)
     bracket, first = standing.bracket, AnySelection(plain, 0.5)
-    strategies = _strategies(problem, seed, root)
+    strategies = _strategies(problem, seed, root) if root else [Cores(plain.context, _MAJOR)]
     bisection = Bisection(problem, seed, standing.stride, _MINOR)
-    cells = len(problem.table) * (width + 2)
+    cells = len(problem.table) * min(width + 2, problem.table.columns + 8)
+    bisection.seconds = 0.0 if root else _CHECK_SECONDS * cells  # Cores have the first turns.
     while standing.best is None or bracket.need <= bracket.bound:
         others = strategies if bracket.need <= bracket.bound else []
         ready = [s for s in (*others, bisection if standing.best else first) if not s.spent]
@@ -83,10 +85,8 @@ def _opening(problem: Problem, cost: Column, root: Root | None) -> Flow[tuple[in
     return floor, Finding(0.0, bound=bound, certificate=alone)
 
 
-def _strategies(problem: Problem, seed: int, root: Root | None) -> list[Strategy]:
+def _strategies(problem: Problem, seed: int, root: Root) -> list[Strategy]:
     """A dynamic programme that suits the problem gets most of the time, and else the tree does."""
-    if root is None:
-        return []
     narrow = tuple(
         j
         for j, column in enumerate(problem.columns)
