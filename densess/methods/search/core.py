@@ -63,8 +63,6 @@ def shrink(block: Block, target: Vector, seed: int, listing: bool = False) -> Co
     """
     merged, groups = (block, None) if listing else merged_rows(block, keep_slack=False)
     rows, counts, groups = merged.rows, merged.copies, groups if len(merged) < len(block) else None
-    bound = _weight(rows, counts) + max(map(abs, target))
-    rows, counts = widened(rows, bound), widened(counts, bound)
     forced = np.zeros_like(counts)
     if not listing:
         counts = counts * (rows != 0).any(axis=1)
@@ -82,13 +80,6 @@ def shrink(block: Block, target: Vector, seed: int, listing: bool = False) -> Co
     return Core(*kept, target, spare, block, groups, exact(forced), free, seed)
 
 
-def _weight(rows: np.ndarray, counts: np.ndarray) -> int:
-    """A bound on every sum. Slack rows are small with large counts, so take each row by itself."""
-    if object in (rows.dtype, counts.dtype):
-        return (magnitude(rows) + 1) * (magnitude(counts) + 1) * len(rows)
-    return int(1.01 * (counts.astype(float) @ (np.abs(rows.astype(float)) + 1)).max())
-
-
 def _limits(
     rows: np.ndarray, counts: np.ndarray, target: Vector
 ) -> tuple[np.ndarray, np.ndarray] | None:
@@ -96,13 +87,14 @@ def _limits(
     low, high = np.zeros_like(counts), counts
     for column, goal in zip(rows.T, target, strict=True):
         checkpoint()
-        parts = column * counts
-        least = np.minimum(parts, 0).sum()
-        above, below = goal - least, parts.sum() - least - goal
+        ends = np.stack([np.minimum(column, 0), np.maximum(column, 0)], axis=1)
+        (least, most), size = total(ends, counts), magnitude(column)
+        above, below, reach = goal - least, most - goal, size * magnitude(counts)
         if min(above, below) < 0:
             return None
-        if magnitude(parts) > min(above, below):
-            sizes, gaps = np.maximum(np.abs(column), 1), np.array([above, below], rows.dtype)
+        if reach > min(above, below):
+            sizes = np.maximum(np.abs(widened(column, size)), 1)
+            gaps = exact([min(above, reach), min(below, reach)])
             added, removed = (gaps[side.astype(int)] // sizes for side in (column < 0, column > 0))
             high = np.where(column == 0, high, np.minimum(high, added))
             low = np.where(column == 0, low, np.maximum(low, counts - removed))

@@ -30,8 +30,10 @@ _MAX_COUNT, _MAX_ENTRY = 1000, 1 << 12  # within these, the checker's bounds on 
 _BLOCKS = (10, 14, 20, 20, 24, 28, 32, 32, 36, 36, 40, 40)  # 10 ms; more hardly shrinks the tree
 _PRIME = 2**61 - 1  # a rank modulo this is the true one, or else lower and the plan is dropped
 _SAMPLE = 200  # nodes a level; the estimate is then mostly within a factor of two
+# Subtrees differ a thousandfold, so even pieces take many. But every piece repeats the top.
+_CUT_SHARE, _CUT_NODES = 1e-3, 50_000
 _PATIENCE = 50  # times its share of the estimate, before a piece gives up
-_SECONDS_PER_NODE = 3e-8  # measured
+_SECONDS_PER_NODE = 4.5e-8  # measured, for each node of the estimate
 _REPLAY_SECONDS = 4e-3  # the checker's exact set-up, in our units: a tenth of its own time
 
 
@@ -79,8 +81,7 @@ def plan_complete(core: Core, reduction: ReductionPlan | None) -> CompletePlan |
         return None
     lattice = lattice.reduced((core.counts / 2) ** -2.0, _BLOCKS)
     levels = _nodes_by_depth(lattice, core.counts)
-    # Deep enough for even pieces, and high enough that all of them can afford the top.
-    wide = np.flatnonzero(levels >= min(max(levels.sum() / 10_000, 256), levels.max()))
+    wide = np.flatnonzero(levels >= min(levels.sum() * _CUT_SHARE, _CUT_NODES, levels.max()))
     return CompletePlan(Blob(lattice), float(levels.sum()), int(wide[0]) + 1)
 
 
