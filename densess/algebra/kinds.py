@@ -3,6 +3,7 @@
 import numpy as np
 
 from densess.algebra.integers import magnitude
+from densess.runtime.tasks import checkpoint
 
 _KEY_ROOM = 1 << 62  # keys stay clear of the end of int64
 
@@ -14,6 +15,7 @@ def kinds_of(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """
     keys, size = np.zeros(len(rows), np.int64), 1
     for column in rows.T:
+        checkpoint()
         reach = magnitude(column)
         radix = 2 * reach + 1
         if radix * len(rows) >= _KEY_ROOM or not len(rows):

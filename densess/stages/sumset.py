@@ -5,7 +5,7 @@ kept, so that a walk down from the root finds the steps behind any residue. If o
 large to hold, it is left out, and a residue is looked up by meeting in the middle.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import Any
 
@@ -14,10 +14,20 @@ from numpy.random import Generator
 
 from densess.algebra.residues.folding import Folding
 from densess.algebra.residues.sets import NoRoom, Residues, list_limit, only_zero
-from densess.algebra.residues.sums import shift_cost, split, subset, sumset, sumset_cost, with_steps
+from densess.algebra.residues.sums import (
+    from_parts,
+    part_of_sum,
+    shift_cost,
+    split,
+    subset,
+    sumset_cost,
+    sumset_or_parts,
+    with_steps,
+)
 from densess.errors import InternalError
 from densess.problem.values import Blob, record
-from densess.runtime.steps import Flow, run_all
+from densess.runtime.local import run_local
+from densess.runtime.steps import Flow, run_all, run_one
 from densess.runtime.tasks import Task, task
 
 # Adding two sets costs far more than adding a step, so only many steps repay more leaves.
@@ -39,10 +49,14 @@ class SumNode:
     sums: Blob[Residues] | None
     children: tuple["SumNode", ...] = ()
 
-    def load(self) -> Residues:
+    @property
+    def held(self) -> Blob[Residues]:
         if self.sums is None:
             raise InternalError("a node of the partial-sum tree was not kept")
-        return self.sums.load()
+        return self.sums
+
+    def load(self) -> Residues:
+        return self.held.load()
 
 
 def grow_tree(folding: Blob[Folding], steps: int) -> Flow[SumNode | None]:
@@ -57,8 +71,15 @@ def grow_tree(folding: Blob[Folding], steps: int) -> Flow[SumNode | None]:
         level += 1
         pairs = zip(nodes[::2], nodes[1::2], strict=False)
         tasks = [Task(sum_children, folding, *pair, len(nodes) == 2) for pair in pairs]
+        parents = []
+        for parent, parts in (yield from run_all("sumset", tasks, level)):
+            if parts:
+                left, right = (child.held for child in parent.children)
+                sums, size = yield from sum_in_parts(left, right, parts)
+                parent = replace(parent, size=size, sums=sums)
+            parents.append(parent)
         # A node without a partner moves up as it is.
-        nodes = (yield from run_all("sumset", tasks, level)) + nodes[2 * len(tasks) :]
+        nodes = parents + nodes[2 * len(tasks) :]
     return nodes[0] if nodes[0].sums or nodes[0].children else None
 
 
@@ -74,22 +95,55 @@ def sum_leaf(folded: Blob[Folding], start: int, end: int) -> SumNode:
 
 
 @task
-def sum_children(folded: Blob[Folding], left: SumNode, right: SumNode, root: bool) -> SumNode:
+def sum_children(
+    folded: Blob[Folding], left: SumNode, right: SumNode, root: bool
+) -> tuple[SumNode, int]:
+    """The parent, and the number of parts if its sums are still to be made in several tasks."""
     folding = folded.load()
     space = folding.frame.space
     most = min(left.size * right.size, space.order)
     unheld = SumNode(left.start, right.end, most, None, (left, right))
     if not space.has_bitmaps and root and most > min(_SURE_PAIRS, list_limit(space)):
-        return unheld
+        return unheld, 0
     first, second = left.load(), right.load()
     try:
         if (right.end - right.start) * shift_cost(space, most) < sumset_cost(first, second):
             sums = with_steps(first, folding.steps[right.start : right.end])
+        elif isinstance(found := sumset_or_parts(first, second), Residues):
+            sums = found
         else:
-            sums = sumset(first, second)
+            return unheld, found
     except NoRoom:
-        return unheld
-    return SumNode(left.start, right.end, sums.size, Blob(sums), (left, right))
+        return unheld, 0
+    return SumNode(left.start, right.end, sums.size, Blob(sums), (left, right)), 0
+
+
+@task
+def sum_part(left: Blob[Residues], right: Blob[Residues], part: int, parts: int) -> Blob[Any]:
+    return Blob(part_of_sum(left.load(), right.load(), part, parts))
+
+
+@task
+def join_parts(left: Blob[Residues], parts: list[Blob[Any]]) -> tuple[Blob[Residues], int]:
+    sums = from_parts(left.load().space, [part.load() for part in parts])
+    return Blob(sums), sums.size
+
+
+def sum_in_parts(
+    left: Blob[Residues], right: Blob[Residues], parts: int
+) -> Flow[tuple[Blob[Residues], int]]:
+    """The sum of two large sets, and its size."""
+    found = yield from run_all(
+        "sumset", [Task(sum_part, left, right, k, parts) for k in range(parts)]
+    )
+    return (yield from run_one("sumset", Task(join_parts, left, found)))
+
+
+def sumset(left: Residues, right: Residues) -> Residues:
+    """{a + b}, on this machine's threads if it is worth several tasks."""
+    if isinstance(found := sumset_or_parts(left, right), Residues):
+        return found
+    return run_local(sum_in_parts(Blob(left), Blob(right), found))[0].load()
 
 
 def reaches(root: SumNode, code: int) -> bool:

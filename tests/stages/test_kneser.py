@@ -4,6 +4,7 @@ import pytest
 from densess.algebra.integers import exact, minus, total
 from densess.algebra.lattice import Lattice
 from densess.algebra.quotient import quotient
+from densess.algebra.residues import sums
 from densess.api.asking import problem_from
 from densess.check.checker import check
 from densess.check.replay import residues as replay
@@ -11,7 +12,7 @@ from densess.problem.result import Result, Status
 from densess.problem.values import Blob
 from densess.runtime.driver import Driver
 from densess.runtime.steps import run_inline
-from densess.stages import kneser
+from densess.stages import kneser, sumset
 from densess.standard.block import Block
 from tests.algebra.residues.brute import random_case, reduced, subset_sums
 
@@ -73,6 +74,20 @@ def test_eleven_outliers_make_a_tree_of_three_levels():
         batches.append((step.stage, step.level, len(step.tasks)))
         step = driver.advance([task.run() for task in step.tasks])
     assert batches == [("kneser", None, 1), ("sumset", 0, 4), ("sumset", 1, 2), ("sumset", 2, 1)]
+
+
+def test_large_nodes_are_added_in_parts(monkeypatch):
+    monkeypatch.setattr(sums, "_PART_COST", 1)
+    monkeypatch.setattr(sumset, "sumset_cost", lambda *_: 0)
+    rows, sub = np.random.default_rng(0).integers(1, 9973, (11, 1)), Lattice([9973])
+    block = Blob(Block(rows, None, 0))
+    driver, names = Driver(kneser.reach(block, quotient(sub), 0)), set()
+    step = driver.advance()
+    while step:
+        names |= {task.name.partition(":")[2] for task in step.tasks}
+        step = driver.advance([task.run() for task in step.tasks])
+    assert "sum_part" in names and driver.value().root.size == len(subset_sums(rows, [1] * 11, sub))
+    take_of(driver.value(), rows, None, total(rows[::2]), sub)
 
 
 def test_many_rows_leave_few_that_matter():

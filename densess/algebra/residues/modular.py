@@ -1,4 +1,4 @@
-"""Subset sums and sumsets modulo a lattice, in one thread, as the `ResidueSet` that callers see.
+"""Subset sums and sumsets modulo a lattice, as the `ResidueSet` that callers see.
 
 Every witness is summed again before it is returned.
 """
@@ -16,7 +16,7 @@ from densess.algebra.residues import layout
 from densess.algebra.residues.refinement import descend, refine
 from densess.algebra.residues.sets import ROOM, Residues, listed, only_zero, symmetries
 from densess.algebra.residues.space import Frame, centred, fitted
-from densess.algebra.residues.sums import prefixes_backwards, split, subset, sumset
+from densess.algebra.residues.sums import prefixes_backwards, split, subset
 from densess.errors import InputError, InternalError
 from densess.problem.arrays import integers
 
@@ -136,7 +136,9 @@ def subset_sums(rows: np.ndarray, counts: np.ndarray, lattice: Lattice) -> Resid
     return ResidueSet(lattice, folding.frame, (0,) * lattice.dimension, found.sums, trace)
 
 
-def sum_of_sets(sets: Sequence[np.ndarray], lattice: Lattice) -> ResidueSet:
+def sum_of_sets(
+    sets: Sequence[np.ndarray], lattice: Lattice, sumset: Callable[[Residues, Residues], Residues]
+) -> ResidueSet:
     """Each set is moved so that its first vector is zero, and then they are added in turn.
 
     A set that adds nothing consists of symmetries, and later sets within those are skipped.

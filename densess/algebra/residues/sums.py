@@ -9,6 +9,7 @@ zero where they can be.
 
 import math
 from collections.abc import Callable, Iterator, Sequence
+from functools import reduce
 from itertools import accumulate
 from typing import TypeVar
 
@@ -16,6 +17,7 @@ import numpy as np
 from numpy.random import Generator
 
 from densess.algebra.residues.sets import (
+    ROOM,
     Residues,
     listed,
     mark,
@@ -36,6 +38,8 @@ T = TypeVar("T")
 _CALL, _LINE, _MARKED_PAIR, _SORTED_PAIR, _TRANSFORMED_ELEMENT = 20_000, 20, 12, 60, 300
 
 _LARGEST_TRANSFORM = 1 << 25  # keeps the rounding error and the memory small
+_PART_COST = 1 << 26  # about 30 ms, which is worth a task
+_MOST_PARTS = 17  # each is as large as the sum, or a 32nd of its transform
 _PAIRS_AT_ONCE = 1 << 19  # a few megabytes of codes
 _WORDS_AT_ONCE = 1 << 26  # tens of milliseconds between checkpoints
 _TRIAL_SHIFTS = 64  # so many shifts of a set that holds a third of the group cover it
@@ -54,19 +58,68 @@ def sumset_cost(left: Residues, right: Residues) -> float:
     return min(_costs(left, right).values())
 
 
-def sumset(left: Residues, right: Residues) -> Residues:
-    """{a + b}, for sets that are not empty."""
+def sumset_or_parts(left: Residues, right: Residues) -> Residues | int:
+    """The sum if it is quick, or else the number of calls of `part_of_sum` that make it.
+
+    Neither set is empty. The parts depend on the sets alone.
+    """
     small, large = sorted((left, right), key=lambda part: part.size)
     if large.full:
         return large
-    costs = _costs(small, large)
-    if min(costs.values()) > 8 * _TRIAL_SHIFTS * shift_cost(left.space, left.space.order):
+    space, costs = left.space, _costs(small, large)
+    way = min(costs, key=costs.__getitem__)
+    if costs[way] > 8 * _TRIAL_SHIFTS * shift_cost(space, space.order):
         # Two large sets often cover the group after a few shifts.
-        codes = small.codes()
-        sample = np.random.default_rng(0).choice(codes, _TRIAL_SHIFTS)
-        if large.dense and (trial := by_shifts(listed(left.space, sample), large)).full:
+        sample = np.random.default_rng(0).choice(small.codes(), _TRIAL_SHIFTS)
+        if large.dense and (trial := by_shifts(listed(space, sample), large)).full:
             return trial
-    return min(costs, key=costs.__getitem__)(small, large)
+    most = space.moduli[-1] // 4 if way is by_transform else small.size
+    parts = int(min(_MOST_PARTS, costs[way] // _PART_COST, ROOM // (8 * space.words), most))
+    if parts < 2 or not wants_bitmap(space, small.size * large.size):
+        return way(small, large)
+    return parts
+
+
+def part_of_sum(left: Residues, right: Residues, part: int, parts: int) -> Residues | np.ndarray:
+    """The larger set plus one range of the smaller set's residues, or a part of their transform."""
+    small, large = sorted((left, right), key=lambda members: members.size)
+    costs = _costs(small, large)
+    if (way := min(costs, key=costs.__getitem__)) is by_transform:
+        return _twisted_product(small, large, part, 2 * parts - 2)
+    return way(Residues(left.space, False, np.array_split(small.codes(), parts)[part]), large)
+
+
+def from_parts(space: Space, parts: Sequence[Residues | np.ndarray]) -> Residues:
+    if sets := [part.bitmap() for part in parts if isinstance(part, Residues)]:
+        return Residues(space, True, reduce(np.bitwise_or, sets))
+    products = [part for part in parts if isinstance(part, np.ndarray)]
+    folds, lines, length = 2 * len(parts) - 2, *products[0].shape
+    reached = np.empty((lines, folds, length), bool)
+    for at in range(0, length, step := max(1, _PAIRS_AT_ONCE // (lines * folds))):
+        checkpoint()
+        slab = np.stack([product[:, at : at + step] for product in products], axis=1)
+        reached[..., at : at + step] = np.fft.irfft(slab, folds, axis=1) > 0.5
+    return _wrapped(space, reached.reshape(lines, -1))
+
+
+def _twisted_product(small: Residues, large: Residues, turn: int, folds: int) -> np.ndarray:
+    """The product modulo zᵐ − ω^turn along the last axis, where ω is a root of unity of order
+    `folds`. Those of the turns up to half of that give the product modulo z^(m·folds) − 1."""
+    space, last = small.space, small.space.moduli[-1]
+    cyclic = _transform_length(last) == last and last % folds == 0
+    length = last // folds if cyclic else _smooth_above(2 * last // folds)
+    angle = -2j * np.pi * turn / folds
+    twist, rows = np.exp(angle / length * np.arange(length)), range(0, last, length)
+
+    def spectrum(part: Residues) -> np.ndarray:
+        flags = unpacked(part.bitmap())[: space.order].reshape(space.moduli)
+        folded = np.zeros((*space.moduli[:-1], length), complex)
+        for k, at in enumerate(rows):
+            checkpoint()
+            folded[..., : last - at] += flags[..., at : at + length] * np.exp(angle * k)
+        return np.fft.fftn(folded * twist)
+
+    return (np.fft.ifftn(spectrum(small) * spectrum(large)) * twist.conj()).reshape(-1, length)
 
 
 def with_steps(start: Residues, steps: np.ndarray) -> Residues:
@@ -136,9 +189,14 @@ def by_transform(small: Residues, large: Residues) -> Residues:
         flags = unpacked(part.bitmap())[: space.order].reshape(space.moduli)
         return np.fft.rfftn(flags.astype(np.float64), shape, axes)
 
-    reached = np.fft.irfftn(spectrum(small) * spectrum(large), shape, axes) > 0.5
-    wrapped = reached[..., last : 2 * last]
-    reached[..., : wrapped.shape[-1]] |= wrapped
+    return _wrapped(space, np.fft.irfftn(spectrum(small) * spectrum(large), shape, axes) > 0.5)
+
+
+def _wrapped(space: Space, reached: np.ndarray) -> Residues:
+    """The set of flags whose last axis may be longer than the group's."""
+    last = space.moduli[-1]
+    beyond = reached[..., last : 2 * last]
+    reached[..., : beyond.shape[-1]] |= beyond
     return packed(space, reached[..., :last])
 
 
@@ -146,7 +204,11 @@ def _transform_length(modulus: int) -> int:
     """The modulus if it has only small factors, or else a smooth length on which no sum wraps."""
     if pow(2 * 3 * 5 * 7, modulus.bit_length(), modulus) == 0:
         return modulus
-    return min(odd << (2 * modulus // odd).bit_length() for odd in (1, 3, 5, 9, 15))
+    return _smooth_above(2 * modulus)
+
+
+def _smooth_above(length: int) -> int:
+    return min(odd << (length // odd).bit_length() for odd in (1, 3, 5, 9, 15))
 
 
 def _costs(left: Residues, right: Residues) -> dict[Callable[..., Residues], float]:

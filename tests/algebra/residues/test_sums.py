@@ -4,6 +4,9 @@ import pytest
 from densess.algebra.residues import sums
 from densess.algebra.residues.sets import Residues, closed_under, listed, symmetries
 from densess.algebra.residues.space import Space
+from densess.problem.values import Blob
+from densess.runtime.steps import run_inline
+from densess.stages.sumset import sum_in_parts, sumset
 
 SHAPES = [
     (1,),
@@ -48,7 +51,7 @@ def test_shifts_agree_with_numpy(shape, dense):
 
 
 @pytest.mark.parametrize("shape", SHAPES)
-@pytest.mark.parametrize("method", [sums.by_pairs, sums.by_shifts, sums.by_transform, sums.sumset])
+@pytest.mark.parametrize("method", [sums.by_pairs, sums.by_shifts, sums.by_transform, sumset])
 def test_every_method_gives_the_sumset(shape, method):
     rng, space = np.random.default_rng(1), Space(shape, 1 << 20)
     for dense in range(4):
@@ -57,11 +60,23 @@ def test_every_method_gives_the_sumset(shape, method):
         assert np.array_equal(flags(method(left, right)), expected)
 
 
+@pytest.mark.parametrize("shape", [(64,), (1009,), (3, 70), (5, 1, 23), (64, 64)])
+@pytest.mark.parametrize("way", [sums.by_pairs, sums.by_shifts, sums.by_transform])
+@pytest.mark.parametrize("parts", [2, 5])
+def test_a_sum_in_parts_is_the_sum(shape, way, parts, monkeypatch):
+    monkeypatch.setattr(sums, "_costs", lambda *_: {way: 1})
+    rng, space = np.random.default_rng(2), Space(shape, 1 << 20)
+    left, right = (listed(space, rng.choice(space.order, size, replace=False)) for size in (5, 9))
+    found, size = run_inline(sum_in_parts(Blob(left), Blob(right), parts))
+    expected = np.any([rolled(flags(left), code) for code in right.codes()], axis=0)
+    assert np.array_equal(flags(found.load()), expected) and size == expected.sum()
+
+
 @pytest.mark.parametrize("step", [1, 2])
 def test_large_sets_are_added_whether_or_not_they_fill_the_group(step):
     rng, space = np.random.default_rng(2), Space((200_000,), 1 << 20)
     left, right = (listed(space, step * rng.integers(0, 200_000 // step, 90_000)) for _ in "ab")
-    assert np.array_equal(sums.sumset(left, right).codes(), np.arange(0, 200_000, step))
+    assert np.array_equal(sumset(left, right).codes(), np.arange(0, 200_000, step))
 
 
 @pytest.mark.parametrize("shape", [(12,), (64,), (360,), (2, 2, 4), (6, 12), (3, 3, 9)])
