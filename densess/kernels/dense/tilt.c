@@ -156,7 +156,7 @@ enum { BACK = 1, OUT = 2, EXTRA = 3, ADDS = 4 };
 INLINE void offer_chances(const double *restrict columns, i64 width, const double *leverage,
                           double rate, double *restrict chance) {
     for (int i = 0; i < BLOCK; i++) chance[i] = rate;
-    for (i64 j = 0; j < width && leverage; j++)
+    for (i64 j = 0; j < width; j++)
         for (int i = 0; i < BLOCK; i++)
             chance[i] += leverage[j] * columns[j * BLOCK + i] * columns[j * BLOCK + i];
 }
@@ -215,10 +215,8 @@ VECTORISED KERNEL draw(const void *rows, i64 is_float, i64 n, i64 width, const d
     for (i64 first = 0; first < n; first += BLOCK) {
         i64 size = n - first < BLOCK ? n - first : BLOCK;
         int small = read_block(rows, is_float, first, size, width, theta, columns, z), level = 0;
-        if (leverage || !first) {
-            offer_chances(columns, width, leverage, rate, chance);
-            for (int i = 0; i < BLOCK; i++) offer[i] = (float)chance[i];
-        }
+        offer_chances(columns, width, leverage, rate, chance);
+        for (int i = 0; i < BLOCK; i++) offer[i] = (float)chance[i];
         u64 key = split_mix(&state);
         for (u32 i = 0; i < BLOCK; i++) { /* Wellons' lowbias32, on a random progression */
             u32 bits = (u32)key + i * ((u32)(key >> 32) | 1);

@@ -17,6 +17,7 @@ from densess.standard.summary import generator
 from densess.standard.system import Part, Ranges, load_all
 
 MOST_MOVES = 24  # two lists of 2**12 sums meet in a millisecond
+_MOST_LIST_BITS = 1 << 25  # of long numbers in one list, which takes some tens of milliseconds
 _CANDIDATES = 512  # near in the leading columns, of which the nearest in all is taken
 _QUICK_SECONDS = 0.01  # a hint must not slow the no that it comes with
 
@@ -27,7 +28,9 @@ def _combined(moves: Moves) -> Moves:
         return moves
     sizes = np.abs(floats(moves.vectors))
     scale = sizes.mean(axis=0) + 0.01
-    few = np.argsort(np.square(sizes / scale).sum(axis=1), kind="stable")[:MOST_MOVES]
+    few = np.argsort(np.square(sizes / scale).sum(axis=1), kind="stable")
+    length = magnitude(moves.vectors).bit_length() * len(scale)
+    few = few[: max(2, min(MOST_MOVES, 2 * (_MOST_LIST_BITS // (length + 1)).bit_length() - 2))]
     rows, half = moves.stacked()[np.append(few, -1)][:, scale.argsort()], len(few) // 2
     rows = widened(exact(rows), magnitude(rows) << 8)
     masks = [np.arange(1 << k)[:, None] >> np.arange(k) & 1 for k in (half, len(few) - half)]
@@ -47,8 +50,8 @@ def _near_pairs(x: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         pack = packing(x.T, y.T, math.log2(len(x) * len(y)), labelled=False)
         ordered = Sorted(pack.keys(x.T)), Sorted(-pack.keys(y.T))
         return closest(*ordered, _CANDIDATES, 0, pack.widest_window)[:2]
-    radix = 4 * (magnitude(x) + magnitude(y))
-    wanted, keys = (reduce(lambda key, digit: key * radix + digit, side.T) for side in (-x, y))
+    bits = (magnitude(x) + magnitude(y)).bit_length() + 2
+    wanted, keys = (reduce(lambda key, digit: (key << bits) + digit, side.T) for side in (-x, y))
     order = np.argsort(keys)
     above = np.searchsorted(keys[order], wanted)
     return np.tile(np.arange(len(x)), 2), order.take(np.append(above - 1, above), mode="clip")

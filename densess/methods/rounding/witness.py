@@ -70,7 +70,7 @@ def round_part(
     frame: FloatFrame,
     theta: np.ndarray,
     rate: float,
-    leverage: np.ndarray | None,
+    leverage: np.ndarray,
     state: int,
 ) -> tuple[Picks, Blob[MovePool]]:
     """Round the rows, add them up and offer some as moves, in one pass.
@@ -333,20 +333,9 @@ def rounded(
     # Some moves are spread evenly. The others favour rows that alone can fix a column.
     rate = wanted / (3 * max(tilt.moments.expected_flips, 1e-9))
     leverage = wanted / (6 * len(squares) * squares)
-    return round_all(system, frame, tilt.theta, rate, leverage, seed)
-
-
-def round_all(
-    system: System,
-    frame: FloatFrame,
-    theta: np.ndarray,
-    rate: float,
-    leverage: np.ndarray | None,
-    seed: Vector,
-) -> Flow[tuple[list[Picks], list[Blob[MovePool]]]]:
     states = generator(*seed, 1, 1).integers(1 << 62, size=len(system.parts)).tolist()
     pairs = zip(system.parts, states, strict=True)
-    tasks = [Task(round_part, part, frame, theta, rate, leverage, state) for part, state in pairs]
+    tasks = [Task(round_part, part, frame, tilt.theta, rate, leverage, s) for part, s in pairs]
     found = yield from run_all("witness", tasks)
     return [picks for picks, _ in found], [pool for _, pool in found]
 
