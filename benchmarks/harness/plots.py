@@ -44,7 +44,6 @@ def _case_lines(data: dict[str, Any], axis: str) -> Lines:
     for case in data["cases"]:
         if decided(ours := case["results"]["densess"]):
             lines["densess"].append((case[axis], ours["seconds"]))
-        lines["np.sort"].append((case[axis], case["sort"]))
         lines["one summing pass"].append((case[axis], case["sum"]))
     return lines
 

@@ -7,7 +7,8 @@ from benchmarks.harness.timing import RULE
 
 Data = dict[str, Any]
 
-_AS_FAST_AS_SORTING = ("d1-1m", "d2-1m", "d4-1m", "skew-box", "d2-10m")
+_MOST_PASSES = {(10**6, 2): 15, (10**7, 2): 6, (10**8, 2): 6}
+"""The goals for dense tables, by rows and columns."""
 
 
 def decided(result: Data) -> bool:
@@ -59,22 +60,19 @@ def _shape(case: Data) -> list[str]:
 def _own(section: str, data: Data) -> str:
     rows = []
     for case in data["cases"]:
-        ours, sort, goal = case["results"]["densess"], case["sort"], ""
+        ours, one, goal = case["results"]["densess"], case["sum"], ""
         seconds = ours["seconds"] if decided(ours) else float("inf")
-        if case["case"] in _AS_FAST_AS_SORTING:
-            goal = _goal("1 × sort", seconds <= sort)
-        elif section == "structure":
-            goal = _goal("10 × sort or 50 ms", seconds <= max(10 * sort, 0.05))
+        most = _MOST_PASSES.get((case["rows"], case["columns"]))
+        if most and section in ("dense", "growth"):
+            goal = _goal(f"{most} passes", seconds <= most * one)
         elif case["case"] == "n1m-bits160":
             goal = _goal("10 s", seconds <= 10)
         elif section == "small":
             goal = _goal("5 ms", seconds <= 0.005)
-        ratio = _figure(seconds / sort) if decided(ours) else ""
+        ratio = _figure(seconds / one) if decided(ours) else ""
         extra = "" if ours.get("extra_bytes") is None else f"{ours['extra_bytes'] / 2**20:,.0f}"
-        rows.append(
-            [*_shape(case), _cell(ours), _time(sort), _time(case["sum"]), ratio, extra, goal]
-        )
-    heads = ["case", "n", "d", "densess", "np.sort", "one sum", "× sort", "extra MiB", "goal"]
+        rows.append([*_shape(case), _cell(ours), _time(one), ratio, extra, goal])
+    heads = ["case", "n", "d", "densess", "one pass", "passes", "extra MiB", "goal"]
     width = len(heads) - (not any(row[-1] for row in rows))
     return _table(heads[:width], [row[:width] for row in rows])
 
@@ -125,7 +123,6 @@ def _peers(data: Data) -> list[str]:
         [
             *_shape(case),
             *(_cell(case["results"][name]) for name in names),
-            _time(case["sort"]),
             _time(case["sum"]),
             *lead(case, data["limit"]),
         ]
@@ -140,7 +137,7 @@ def _peers(data: Data) -> list[str]:
         for peer in data["peers"]
     ]
     return [
-        _table(["case", "n", "d", *names, "np.sort", "one sum", "lead on best peer", "goal"], rows),
+        _table(["case", "n", "d", *names, "one pass", "lead on best peer", "goal"], rows),
         "A peer's time leaves out building its model. The time of densess includes checking its "
         'answer. "wrong" is a selection that misses the target in exact integers, or a no where '
         'a solution exists. A lead with ">" is a lower bound: no peer was right in time.',

@@ -20,7 +20,7 @@ from benchmarks.harness import cases
 from benchmarks.harness.contest import Limits, contest, cores
 from benchmarks.harness.entrants import DENSESS, PEERS, ROOT, Entrant
 from benchmarks.harness.shapes import Case
-from benchmarks.harness.timing import seconds_of, timed
+from benchmarks.harness.timing import summing_pass, timed
 
 Data = dict[str, Any]
 
@@ -67,8 +67,7 @@ def _measure(
                 "rows": len(case.rows),
                 "columns": case.rows.shape[1],
                 "bytes": case.rows.nbytes,
-                "sort": seconds_of(partial(np.sort, case.rows, axis=None)),
-                "sum": seconds_of(case.rows.sum),
+                "sum": summing_pass(case.rows),
                 "results": results,
             }
         )

@@ -5,6 +5,8 @@ import time
 from collections.abc import Callable
 from typing import TypeVar
 
+import numpy as np
+
 T = TypeVar("T")
 
 RULE = "Times are medians of up to five runs, which stop after two seconds."
@@ -12,6 +14,11 @@ RULE = "Times are medians of up to five runs, which stop after two seconds."
 
 def seconds_of(function: Callable[[], object]) -> float:
     return timed(lambda: function)[0]
+
+
+def summing_pass(rows: np.ndarray) -> float:
+    """The yardstick: NumPy reads every number once and adds them up, on one core."""
+    return seconds_of(rows.reshape(-1).sum)
 
 
 def timed(prepare: Callable[[], Callable[[], T]]) -> tuple[float, T]:

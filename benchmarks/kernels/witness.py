@@ -9,9 +9,14 @@ import numpy as np
 from densess.algebra.integers import total
 from densess.kernels import kernel
 from densess.methods.rounding.keys import Sorted, closest
-from densess.stages.zonotope import moments_of, scratch
+from densess.methods.rounding.two_passes import round_and_hold
+from densess.methods.rounding.witness import round_part
+from densess.problem.table import Chunk
+from densess.problem.values import Blob
+from densess.stages.zonotope import FloatFrame, moments_of
 from densess.standard.block import Block
 from densess.standard.summary import extent_of
+from densess.standard.system import Part
 from tests.kernels import plain
 
 ROWS = 1 << 18
@@ -27,9 +32,10 @@ def main() -> None:
     flags, (x, y) = np.empty(ROWS, np.uint8), rng.integers(0, 1 << 24, (2, ROWS))
     moves, residual = rng.normal(size=(16_384, 2)), np.array([900.0, -400.0])
 
+    part = Part(Blob(Chunk(rows)))
+
     def draw() -> None:
-        tilt = (rows, False, None, ROWS, 2, theta, leverage, 0.02)
-        kernel("tilt", "draw")(*tilt, 1, scratch(2), flags, None)
+        round_part(part, FloatFrame(((1, 0), (0, 1)), (0, 0), True), theta, 0.02, leverage, 1)
 
     def greedy() -> None:
         norms, order, made = (moves**2).sum(axis=1), np.arange(len(moves)), flags.copy()
@@ -51,6 +57,10 @@ def main() -> None:
             lambda: plain.moments(rows, 1.0, theta),
         ),
         "`draw`, 2^18 rows of 2": (draw, lambda: plain.draw(rows, theta, 0.02, leverage, rng)),
+        "`round_coarsely`, 2^18 rows of 2": (
+            lambda: round_and_hold(part, theta, 0.02, 1),
+            lambda: plain.draw(rows, theta, 0.02, leverage, rng),
+        ),
         "patch join, two lists of 2^18": (
             lambda: closest(Sorted(x.copy()), Sorted(y.copy()), ROWS, 0, 1 << 24),
             lambda: plain.pairs_within(x, y, 32),
