@@ -12,6 +12,7 @@ from densess.algebra.residues.sets import ROOM, NoRoom
 from densess.api.arguments import counts_from, rows_from
 from densess.errors import InputError
 from densess.problem.arrays import integers
+from densess.stages.sumset import sumset
 
 __all__ = ["ResidueSet", "modular_subset_sums", "modular_sumset"]
 
@@ -39,7 +40,7 @@ def modular_sumset(sets: Iterable[Any], lattice: Any) -> ResidueSet:
     lattice = _lattice_from(lattice)
     if not isinstance(sets, Iterable) or isinstance(sets, ResidueSet):
         raise InputError("sets: expected a list of sets")
-    return sum_of_sets([_members_of(part, lattice) for part in sets], lattice)
+    return sum_of_sets([_members_of(part, lattice) for part in sets], lattice, sumset)
 
 
 def _lattice_from(lattice: Any) -> Lattice:
