@@ -2,12 +2,15 @@
 
 python -m benchmarks.chaos --jobs 100 --kills 50 [--server redis-server]
 
-Each round submits its share of the jobs, waits until a task is running, and kills one of: that
-task's pool process, its worker, the leading scheduler, Redis, or everything. The dead are started
-again after a random pause. It exits with status 1 unless every answer is the undisturbed one.
+Every third job is shared: workers parse and keep its partitions, from several CSV, Parquet or .npy
+files. Some others have many targets. Each round submits its share of the jobs, waits until a task
+is running, and kills one of: that task's pool process, its worker, the leading scheduler, Redis, or
+everything. The dead are started again after a random pause. It exits with status 1 unless every
+answer is the undisturbed one.
 """
 
 import argparse
+import json
 import logging
 import os
 import random
@@ -19,10 +22,14 @@ from collections import Counter
 from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
 
 import numpy as np
+import polars as pl
+from click.testing import CliRunner
 
 import densess
+from densess.cli import main as densess_command
 from densess.structure.families import Instance, generate
 from scheduler import Client, Job
 from scheduler.embedded import Cluster, wait_for_server
@@ -30,6 +37,8 @@ from scheduler.monitor import Monitor
 
 VICTIMS = ("pool process", "worker", "scheduler", "redis", "everything")
 CHUNK_ROWS = 20_000
+PARTS = 2
+PARTITION_BYTES = 100_000  # So that small files are cut as large ones are.
 
 
 @dataclass
@@ -55,6 +64,40 @@ def instance(seed: int) -> Instance:
             return generate("invoices", seed)
 
 
+def _submit(client: Client, url: str, folder: Path, seed: int) -> Job:
+    made = instance(seed)
+    if seed % 3:
+        return client.submit_many(made.rows, _targets(seed, made), **_options(seed))
+    (parts := folder / f"table-{seed}").mkdir(parents=True)
+    suffix = ("csv", "parquet", "npy")[seed // 3 % 3]
+    for number, rows in enumerate(np.array_split(made.rows, PARTS)):
+        path = parts / f"part-{number}.{suffix}"
+        if suffix == "npy":
+            np.save(path, rows)
+        else:
+            getattr(pl.DataFrame(rows), f"write_{suffix}")(path)
+    asking = "submit", *_question(folder, seed), "--shared", "--redis", url
+    return client.job(_command(*asking).strip())
+
+
+def _question(folder: Path, seed: int) -> list[str]:
+    files = sorted(map(str, (folder / f"table-{seed}").iterdir()))
+    target = ",".join(map(str, instance(seed).target))
+    return [*files, "--target", target, "--seed", str(seed), "--chunk-rows", str(CHUNK_ROWS)]
+
+
+def _command(*arguments: str) -> str:
+    done = CliRunner(env={"DENSESS_PARTITION_BYTES": str(PARTITION_BYTES)}).invoke(densess_command, arguments)
+    if done.exit_code:
+        raise densess.DensessError(done.stderr or repr(done.exception))
+    return done.stdout
+
+
+def _targets(seed: int, made: Instance) -> list[Any]:
+    many = seed % 10 == 4
+    return [made.rows[start::2].sum(axis=0) for start in range(40)] if many else [made.target]
+
+
 def run(
     folder: Path, jobs: int, kills: int, seed: int = 0, server: str | None = None, lease: float = 2
 ) -> Tally:
@@ -66,17 +109,16 @@ def run(
         cluster.env["DENSESS_LEASE_SECONDS"] = str(lease)
         cluster.embed(folder / "redis", program=server)
         cluster.add("standby", "scheduler")
-        cluster.start_services(workers=2)
+        cluster.start_services(workers=2, options=["--shared-root", str(folder)])
         client, monitor = Client(cluster.url), Monitor(cluster.url)
         submitted: dict[int, Job] = {}
         for number, victim in enumerate(victims or [""], 1):
             for each in seeds[len(submitted) : -(-jobs * number // max(kills, 1))]:
-                made = instance(each)
-                submitted[each] = client.submit(made.rows, made.target, **_options(each))
+                submitted[each] = _submit(client, cluster.url, folder, each)
             if victim:
                 _kill(cluster, monitor, victim, draw, tally)
         for each, job in submitted.items():
-            if fault := _fault(each, job):
+            if fault := _fault(each, job, cluster.url, folder):
                 tally.faults.append(f"job {job.id}, seed {each}: {fault}")
             tally.lost_attempts += sum(t["outcome"] == "lost" for t in monitor.timeline(job.id))
     return tally
@@ -130,17 +172,26 @@ def _caught_working(monitor: Monitor, draw: random.Random) -> tuple[int, int]:
     return 0, 0
 
 
-def _fault(seed: int, job: Job) -> str:
-    made = instance(seed)
-    expected = densess.solve(made.rows, made.target, **_options(seed))
+def _fault(seed: int, job: Job, url: str, folder: Path) -> str:
     try:
-        result = job.result(timeout=180)
+        results = job.results(timeout=180)
+        if any(result.status == "unknown" for result in results):
+            return "unknown"
+        if seed % 3:
+            made = instance(seed)
+            local = densess.solve_many(made.rows, _targets(seed, made), **_options(seed))
+            same = all(
+                (a.status, a.certificate) == (b.status, b.certificate)
+                and np.array_equal(a.take, b.take)
+                for a, b in zip(results, local, strict=True)
+            )
+        else:
+            commands = ("result", job.id, "--redis", url), ("solve", *_question(folder, seed))
+            there, here = (json.loads(_command(*c, "--json")) | {"stages": 0} for c in commands)
+            same = there == here
     except densess.DensessError as error:
         return str(error)
-    if result.status == "unknown" or result.status != expected.status:
-        return f"{result.status}, and {expected.status} when undisturbed"
-    same = np.array_equal(result.take, expected.take) and result.certificate == expected.certificate
-    return "" if same else "another selection or certificate than when undisturbed"
+    return "" if same else "another answer than when undisturbed"
 
 
 def main() -> None:

@@ -1,74 +1,106 @@
-"""Projects a measured timeline of tasks onto more workers than were at hand.
+"""Projects measured jobs onto more workers than were at hand.
 
-A question's steps follow one another. A step takes a round trip, plus the longest of: its tasks
-packed onto the workers, the scheduler's and Redis's time for them, and their bytes through the one
-network link of Redis. Questions run side by side, so a job takes as long as its slowest question,
-or as long as its busiest resource needs in all. Races are counted up to their winners.
+A step takes its longest task, or its work spread over the workers, and one wait for its trips. To
+that are added the scheduler's and Redis's processor time, and the bytes through Redis's one link, as
+if nothing overlapped. More workers mean more and shorter trips. Each worker also fetches its
+own copy of what all tasks read, and takes its share of Redis for heartbeats.
 """
 
-import heapq
+import math
 from collections import Counter, defaultdict
 from dataclasses import dataclass
 from typing import Any
 
-LINK_BYTES_PER_SECOND = 125e6
-WORKERS = (1, 2, 8, 64, 1000)
+from scheduler.service.leader import MAX_LANES
+from scheduler.service.targets import STAGE
+from workers.settings import BEAT_SECONDS
 
-Tasks = list[dict[str, Any]]
+LINK_BYTES_PER_SECOND = 125e6
+WORKERS = (64, 1000)
 
 
 @dataclass(frozen=True)
 class Costs:
-    """Seconds: processor time for each task, and the idle time between two steps."""
+    """Seconds: processor time for a trip, a step's wait, a heartbeat in Redis, and a small job."""
 
     scheduler: float
     redis: float
-    round_trip: float
+    wait: float
+    heartbeat: float
+    small_job: float
 
 
-def _demands(tasks: Tasks, workers: int, costs: Costs) -> dict[str, float]:
-    loads = [0.0] * min(workers, len(tasks))
-    for task in tasks:
-        heapq.heapreplace(loads, loads[0] + task["seconds"] + costs.round_trip)
-    computing = "too few workers" if len(tasks) > workers else "steps with too few tasks"
-    return {
-        computing: max(loads),
-        "the scheduler": costs.scheduler * len(tasks),
-        "Redis": costs.redis * len(tasks),
-        "the link to Redis": sum(t["bytes_in"] + t["bytes_out"] for t in tasks)
-        / LINK_BYTES_PER_SECOND,
-    }
+@dataclass(frozen=True)
+class Run:
+    """A job's status and trips, and the processor seconds of the scheduler and of Redis."""
+
+    status: dict[str, Any]
+    trips: list[dict[str, Any]]
+    workers: int
+    scheduler: float
+    redis: float
+
+    @property
+    def seconds(self) -> float:
+        return self.status["ended"] - self.status["submitted"]
+
+    @property
+    def bytes(self) -> int:
+        return sum(trip["bytes_in"] + trip["bytes_out"] for trip in self.trips)
 
 
-def project(tasks: Tasks, workers: int, costs: Costs) -> tuple[float, str]:
-    """Seconds, and what most of them are spent waiting for."""
-    steps: defaultdict[tuple[int, int], Tasks] = defaultdict(list)
-    for task in tasks:
-        steps[task["question"], task["batch"]].append(task)
-    questions: defaultdict[int, Counter[str]] = defaultdict(Counter)
-    for (question, _), step in steps.items():
-        demands = _demands(step, workers, costs)
-        questions[question][max(demands, key=demands.__getitem__)] += max(demands.values())
-    slowest = max(questions.values(), key=Counter.total)
-    whole = [(seconds, cause) for cause, seconds in _demands(tasks, workers, costs).items()]
-    return max((slowest.total(), slowest.most_common(1)[0][0]), *whole)
+def _steps(run: Run) -> list[tuple[int, int, float, float]]:
+    """For each step its tasks, trips, work and longest task. Whole targets are one step."""
+    groups: defaultdict[Any, list[dict[str, Any]]] = defaultdict(list)
+    for trip in run.trips:
+        groups[trip["stage"] == STAGE or (trip["question"], trip["batch"])].append(trip)
+    steps = []
+    for whole, trips in groups.items():
+        work, tasks = (sum(trip[key] for trip in trips) for key in ("seconds", "tasks"))
+        longest = max(trip["seconds"] / trip["tasks"] for trip in trips)
+        if whole is True:
+            tasks = min(run.status["questions"], MAX_LANES)
+            longest = work / tasks
+        steps.append((tasks, len(trips), work, longest))
+    return steps
 
 
-def projection(timelines: dict[str, Tasks], costs: Costs) -> str:
+def project(runs: list[Run], workers: int, costs: Costs) -> Counter[str]:
+    """The seconds spent on each cause. `runs` are of one job, from fewest to most workers."""
+    run, last, parts = runs[0], runs[-1], Counter[str]()
+    steps, added = _steps(run), 0
+    for tasks, trips, work, longest in steps:
+        spread = work / workers
+        parts["too few workers" if spread > longest else "the longest tasks"] += max(
+            spread, longest
+        )
+        added += max(0, min(tasks, workers) - trips)
+    parts["waits between steps"] += len(steps) * costs.wait
+    parts["the scheduler"] += run.scheduler + added * costs.scheduler
+    free = 1 - workers * costs.heartbeat / BEAT_SECONDS
+    parts["Redis"] += (run.redis + added * costs.redis) / free if free > 0 else math.inf
+    each = max(0, last.bytes - run.bytes) / max(1, last.workers - run.workers)
+    busy = min(workers, max(tasks for tasks, *_ in steps))
+    parts["the link to Redis"] += (run.bytes + each * busy) / LINK_BYTES_PER_SECOND
+    return parts
+
+
+def projection(jobs: dict[str, list[Run]], costs: Costs) -> str:
     lines = [
-        f"Each task costs the scheduler {1000 * costs.scheduler:.2f} ms and Redis "
-        f"{1000 * costs.redis:.2f} ms of processor time, so one scheduler can place about "
-        f"{1 / max(costs.scheduler, costs.redis):,.0f} tasks a second. A round trip takes "
-        f"{1000 * costs.round_trip:.1f} ms. **The table below is a projection, not a "
-        "measurement.** It assumes a core for each worker and 1 Gbit/s to Redis.\n",
-        "| job | tasks | MB moved | projected on | would take, s | first bottleneck |",
-        "|---|---:|---:|---:|---:|---|",
+        f"A job of 1,000 rows takes {1000 * costs.small_job:.0f} ms from submit to result. A trip "
+        f"costs the scheduler {1000 * costs.scheduler:.1f} ms and Redis {1000 * costs.redis:.1f} "
+        f"ms of processor time, a step waits {1000 * costs.wait:.1f} ms for its trips, and a "
+        f"heartbeat costs Redis {1000 * costs.heartbeat:.2f} ms. **The table below is a "
+        "projection, not a measurement.** It assumes a core for each worker and 1 Gbit/s to "
+        "Redis.\n",
+        "| job | projected on | would take, s | speed-up | the two largest parts, s |",
+        "|---|--:|--:|--:|---|",
     ]
-    for name, timeline in timelines.items():
-        tasks = [task for task in timeline if task["outcome"] == "done"]
-        megabytes = sum(task["bytes_in"] + task["bytes_out"] for task in tasks) / 1e6
+    for name, runs in jobs.items():
         for workers in WORKERS:
-            seconds, cause = project(tasks, workers, costs)
-            cells = name, len(tasks), f"{megabytes:.1f}", f"{workers:,}", f"{seconds:.2f}", cause
-            lines.append(f"| {' | '.join(map(str, cells))} |")
+            parts = project(runs, workers, costs)
+            causes = "; ".join(f"{cause} {seconds:.2f}" for cause, seconds in parts.most_common(2))
+            total = parts.total()
+            cells = name, f"{workers:,}", f"{total:.2f}", f"{runs[0].seconds / total:.0f}", causes
+            lines.append(f"| {' | '.join(cells)} |")
     return "\n".join(lines)

@@ -25,7 +25,7 @@ from workers.connection import log
 from workers.settings import PROTOCOL, lease_seconds
 
 _REVIEW_SECONDS = 0.25  # How stale a status may be. `watch` redraws as often.
-_MAX_LANES = 256  # Questions of one job under way at once. Each keeps its flow in memory.
+MAX_LANES = 256  # Questions of one job under way at once. Each keeps its flow in memory.
 _MAX_UNABLE = 16  # When so many workers cannot read a file, the fault is the file's.
 
 
@@ -108,7 +108,7 @@ class Leader:
 
     def _advance(self, name: str) -> None:
         job = self._jobs[name]
-        plan, lanes = job.plan, min(max(1, self._fleet.slots), _MAX_LANES)
+        plan, lanes = job.plan, min(max(1, self._fleet.slots), MAX_LANES)
         for answers in plan.advance(lanes, partial(self._store.look_up, name)):
             self._store.answer(name, answers, plan)
         if plan.finished:
