@@ -11,6 +11,7 @@ from densess.api.arguments import chunk_rows_from, differ_from, rows_from, secon
 from densess.api.asking import questions, targets_from
 from densess.errors import InputError
 from densess.io.results.questions import question_to_json
+from densess.jobs import KINDS, named
 from densess.options import Options, spelled_out
 from densess.problem.arrays import integer
 from densess.problem.problem import Goal
@@ -91,6 +92,31 @@ class Client:
         asked = Submission(
             "region", table, (), Goal(seed=seed_from(seed)), seconds_from(time_limit)
         )
+        return self._accept(asked, label, priority, progress)
+
+    def submit_sample(self, table: Any, size: Any = None, **options: Any) -> Job:
+        """Like `densess.sample`, with `label` and `priority`. `targets` asks for a list of them."""
+        return self._submit_kind("sample", table, size, **options)
+
+    def submit_split(self, table: Any, groups: Any, **options: Any) -> Job:
+        """Like `densess.split`, with `label` and `priority`."""
+        return self._submit_kind("split", table, groups, **options)
+
+    def submit_match(self, items: Any, payments: Any = None, **options: Any) -> Job:
+        """Like `densess.match`, with `label` and `priority`."""
+        return self._submit_kind("match", items, payments, **options)
+
+    def _submit_kind(
+        self,
+        kind: str,
+        *arguments: Any,
+        label: str = "",
+        priority: int = 0,
+        progress: Listener | None = None,
+        **options: Any,
+    ) -> Job:
+        table, goal, context, seconds = named(KINDS[kind].ask)(*arguments, **options)
+        asked = Submission(kind, table, (), goal, seconds, context)
         return self._accept(asked, label, priority, progress)
 
     def _accept(self, asked: Submission, label: str, priority: int, progress: Any = None) -> Job:

@@ -66,7 +66,10 @@ class Job:
                 time.sleep(RETRY_SECONDS)
 
     def result(self, timeout: float | None = None) -> Any:
-        """Wait for the `densess.Result`. Raises `TimeLimit`, `JobFailed` or `JobCancelled`."""
+        """Wait for the `densess.Result`, or for what `sample`, `split` or `match` would return.
+
+        Raises `TimeLimit`, `JobFailed` or `JobCancelled`.
+        """
         results = self.results(timeout)
         if len(results) != 1:
             raise InputError(f"job {self.id} has {len(results)} targets; call results()")
@@ -76,6 +79,7 @@ class Job:
         """Like `result`, with one for each target.
 
         With `partial`, a failed or cancelled job gives its finished answers, and None for others.
+        The best selection so far counts as the answer of a job with one target.
         """
         status, answers = self._answers(timeout)
         if not partial:
@@ -102,8 +106,10 @@ class Job:
                 if self._progress and stage not in shown:
                     self._progress(Progress(**stage))
             shown = status["stages"]
-        stored = enumerate(self._read("HMGET", keys.ANSWERS, *range(status["questions"])))
-        wanted = ((k, data) for k, data in stored if data or status["state"] == "done")
+        stored = self._read("HMGET", keys.ANSWERS, *range(status["questions"]))
+        if stored == [None]:
+            stored = [self._read("GET", keys.BEST)]
+        wanted = ((k, data) for k, data in enumerate(stored) if data or status["state"] == "done")
         return status, {k: self._decode(data) for k, data in wanted}
 
     def cancel(self) -> bool:

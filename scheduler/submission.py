@@ -140,7 +140,7 @@ FLOWS: dict[str, Callable[[Submission, int, dict[Any, Any]], Flow[Any]]] = {
 def summary(kind: str, number: int, value: Any) -> dict[str, Any]:
     """A few plain fields about an answer, for tables and pages."""
     if not isinstance(value, Result):
-        status, reason = _region_summary(value) if kind == "region" else value.summary
+        status, reason = _in_brief(kind, value)
         told = {"question": number, "status": status, "reason": reason}
         return told | {"rows": None, "certificate": None}
     return {
@@ -152,7 +152,11 @@ def summary(kind: str, number: int, value: Any) -> dict[str, Any]:
     }
 
 
-def _region_summary(value: Any) -> tuple[str, str]:
+def _in_brief(kind: str, value: Any) -> tuple[str, str]:
+    if value is None:
+        return "unknown", "the time limit ended first"
+    if kind != "region":
+        return value.summary
     from densess.problem.region import RegionProof
     from densess.structure.regions.build import summary
 

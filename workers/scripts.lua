@@ -89,6 +89,7 @@ local function end_job(job, state)
   if redis.call('ZREM', ACTIVE, job) == 0 then return 0 end
   redis.call('HSET', JOB(job), 'state', state, 'ended', cjson.encode(now()))
   redis.call('UNLINK', WORK(job), BLOBS(job))
+  if state == 'done' then redis.call('UNLINK', BEST(job)) end
   redis.call('XADD', ENDED(job), '*', 'state', state)
   return 1
 end
@@ -126,7 +127,7 @@ function changes.delete(job)
   changes.cancel(job)
   redis.call('ZREM', JOBS, job)
   redis.call('UNLINK', JOB(job), REQUEST(job), ANSWERS(job), SUMMARIES(job), TIMELINE(job),
-    ENDED(job), WORK(job), BLOBS(job))
+    BEST(job), ENDED(job), WORK(job), BLOBS(job))
 end
 
 -- Fails where Redis runs no scripts or takes no writes.
@@ -211,6 +212,12 @@ function changes.answer(term, job, settled, ...)
   end
   redis.call('HSET', JOB(job), 'answered', redis.call('HLEN', ANSWERS(job)))
   redis.call('HSET', WORK(job), 'settled', settled)
+end
+
+-- Store an optimisation's best selection so far, in case the job is cancelled or fails.
+function changes.keep_best(term, job, result)
+  as_leader(term)
+  if is_active(job) then redis.call('SET', BEST(job), result) end
 end
 
 -- Set fields of an active job, and end it if a final state is given.

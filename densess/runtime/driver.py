@@ -84,6 +84,11 @@ class Driver(Generic[T]):
         if stage.share is not None:
             stage.share = min(1.0, stage.share + count * self._share_per_task)
 
+    @property
+    def fallback(self) -> object:
+        """It is another object whenever `value` may have changed."""
+        return self._value
+
     def value(self) -> T:
         """What the flow returned, or else its last fallback. A `Result` gets the stages."""
         value: Any = self._value() if callable(self._value) else self._value

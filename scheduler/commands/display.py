@@ -71,8 +71,8 @@ def findings(stage: Record, status: Record) -> str:
 
 
 def closing_in(status: Record) -> str:
-    """An unfinished optimisation's best value and bound, in a line. Otherwise empty."""
-    if not (objective := status["objective"]) or status["answers"]:
+    """An optimisation's best value and bound, in a line. Otherwise empty."""
+    if not (objective := status["objective"]):
         return ""
     known = [f"{word} {objective[word]}" for word in ("best", "bound") if objective[word]]
     return f"{objective['name'] or 'objective'}: {', '.join(known)}" if known else ""
@@ -84,7 +84,8 @@ def effort(status: Record) -> str:
     if not path:
         return ""
     text = f"work {duration(work)}, critical path {duration(path)}: "
-    text += f"it could keep {work / path:,.1f} workers busy"
+    busy = round(work / path)
+    text += f"it could keep {busy:,} worker{'s' * (busy > 1)} busy"
     return text if left is None else f"{text}; about {duration(max(left, 1))} left"
 
 

@@ -9,7 +9,7 @@ import math
 import secrets
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from functools import partial
 
@@ -84,9 +84,10 @@ class Leader:
                 self._touched.add(lease["job"])
         if self._fleet.slots > slots:
             self._touched.update(self._jobs)
-        for name, job in self._jobs.items():
+        for name, job in list(self._jobs.items()):
             if job.plan.replays:
-                self._save(name, job)
+                with self._failing(name):
+                    self._save(name, job)
             if job.plan.files:
                 self._touched.add(name)
         self._next_review = time.monotonic() + _REVIEW_SECONDS
@@ -112,7 +113,8 @@ class Leader:
         for answers in plan.advance(lanes, partial(self._store.look_up, name)):
             self._store.answer(name, answers, plan)
         if plan.finished:
-            self._save(name, self._jobs.pop(name), "done")
+            self._save(name, job, "done")
+            del self._jobs[name]
             log.info("job %s is done", name)
             return
         for lease in self._leases(name):
@@ -146,10 +148,12 @@ class Leader:
                 f"{', '.join(sorted({w['host'] for w in workers}))}; start one whose root holds it"
             )
 
-    def _save(self, name: str, job: _Open, state: str = "", **fields: object) -> None:
+    def _save(self, name: str, job: _Open, state: str = "") -> None:
+        if state != "done" and (best := job.plan.improved()):
+            self._store.keep_best(name, best)
         if (status := job.plan.status(self._fleet.slots)) != job.saved or state:
             job.saved = status
-            self._store.update(name, state, **status, **fields)
+            self._store.update(name, state, **status)
 
     @contextmanager
     def _failing(self, name: str) -> Iterator[None]:
@@ -166,9 +170,9 @@ class Leader:
             reason, status = f"the scheduler met {error!r}", 1
             log.exception("job %s failed", name)
         if job := self._jobs.pop(name, None):
-            self._save(name, job, "failed", error=reason, exit_status=status)
-        else:
-            self._store.update(name, "failed", error=reason, exit_status=status)
+            with suppress(Exception):  # Its status may be what raised. The writes only queue.
+                self._save(name, job)
+        self._store.update(name, "failed", error=reason, exit_status=status)
 
     def _demand(self, name: str) -> Demand | None:
         job = self._jobs[name]

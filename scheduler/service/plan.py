@@ -13,6 +13,7 @@ from typing import Any
 from densess.errors import InputError
 from densess.io.wording.units import amount
 from densess.problem.problem import Column
+from densess.problem.result import Result
 from densess.problem.values import Blob
 from densess.runtime.driver import Progress, added
 from densess.runtime.steps import Race
@@ -100,6 +101,7 @@ class Plan:
         self._untried: deque[int] = deque()
         self._easy_lead = 0
         self._last: Replay | None = None
+        self._offered: object = None
         self._ask(asked)
 
     def _ask(self, asked: Submission) -> None:
@@ -162,6 +164,8 @@ class Plan:
             self._ask(value)
             return []
         if replay.number in self._memories:
+            if getattr(value, "objective", None) is not None:
+                replay.history.append((replay.clock.seconds, value.objective, value.bound))
             self._spare_memories.append(self._memories.pop(replay.number))
             self.settled = self.settled.plus(replay, replay.driver.stages.values())
             return [(replay.number, value)]
@@ -300,6 +304,14 @@ class Plan:
             "backlog_seconds": round(backlog, 3),
             "objective": self._objective(),
         }
+
+    def improved(self) -> Result | None:
+        """A lone optimisation's best selection so far, if that is new since the last call."""
+        last = self._last
+        if self.asked.count > 1 or not last or last.driver.fallback is self._offered:
+            return None
+        self._offered, value = last.driver.fallback, last.history and last.driver.value()
+        return value if isinstance(value, Result) and value.objective is not None else None
 
     def _objective(self) -> Record | None:
         """The best value and the bound in the user's units, as text, and how they have moved."""

@@ -122,6 +122,9 @@ class Store:
         rows = ((n, storable(codec.encode(v)), json.dumps(about(n, v))) for n, v in answers)
         self._change("answer", job, _to_json(plan.settled), *chain.from_iterable(rows))
 
+    def keep_best(self, job: str, result: Any) -> None:
+        self._change("keep_best", job, storable(codec.encode(result)))
+
     def update(self, job: str, state: str = "", **fields: Any) -> None:
         """A `state` ends the job."""
         self._change("update", job, state, *records.to_fields(**fields))

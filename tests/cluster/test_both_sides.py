@@ -9,6 +9,7 @@ import pytest
 
 import densess
 from densess import InputError, Range
+from densess.jobs import KINDS
 from densess.options import CONDITIONS
 from scheduler import JobCancelled
 from tests.cluster.rig import PATIENCE, until
@@ -18,6 +19,7 @@ STOCK = pd.DataFrame(
         "price": ["10.50", "20.25", "30.75", "5.00", "15.25", "4.75", "26.00", "9.50"],
         "kg": [3, 8, 2, 7, 5, 1, 9, 4],
         "team": list("aabbaabb"),
+        "net": [7, -7, 11, 2, -13, 50, 61, 72],
         "lot": list("ppqrrstt"),
         "day": [f"0{day}/03/2026" for day in range(1, 9)],
     }
@@ -50,6 +52,11 @@ QUESTIONS = {
     ),
     "--target kg=50 --modulus 11 --seed 3": ({"kg": 50}, {"modulus": 11, "seed": 3}),
 }
+OTHERS = {
+    "sample": ("--size 4 --columns kg --seed 2", {"size": 4, "columns": ["kg"], "seed": 2}, "take"),
+    "split": ("--groups 2 --columns price", {"groups": 2, "columns": ["price"]}, "groups"),
+    "match": ("--amount net --size 2..3", {"amount": "net", "size": (2, 3)}, "open"),
+}
 
 
 def last_job(rig):
@@ -70,7 +77,8 @@ def stock(rig):
     return rig.data / "stock.csv"
 
 
-def test_every_condition_is_tried():
+def test_every_condition_and_every_kind_is_tried():
+    assert set(KINDS) == {"region", *OTHERS}
     assert set(CONDITIONS) <= {name for _, options in QUESTIONS.values() for name in options}
 
 
@@ -97,6 +105,31 @@ def test_amounts_keep_their_units_in_results_and_in_progress(rig):
     assert job.result(PATIENCE).objective == Decimal("61.50")
     objective = job.status()["objective"]
     assert (objective["name"], objective["best"]) == ("price", "61.50")
+
+
+@pytest.mark.parametrize("kind", OTHERS)
+def test_a_sample_a_split_and_a_match_are_the_same_from_either_side(rig, stock, kind):
+    flags, options, field = OTHERS[kind]
+    local = getattr(densess, kind)(STOCK, **options)
+    ours = getattr(rig.client, f"submit_{kind}")(STOCK, label="ours", priority=1, **options)
+    printed = rig.command(kind, stock, *flags.split(), "--redis", rig.url)
+    assert printed == rig.command(kind, stock, *flags.split())
+    theirs = last_job(rig)
+    assert rig.command("result", theirs.id) == printed
+    for job in ours, theirs:
+        result = job.result(PATIENCE)
+        assert type(result) is type(local)
+        assert np.array_equal(getattr(result, field), getattr(local, field))
+        assert rig.command("result", job.id).splitlines()[0] == printed.splitlines()[0]
+        assert verified(rig, job, stock)["kind"] == job.status()["kind"] == kind
+        assert job.status()["answers"][0]["reason"] in rig.command("status", job.id)
+
+
+def test_a_split_that_had_no_time_says_so(rig):
+    job = rig.client.submit_split(STOCK, 2, time_limit=0)
+    with pytest.raises(densess.TimeLimit, match="no split"):
+        job.result(PATIENCE)
+    assert job.status()["answers"][0]["status"] == "unknown"
 
 
 def test_a_region_is_the_same_from_either_side(rig):
@@ -152,3 +185,19 @@ def test_a_cancelled_job_gives_its_finished_answers(rig):
     assert [line.split()[0] for line in done.stdout.splitlines()] == ["yes", "no"]
     assert "2 of 2 results verified" in rig.command("verify", table, saved)
     assert set(pd.read_csv(chosen)["target"]) == {2}
+
+
+def test_a_cancelled_optimisation_gives_its_best_selection_so_far(rig):
+    """The best is known only by solving a hard subset sum."""
+    weights = np.random.default_rng(0).integers(2**55, 2**56, 200).astype(object)
+    weights = weights * 2**45 + np.random.default_rng(1).integers(0, 2**45, 200).astype(object)
+    target = [Range(high=weights.sum() // 2)]
+    job = rig.client.submit(weights, target, maximize=weights, time_limit=None)
+    until(lambda: ":best" in rig.keys(job))
+    job.cancel()
+    (result,) = job.results(partial=True)
+    assert not result.optimal and densess.verify(weights, target, result, maximize=weights)
+    done = rig.densess("result", job.id)
+    assert done.returncode == 3 and str(result.objective) in done.stdout
+    job.delete()
+    assert not rig.keys(job)
