@@ -87,7 +87,9 @@ def _question(folder: Path, seed: int) -> list[str]:
 
 
 def _command(*arguments: str) -> str:
-    done = CliRunner(env={"DENSESS_PARTITION_BYTES": str(PARTITION_BYTES)}).invoke(densess_command, arguments)
+    done = CliRunner(env={"DENSESS_PARTITION_BYTES": str(PARTITION_BYTES)}).invoke(
+        densess_command, arguments
+    )
     if done.exit_code:
         raise densess.DensessError(done.stderr or repr(done.exception))
     return done.stdout

@@ -1,9 +1,9 @@
 """Projects measured jobs onto more workers than were at hand.
 
 A step takes its longest task, or its work spread over the workers, and one wait for its trips. To
-that are added the scheduler's and Redis's processor time, and the bytes through Redis's one link, as
-if nothing overlapped. More workers mean more and shorter trips. Each worker also fetches its
-own copy of what all tasks read, and takes its share of Redis for heartbeats.
+that are added the scheduler's and Redis's processor time, and the bytes through Redis's one link,
+as if nothing overlapped. More workers mean more and shorter trips. Each worker also fetches its own
+copy of what all tasks read, and takes its share of Redis for heartbeats.
 """
 
 import math
