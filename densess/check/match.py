@@ -85,7 +85,8 @@ def check_matching(ledger: Ledger, matching: Matching) -> None:
             agrees = other and (other.status, {*_payers(other)}) == (match.status, {*group})
             require(agrees, f"{name} and those merged with it do not agree")
         if group and match.payment != min(group):
-            require(not match.rows, f"{name} has rows, but is not the first of its group")
+            holds = match.rows or match.alternatives or match.difference
+            require(not holds, f"{name} has rows, but is not the first of its group")
             continue
         if not match.rows:
             alone = len(group) == 1 and not match.difference and not match.alternatives

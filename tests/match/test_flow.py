@@ -178,6 +178,21 @@ def test_chance_is_close_to_how_often_unrelated_payments_are_explained(count, si
     assert 0.6 < expected / sum(map(len, found)) < 1.6
 
 
+@pytest.mark.parametrize(("count", "size"), [(40, 20), (100, 12), (60, 55)])
+def test_chance_of_a_long_explanation_is_close_to_the_exact_count(count, size):
+    rng = np.random.default_rng(count)
+    amounts = 1 + rng.lognormal(5, 1.2, count).astype(np.int64)
+    ways = np.zeros((size + 1, amounts.sum() + 1))
+    ways[0, 0] = 1
+    for amount in amounts:
+        ways[1:, amount:] += ways[:-1, :-amount].copy()
+    paid = [rng.permutation(amounts)[:size].sum() for _ in range(20)]
+    one = Account(in_order(ledger_of(amounts, paid)), flow.EFFORTS[0])
+    ratios = [one.chance(one.demand_of((p,)), size) / ways[size, t] for p, t in enumerate(one.paid)]
+    assert min(ratios) > 0.5
+    assert np.median(ratios) < 2
+
+
 def many_accounts():
     rng = np.random.default_rng(1)
     items = rng.integers((0, 0, 1), (60, 1, 500), (400, 3)).tolist()

@@ -31,7 +31,8 @@ _CALL_STEPS = 1500
 """A call from Python takes as long as this many steps of the kernel."""
 
 _WALKS = 48
-"""Random descents for an estimate of chance, which is then good to a factor of about two."""
+"""Random descents for an estimate of chance, which is then good to a factor of about two for a
+few rows. The kernel has another estimate for more."""
 
 
 @dataclass(frozen=True)

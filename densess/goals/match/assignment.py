@@ -277,7 +277,8 @@ class JointSearch:
         (demand, rows), account = waiting.pop(0), self.account
         size, bound = len(rows), bound - self._value(demand, len(rows))
         while size <= account.most and bound + self._value(demand, size) >= self._need:
-            listing = account.search(demand, self._free, size, account.most, _BRANCHES, twins)
+            most = min(account.most, 2 * size)  # The kernel is given room for that many rows.
+            listing = account.search(demand, self._free, size, most, _BRANCHES, twins)
             self.cut |= listing.cut or len(listing.found) == _BRANCHES
             value = self._value(demand, listing.size)
             for rows in sorted(listing.found, key=lambda r: abs(account.difference(demand, r))):

@@ -138,6 +138,45 @@ static double count_sets(const Pool *p, i64 k, i64 low, i64 high, i64 walks) {
     return all / walks;
 }
 
+/* Takes item j with the chance 1 / (1 + exp(-a - b * x)), for x = its amount less `mean`, and sums
+ * the moments of 1 and x. Returns Chernoff's bound on the log of the sets of k with that mean. */
+typedef struct {
+    double bound, n, x, nn, nx, xx;
+} Tilt;
+
+static Tilt tilt(const Pool *p, i64 k, double mean, double a, double b) {
+    Tilt t = {.bound = -a * k, .n = -k};
+    for (i64 j = 0; j < p->count; j++) {
+        double x = p->amount[j] - mean, z = a + b * x, e = exp(-fabs(z));
+        double taken = (z > 0 ? 1 : e) / (1 + e), variance = taken * (1 - taken);
+        t.bound += fmax(z, 0) + log1p(e), t.n += taken, t.x += taken * x;
+        t.nn += variance, t.nx += variance * x, t.xx += variance * x * x;
+    }
+    return t;
+}
+
+/* The same number by the saddle point, which Newton's method finds. Descents of a deep tree miss
+ * nearly all of its leaves, and would pass off a long coincidence as a match. */
+static double count_long_sets(const Pool *p, i64 k, i64 low, i64 high) {
+    if (k >= p->count) return 0;
+    double least = p->total[k], most = p->total[p->count] - p->total[p->count - k];
+    if (high < least || low > most) return 0;
+    double mean = (fmax(low, least) + fmin(high, most)) / (2 * k);
+    double a = log((double)k / (p->count - k)), b = 0, share = 1;
+    Tilt t = tilt(p, k, mean, a, b);
+    for (int step = 0; step < 60; step++) {
+        double det = t.nn * t.xx - t.nx * t.nx;
+        double da = (t.xx * t.n - t.nx * t.x) / det, db = (t.nn * t.x - t.nx * t.n) / det;
+        if (!(det > 0 && da * t.n + db * t.x > 0.02)) break; /* within a hundredth of the least */
+        Tilt next = tilt(p, k, mean, a - share * da, b - share * db);
+        if (next.bound < t.bound) t = next, a -= share * da, b -= share * db;
+        share = next.bound == t.bound ? fmin(1, 2 * share) : share / 4;
+    }
+    double tau = 6.283185307179586, spread = tau * fmax(0, t.xx - t.nx * t.nx / t.nn);
+    double width = high - low + 1.0;
+    return exp(fmin(t.bound, 690)) / sqrt((1 + tau * t.nn) * (1 + spread / (width * width)));
+}
+
 /* The sets of `least` items that chance would put in low..high: those within a tenth of an item's
  * share of the sum, spread evenly over the sums there. Round amounts meet more often than that, so
  * the multiples of `round` are also counted by themselves, without the set that was found. */
@@ -149,7 +188,9 @@ KERNEL chance(Query *q, const i64 *items, i64 *space, i64 round, double *expecte
         q->low = low - margin, q->high = high + margin;
         Pool p = gather(q, items, NULL, space, k, grain);
         if (pass && p.count > 2 * k) grain = common_divisor(&p);
-        double sets = count_sets(&p, k, q->low, q->high, walks) - pass;
+        double sets = count_sets(&p, k, q->low, q->high, walks);
+        if (k > 4) sets = fmax(sets, count_long_sets(&p, k, q->low, q->high));
+        sets -= pass;
         double sums = floor_div(q->high, grain) - floor_div(q->low - 1, grain);
         double hits = floor_div(high, grain) - floor_div(low - 1, grain);
         if (hits) *expected = fmax(*expected, sets * hits / sums);
