@@ -13,9 +13,10 @@ from densess.cli.originals import stamps
 from densess.cli.reading import reading_from
 from densess.cli.request import announce, read_with_progress
 from densess.errors import InputError
+from densess.io.conditions.source import named_like
 from densess.io.ledgers.books import Book, Labels
 from densess.io.ledgers.document import Ids, about
-from densess.io.ledgers.rules import OPTIONS, Roles, rules_from
+from densess.io.ledgers.rules import OPTIONS, Roles, flag, rules_from
 from densess.io.ledgers.wording import counted
 from densess.io.results.fields import demand, in_files
 from densess.io.tables.data import Data, column_names
@@ -41,6 +42,8 @@ def open_files(options: Mapping[str, Any]) -> Opened:
     files = options["files"]
     if len(files) > 2:
         raise InputError("give ITEMS and PAYMENTS, or one LEDGER")
+    if not files[1:] and (own := _own(options, "payments")):
+        raise InputError(f"{flag(f'payments_{min(own)}')} needs a second file, of payments")
     question = {name: options[name] for name in OPTIONS if options[name] not in (None, ())}
     question |= {"by": list(question["by"])} if "by" in question else {}
     readings, names = _readings(files, options)
@@ -58,7 +61,13 @@ def _readings(
     """How to read each file, and its columns' names."""
     shared = {**options, "id_column": None}
     readings = [reading_from(shared | _own(options, side)) for side in SIDES[: len(files)]]
-    names = list(map(column_names, files, readings))
+    names = list(map(_names, files, readings))
+    # A shared option that names columns is for the files that have them, if any has.
+    for option in ("net", "sign_column"):
+        lacking = [k for k, own in enumerate(names) if _lacks(readings[k], option, own)]
+        for k in lacking if len(lacking) < len(files) else ():
+            if option not in _own(options, SIDES[k]):
+                readings[k] = replace(readings[k], **{option: getattr(Reading(), option)})
     return readings, names
 
 
@@ -68,12 +77,21 @@ def _own(options: Mapping[str, Any], side: str) -> dict[str, Any]:
     return {k.removeprefix(f"{side}_"): v for k, v in given if k.startswith(f"{side}_")}
 
 
+def _lacks(reading: Reading, option: str, names: list[str]) -> bool:
+    wanted = reading.net if option == "net" else (reading.signs or ())[:1]
+    return any(not name.isdecimal() and named_like(name, names) is None for name in wanted)
+
+
+def _names(path: str, reading: Reading) -> list[str]:
+    return column_names(path, replace(reading, net=(), sign_column=None))
+
+
 def reopen(files: Sequence[str], stored: Mapping[str, Any]) -> Opened:
     """The ledger that a document or a job is about, if these files still hold it."""
     count = len(stored["data"])
     demand(len(files) == count <= 2, f"the matching is of {counted(count, 'file')}")
     readings = [reading_from_json(side.get("reading")) for side in stored["data"]]
-    opened = _open(files, stored["question"], readings, list(map(column_names, files, readings)))
+    opened = _open(files, stored["question"], readings, list(map(_names, files, readings)))
     for path, now, then in zip(files, opened.context["data"], stored["data"], strict=True):
         same = all(now[key] == then.get(key) for key in ("rows", "digest"))
         demand(same, f"{path}: these are not the data that were matched")

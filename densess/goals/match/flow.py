@@ -37,7 +37,8 @@ _FEW_ACCOUNTS = 16
 """Up to this many unfinished joint searches get a second round, of about a second each."""
 
 _WIDEST_WAVE = 256
-"""Tasks in a step. Steps double up to this, since one that the time limit ends is lost."""
+"""Tasks in a step. One that the time limit ends is lost, so each adds only a quarter to the work
+that is done."""
 
 _first_round = Lock()
 """Its searches take microseconds, so threads would only fight over the interpreter. Two that did
@@ -145,7 +146,7 @@ def match_job(table: Table, goal: MatchGoal) -> Flow[Matching]:
 def _waves(count: int) -> Iterator[slice]:
     start = 0
     while start < count:
-        yield slice(start, start := start + min(max(8, start), _WIDEST_WAVE))
+        yield slice(start, start := start + min(max(8, start // 4), _WIDEST_WAVE))
 
 
 def _joined(goal: MatchGoal, done: dict[int, AccountMatches], stopped: bool) -> Matching:
