@@ -1,7 +1,10 @@
 """`densess match` as an accountant runs it, and `densess verify` of what it saves."""
 
 import json
+import os
 import shutil
+import subprocess
+import sys
 from decimal import Decimal
 from pathlib import Path
 
@@ -11,6 +14,7 @@ import pytest
 
 from densess.goals.match import flow
 from densess.runtime.local import LocalRun
+from tests.test_docs import BLOCK, ROOT, commands
 
 FIXTURES = Path(__file__).parent / "fixtures"
 COLUMNS = "--amount Total:Amount --by Customer:Name --within Date:Booked=-45d..3d"
@@ -61,6 +65,17 @@ def test_the_terminal_shows_each_payment_and_what_to_check(densess):
     assert lines[4].endswith("payment 5 could have these items instead")
     assert lines[-1] == "7 payments, 4 matched, 1 ambiguous, 2 unmatched; 2 items open"
     assert "no item has the account of 1 payment, such as 'Eve'" in run.stderr
+
+
+def test_the_recipe_prints_what_the_manual_shows_and_its_workbook_ties():
+    page = (ROOT / "docs" / "matching.md").read_text(encoding="utf-8")
+    script = "\n".join(line for _, block in BLOCK.findall(page) for line in commands(block))
+    env = os.environ | {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
+    printed = subprocess.check_output(["bash", "-ec", script], env=env, text=True)
+    assert f"\n{printed.partition('question')[0]}$ densess verify" in page
+    summary = {line["summary"]: line for line in sheets("signoff.xlsx")["Summary"]}
+    totals = summary["Total of the sheets"]
+    assert (totals["paid"], totals["invoiced"]) == (3143.93, 3405.95)
 
 
 def test_format_1_still_verifies_and_is_what_is_written(densess, match):
@@ -172,6 +187,21 @@ def test_a_statement_that_is_mostly_outgoings_keeps_its_signs(match):
     assert (found["question"]["signs"], booked(found)[3]) == ("same", ("matched", [1]))
 
 
+def test_each_file_keeps_its_own_sign_convention(match):
+    items = "Betrag;S/H | 100,17;S | 20,05;H | 70,03;S"
+    bank = "Debit,Credit | ,80.12 | 9.99, | ,70.03"
+    found = match("--amount Betrag:net --sign-column S/H:H --net Credit,Debit", items, bank)
+    assert booked(found) == [("matched", [0, 1]), ("unmatched", []), ("matched", [2])]
+
+
+def test_debits_and_credits_of_one_ledger_are_netted(match):
+    ledger = "Debit,Credit | 80.12, | ,80.00 | 5.00, | ,0.12"
+    found = match("--net Debit,Credit --amount net --selection s.xlsx", ledger)
+    assert booked(found) == [("matched", [0, 1, 3])]
+    lines = [(x["invoiced"], x["Debit"], x["Credit"]) for x in sheets("s.xlsx")["Matched"]]
+    assert lines == [(80.12, 80.12, None), (-80, None, 80), (-0.12, None, 0.12)]
+
+
 def test_several_columns_make_an_account_and_a_blank_is_one_of_its_own(match):
     items = "who,unit,a | Ann,EUR,5 | Ann,USD,5 | ,EUR,5"
     found = match("--amount a --by who,unit", items, "unit,who,a | USD,Ann,5 | EUR,,5 | USD,,5")
@@ -215,6 +245,8 @@ def test_files_without_rows_give_an_empty_workbook(match):
         (f"{BOTH} {COLUMNS} --tolerance -1", "must not be negative"),
         (f"{BOTH} {COLUMNS} --selection bank.csv", "this is an input"),
         ("bank.csv --amount Amount --merge 2", "--merge needs payments"),
+        ("bank.csv --amount Amount --payments-sheet 2", "--payments-sheet needs a second file"),
+        (f"{BOTH} --amount Total:net --net In,Out", "no column 'In'"),
         ("undated.csv --amount a --within d=3d", "line 3, column 'd': the date is missing"),
         ("long.csv --amount a", "more than 18 digits"),
     ],
