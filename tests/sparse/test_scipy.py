@@ -1,13 +1,12 @@
 """SciPy's sparse matrices as tables."""
 
-import tracemalloc
-
 import numpy as np
 import pytest
 from scipy import sparse
 
 import densess
 from benchmarks.harness import easy
+from densess.problem.table import SparseChunk
 
 ROWS = np.array([[2, 0, 0], [0, 3, 0], [0, 0, 0], [5, 0, -1], [0, 1, 1]])
 
@@ -65,12 +64,10 @@ def test_bad_matrices_are_named(matrix, message):
 
 
 @pytest.mark.parametrize("miss", [0, 1])
-def test_ten_thousand_columns_are_never_written_out(miss):
+def test_ten_thousand_columns_are_never_written_out(monkeypatch, miss):
+    monkeypatch.delattr(SparseChunk, "rows")
     matrix = easy.large_graph(rng := np.random.default_rng(0), 10_000, 40_000)
     target = (rng.random(40_000) < 0.4) @ matrix + miss * (np.arange(10_000) == 0)
-    tracemalloc.start()
     result = densess.solve(matrix, target, time_limit=200)
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    assert result.status == ("no" if miss else "yes") and peak < 75 << 20
+    assert result.status == ("no" if miss else "yes")
     assert miss or (result.take @ matrix == target).all()

@@ -57,6 +57,7 @@ static Change best_change(Search *s, i64 j, i64 sampled) {
     const Lines *columns = &s->m.columns, *rows = &s->m.rows;
     i64 first = columns->start[j], length = columns->start[j + 1] - first;
     i64 need = miss(s, j, s->total[j]), rising = s->total[j] < s->low[j], seen = 0, k = 0;
+    i64 ties = 0; /* equal rows get equal chances, wherever they stand */
     Change best = {-1, 0, -INFINITY};
     for (i64 at = draw(&s->random, length); k < length && seen < sampled; k++, at++) {
         if (k > SCANNED && seen) break;
@@ -72,7 +73,8 @@ static Change best_change(Search *s, i64 j, i64 sampled) {
             next.gain += s->weight[c] * (double)(miss(s, c, s->total[c]) - miss(s, c, after));
         }
         s->work += rows->start[row + 1] - rows->start[row], seen++;
-        if (next.gain > best.gain) best = next;
+        ties = next.gain > best.gain ? 1 : ties + (next.gain == best.gain);
+        if (next.gain >= best.gain && !draw(&s->random, ties)) best = next;
     }
     s->work += 8 + k / 4;
     return best;

@@ -28,6 +28,9 @@ MOST_ENTRIES = 1 << 25
 _MOST_DENSE_ENTRIES = 1 << 21
 """Of a table that is not sparse. A larger matrix takes seconds and a gigabyte, and seldom helps."""
 
+_FEW_ENTRIES = 1 << 18
+"""With more, dense columns of labels wait until their own method has had a few rounds."""
+
 _SECONDS_PER_ENTRY = 4e-7
 """Four times what building takes, so that it adds little to a round of the other methods."""
 
@@ -47,48 +50,51 @@ class SparseForm(Method):
 
     def __init__(self, context: Context) -> None:
         super().__init__(context)
-        self._turns = 0
+        self._plan: tuple[int, float, set[str]] | None = None
 
     def applies(self) -> bool:
         problem = self.context.problem
         return problem is not None and problem.together is None and len(problem.columns) > 0
 
     def advance(self, effort: int) -> Flow[Outcome]:
-        problem, self._turns = self.context.stated, self._turns + 1
+        context, problem = self.context, self.context.stated
         rows, width = len(problem.table), len(problem.columns)
-        if is_sparse(self.context):
+        if is_sparse(context):
             cost = (rows + width * _HERMITE_ROWS) * width**2 * _SECONDS_PER_PRODUCT
             if width > MAX_DENSE_COLUMNS or cost <= budget(effort):
-                self.context.stages.add("dense")
+                context.stages.add("dense")
                 self.spent = True
-        elif self._turns == 1 and width >= _FEWEST_COLUMNS:
-            per_row = yield from density(problem, "search")
-            most = MOST_ENTRIES if per_row * _SPARSE_SHARE <= width else _MOST_DENSE_ENTRIES
-            self.spent = rows * per_row > most
-            few = rows <= _ROWS_PER_SQUARE * width**2 and _is_sparse(problem, per_row)
-            if not self.spent and (few or width > MAX_DENSE_COLUMNS):
-                yield from self._build("matrix", "sparse")
-            elif not self.spent and sum(c.modulus > 0 for c in problem.columns) >= _FEWEST_COLUMNS:
-                yield from self._build("matrix")
-        elif self._turns > 1:
-            self.spent = rows * width > _MOST_DENSE_ENTRIES
-            if not self.spent and rows * width * _SECONDS_PER_ENTRY <= budget(effort):
-                yield from self._build("matrix")
+            return None
+        self._plan = first, seconds, stages = self._plan or (yield from _plan(problem))
+        self.spent = not stages
+        if stages and effort >= first and seconds <= budget(effort):
+            context.outline = outline = yield from sparse_form(problem, "search")
+            context.stages |= stages
+            self.spent = not is_sparse(context)
+            if is_sparse(context):
+                yield Note("search", f"{outline.entries:,} entries in {width:,} sparse columns")
         return None
 
-    def _build(self, *stages: str) -> Flow[None]:
-        context, self.spent = self.context, "sparse" not in stages
-        context.outline = yield from sparse_form(context.stated, "search")
-        context.stages.update(stages)
-        if "sparse" in stages:
-            entries, width = context.outline.entries, len(context.outline.lengths)
-            yield Note("search", f"{entries:,} entries in {width:,} sparse columns")
 
-
-def _is_sparse(problem: Problem, per_row: float) -> bool:
-    """Shares of a total make the columns of labels dense, but no more like the paper's."""
+def _plan(problem: Problem) -> Flow[tuple[int, float, set[str]]]:
+    """The first round for a matrix, the budget that it waits for, and the stages that it adds."""
+    rows, width = len(problem.table), len(problem.columns)
+    per_row = width if width < _FEWEST_COLUMNS else (yield from density(problem, "search"))
+    entries, wide, sparse = (
+        rows * per_row,
+        width > MAX_DENSE_COLUMNS,
+        _SPARSE_SHARE * per_row <= width,
+    )
+    if entries > (MOST_ENTRIES if sparse else _MOST_DENSE_ENTRIES):
+        return 0, 0.0, set()
+    # Shares of a total make the columns of labels dense, but no more like the paper's.
     labels = sum(any(t.category is not None for t in c.terms) for c in problem.columns)
-    return per_row * _SPARSE_SHARE <= len(problem.columns) or labels >= _FEWEST_COLUMNS
+    if wide or (rows <= _ROWS_PER_SQUARE * width**2 and (sparse or labels >= _FEWEST_COLUMNS)):
+        waits = not sparse and entries > _FEW_ENTRIES
+        return 0, waits * entries * _SECONDS_PER_ENTRY, {"matrix", "sparse"}
+    if sum(column.modulus > 0 for column in problem.columns) >= _FEWEST_COLUMNS:
+        return 0, 0.0, {"matrix"}
+    return 1, entries * _SECONDS_PER_ENTRY, {"matrix"}
 
 
 def is_sparse(context: Context) -> bool:
