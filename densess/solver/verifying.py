@@ -23,6 +23,7 @@ from densess.problem.values import record
 from densess.runtime.steps import Flow, Note, Searched, run_all, run_one
 from densess.runtime.tasks import Task, checkpoint, task
 from densess.standard.block import WIDE_TAKE_ROWS, Picks, take_array
+from densess.standard.standard import MAX_DENSE_COLUMNS
 from densess.standard.system import column_values
 
 _TIDIED_CELLS = 1 << 13
@@ -222,7 +223,8 @@ def confirmed(
     With `tidy`, rows that add nothing are left out of a yes.
     """
     if isinstance(outcome, list):
-        if len(problem.table.chunks) > 1 and problem.together is None:
+        narrow = problem.table.columns <= MAX_DENSE_COLUMNS  # or each task walks too many
+        if len(problem.table.chunks) > 1 and problem.together is None and narrow:
             result = yield from _confirmed_by_chunks(problem, outcome, tidy)
         else:
             result = yield from run_one("verify", Task(confirm_yes, problem, outcome, tidy))

@@ -38,8 +38,8 @@ class Bounds(NamedTuple):
 
 def number(value: Any, what: str, unit: str = "plain") -> Number:
     """A float stands for the decimal that it prints as, less any noise of rounding."""
-    if type(value) is int:
-        return Number(value, 0)
+    if type(value) is int or (isinstance(value, np.integer) and value.dtype.kind != "m"):
+        return Number(int(value), 0)
     if isinstance(value, Number):
         return value
     if isinstance(value, np.ndarray) and value.ndim == 0:
