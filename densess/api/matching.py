@@ -118,6 +118,9 @@ def _book(name: str, table: Given, roles: Roles) -> Book:
     except InputError as error:
         raise InputError(f"{name}: {error}") from None
     amounts, decimals, _ = decimals_of(cells[roles.amount], f"{name}, column {roles.amount!r}")
+    for column in roles.labels:
+        if isinstance(cells[column], np.ndarray) and cells[column].dtype.kind == "M":
+            cells[column] = cells[column].astype("M8[D]")  # Nanoseconds are listed as integers.
     labels = {column: Labels(*codes_of(cells[column])) for column in roles.labels}
     return Book(name, amounts, decimals, labels, np.arange(len(table)), f"{name}, row {{}}".format)
 

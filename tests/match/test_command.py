@@ -14,6 +14,8 @@ import pytest
 
 from densess.goals.match import flow
 from densess.runtime.local import LocalRun
+from tests.match.test_python import ITEMS, PAYMENTS
+from tests.match.test_python import TERMS as KEYWORDS
 from tests.test_docs import BLOCK, ROOT, commands
 
 FIXTURES = Path(__file__).parent / "fixtures"
@@ -209,6 +211,12 @@ def test_several_columns_make_an_account_and_a_blank_is_one_of_its_own(match):
     assert "'who' is blank in 2 rows" in found["stderr"]
 
 
+def test_an_account_that_is_spelled_otherwise_is_pointed_out(match):
+    found = match("--amount a --by who", "who,a | 007,5 | x,6", "who,a | 7,5")
+    assert booked(found) == [("unmatched", [])]
+    assert "such as '7' (the items have '007')" in found["stderr"]
+
+
 def test_each_file_has_its_own_date_order_and_sheet(densess):
     book = openpyxl.Workbook()
     for name, day in (("in", "03/04/2026"), ("out", "04/03/2026")):
@@ -301,3 +309,13 @@ def test_a_cluster_gives_the_same_document_and_workbook(densess, rig):
     run = densess(f"result {job} --redis {rig.url}")
     assert "items 0, 1, 2" in run.stdout
     assert "by position, not by id" in run.stderr
+
+
+def test_a_job_from_python_gives_decimals_and_a_document_that_verifies(densess, rig):
+    pl.DataFrame(ITEMS).write_csv("i.csv")
+    pl.DataFrame(PAYMENTS).write_csv("p.csv")
+    job = rig.client.submit_match(ITEMS, PAYMENTS, **KEYWORDS)
+    found = [(match.rows, match.difference) for match in job.result(60).matches]
+    assert found == [([2], Decimal("-0.03")), ([0, 1], 0)]
+    densess(f"result {job.id} --redis {rig.url} --output r.json")
+    assert "verified" in densess("verify i.csv p.csv r.json").stdout

@@ -1,8 +1,6 @@
 import datetime
-import json
 from dataclasses import replace
 from decimal import Decimal
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -10,11 +8,7 @@ import polars as pl
 import pytest
 
 import densess
-from densess.api.matching import ask
-from densess.cli.matching.report import report_match
-from densess.goals.match.flow import match_job
 from densess.io.ledgers.rules import rules_from
-from densess.runtime.steps import run_inline
 
 ITEMS = {
     "who": ["Ann", "Ann", "Bo", "Ann"],
@@ -31,7 +25,11 @@ def timestamps(columns):
     return frame.assign(date=pd.to_datetime(frame["date"])) if "date" in frame else frame
 
 
-@pytest.mark.parametrize("frame", [dict, pl.DataFrame, timestamps])
+def arrays(columns):
+    return {k: np.array(v, "M8[ns]" if k == "date" else None) for k, v in columns.items()}
+
+
+@pytest.mark.parametrize("frame", [dict, pl.DataFrame, timestamps, arrays])
 def test_frames_are_matched_by_position(frame):
     found = densess.match(frame(ITEMS), frame(PAYMENTS), **TERMS)
     seen = [(m.status, m.rows, m.difference, m["with"]) for m in found.matches]
@@ -87,6 +85,7 @@ def test_errors_name_the_table_and_the_keyword(change, message):
     [
         {"within": {("date", "booked"): (-45, None)}, "size": densess.Range(2, 5)},
         {"within": {("date", "booked"): datetime.timedelta(weeks=2)}, "date_order": (None, "dmy")},
+        {"within": (("date", "booked"), "6w"), "size": range(1, 4)},
         {"tolerance": "0.5%", "by": ["who", ("date", "booked")], "merge": 3},
     ],
 )
@@ -94,12 +93,3 @@ def test_a_job_from_python_states_its_question_as_it_would_be_typed(options):
     names = [list(ITEMS), list(PAYMENTS)]
     rules = rules_from(TERMS | options, names)
     assert rules_from(rules.typed(), names) == rules
-
-
-def test_a_job_from_python_verifies_against_files(densess):
-    job = ask(ITEMS, PAYMENTS, **TERMS)
-    context = json.loads(json.dumps(job.context))
-    report_match(run_inline(match_job(job.table, job.goal)), context, {"output": "r.json"})
-    pl.DataFrame(ITEMS).write_csv(Path("i.csv"))
-    pl.DataFrame(PAYMENTS).write_csv(Path("p.csv"))
-    assert "verified" in densess("verify i.csv p.csv r.json").stdout

@@ -10,6 +10,7 @@ from densess.errors import InputError
 from densess.io.ledgers.rules import Roles, Rules, flag
 from densess.io.ledgers.wording import counted
 from densess.io.tables.dates import date_of, read_dates
+from densess.io.tables.grid import folded
 from densess.problem.matching import Ledger, Side
 
 _MOST = 2**60
@@ -114,14 +115,26 @@ def oddities(books: Sequence[Book], rules: Rules, ledger: Ledger) -> Iterator[st
         return
     if zeros := int((payments.amounts == 0).sum()):
         yield f"{books[1].name}: the amount is 0 in {counted(zeros, 'row')}"
-    strangers = payments.positions[~np.isin(payments.accounts, items.accounts)]
-    if len(strangers):
-        at = books[1].positions.searchsorted(strangers[0])
-        labels = (books[1].labels[column] for column in rules.roles[1].by)
-        example = ", ".join(repr(texts[codes[at]][:40]) for codes, texts in labels)
+    if len(strangers := payments.positions[~np.isin(payments.accounts, items.accounts)]):
+        example = _account_at(books, rules, int(strangers[0]))
         yield f"no item has the account of {counted(len(strangers), 'payment')}, such as {example}"
     early, late = ledger.terms.window
     days, paid = items.days, payments.days
     if days.max() < paid.min() + early or days.min() > paid.max() + late:
         spans = (f"{date_of(int(d.min()))} to {date_of(int(d.max()))}" for d in (days, paid))
         yield "no item is within the dates: items run from {}, payments from {}".format(*spans)
+
+
+def _account_at(books: Sequence[Book], rules: Rules, position: int) -> str:
+    """A payment's account, with the items' spelling if that differs in case or leading zeros."""
+    parts = []
+    for theirs, own in zip(*(roles.by for roles in rules.roles), strict=True):
+        codes, texts = books[1].labels[own]
+        text, known = (
+            texts[codes[books[1].positions.searchsorted(position)]],
+            books[0].labels[theirs],
+        )
+        alike = [t for t in known.texts if folded(t).lstrip("0") == folded(text).lstrip("0")]
+        hint = f" (the items have {alike[0][:40]!r})" if alike and text not in alike else ""
+        parts.append(repr(text[:40]) + hint)
+    return ", ".join(parts)

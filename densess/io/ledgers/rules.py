@@ -172,6 +172,8 @@ def _within(value: Any, single: bool, what: str) -> tuple[Any, tuple[int, int]]:
         column, _, window = value.rpartition("=")
     elif isinstance(value, Mapping) and len(value) == 1:
         ((column, window),) = value.items()
+    elif isinstance(value, tuple) and len(value) == 2:
+        column, window = value
     if column in (None, ""):
         raise InputError(f"{what}: expected a column and days, as date=45d or date=-45d..3d")
     ends = window if isinstance(window, tuple) and len(window) == 2 else ends_of(window)
@@ -204,6 +206,8 @@ def _count(value: Any, what: str, least: int = 1) -> int:
 
 
 def _size(value: Any, fewest: int, what: str) -> tuple[int, int | None]:
+    if isinstance(value, range) and value.step == 1:
+        value = value.start, value.stop - 1
     ends = value if isinstance(value, tuple | list) and len(value) == 2 else ends_of(value)
     low, high = ends or (value, value)
     least = max(fewest, 0 if low is None else _count(low, what, 0))
