@@ -82,7 +82,7 @@ def force_part(part: Part, view: Tightened) -> tuple[Picks, Extent]:
     block = part.load()
     free, taken = view.divide(block)
     left = Block(block.rows, None if block.counts is None else free, block.origin)
-    return block.pick(taken), extent_of(left.select(free != 0))
+    return part.pick(block, taken), extent_of(left.select(free != 0))
 
 
 def force(system: System, extent: Extent, view: Tightened) -> Flow[Forced | None]:

@@ -18,6 +18,7 @@ from densess.algebra.integers import (
     minus,
     plus,
     product,
+    total,
     widened,
 )
 from densess.algebra.lattice import Lattice
@@ -196,11 +197,12 @@ def row_major(rows: np.ndarray) -> np.ndarray:
 @record
 @dataclass(frozen=True, eq=False)
 class Part:
-    """A chunk of the table that begins at `start`, or a block, seen through `views`."""
+    """A chunk of `length` rows of the table from `start` on, or a block, seen through `views`."""
 
     source: Blob[Chunk] | Blob[Block]
     start: int = 0
     views: tuple[View, ...] = ()
+    length: int = 0
 
     def load(self) -> Block:
         block = self.source.load()
@@ -209,6 +211,14 @@ class Part:
             if block.counts is not None and not block.counts.all():
                 block = block.select(block.counts > 0)
         return self.viewed(block)
+
+    def pick(self, block: Block, take: np.ndarray) -> Picks:
+        """As `block.pick`, for the loaded part. Of a chunk, a mask stays one bit a row."""
+        if not self.length or take.dtype != bool or isinstance(block.origin, int):
+            return block.pick(take)
+        mask = np.zeros(self.length, bool)
+        mask[block.origin - self.start] = take
+        return Picks(self.start, np.packbits(mask), total(block.rows, take))
 
     def viewed(self, block: Block) -> Block:
         for view in self.views:
@@ -236,7 +246,10 @@ class System:
     @staticmethod
     def of(table: Table, target: Vector) -> "System":
         starts = np.cumsum([0, *table.lengths[:-1]]).tolist()
-        return System(tuple(map(Part, table.chunks, starts)), target, len(table))
+        chunks = zip(table.chunks, starts, table.lengths, strict=True)
+        return System(
+            tuple(Part(blob, at, (), size) for blob, at, size in chunks), target, len(table)
+        )
 
     def viewed(self, *views: View) -> "System":
         parts = tuple(replace(part, views=part.views + views) for part in self.parts)

@@ -10,6 +10,7 @@ from densess.problem.table import Bitmap, Chunk, Table, cut
 from densess.problem.values import Blob
 from densess.runtime.steps import run_inline
 from densess.solver import verifying
+from densess.solver.portfolio import Portfolio
 from densess.standard.block import Picks, take_array
 from densess.standard.system import Part
 
@@ -82,6 +83,15 @@ def test_conditions_take_the_short_path_too(options):
     result = densess.solve(rows, planted(rows), **options)
     assert result.status == "yes" and densess.verify(rows, planted(rows), result, **options)
     assert "a sample of" in result.stages[0].found
+
+
+def test_rounding_beside_outliers_keeps_a_bit_a_row():
+    rows = 97 * np.random.default_rng(0).integers(1, 1000, (20_000, 1))
+    rows[[5, 12_345]] += 1
+    problem = Problem.exactly(cut(rows, chunk_rows=4999), (planted(rows)[0] // 97 * 97 + 2,))
+    picks = run_inline(Portfolio(problem, 0, {}).solution(2))
+    assert sum(pick.copies.nbytes for pick in picks) < len(rows) // 2
+    assert run_inline(verifying.confirmed(problem, picks)).take[[5, 12_345]].all()
 
 
 @pytest.mark.parametrize(("giant", "status"), [(10**12, "yes"), (2**70, "yes"), (1, "no")])

@@ -93,7 +93,7 @@ def round_part(
     if rows is block.rows and isinstance(block.origin, int):
         picks = Picks(block.origin, bits[: -(-size // 8)], from_halves(*halves))
     else:
-        picks = block.pick(np.unpackbits(bits, count=size).view(bool))
+        picks = part.pick(block, np.unpackbits(bits, count=size).view(bool))
     return picks, Blob(_single_moves(block, offers[:found]))
 
 
