@@ -6,7 +6,7 @@ from densess.methods.rounding.witness import Witness
 from densess.methods.search import Search
 from densess.problem.certificates import Exhaustion, Face, Hyperplane
 from densess.problem.problem import Problem
-from densess.runtime.steps import Flow, Note
+from densess.runtime.steps import Flow, Note, Searched, without
 from densess.stages import faces, hnf
 from densess.stages.spread import spread
 from densess.stages.zonotope import along_axes, fit, framed, near_boundary
@@ -170,12 +170,12 @@ class ExactSearch(Method):
         if self._search is None:
             rows = yield from gather(context.system, "search")
             self._search = Search(rows, context.system.target, context.seed)
-        found = yield from self._search.advance(budget(effort))
-        self.spent, self.tried, self.cost = (
-            self._search.spent,
-            self._search.tried,
-            self._search.cost,
-        )
+        search, lineage = self._search, context.lineage
+        turn = search.advance(budget(effort), lineage.patient and not lineage.depth)
+        # The share of a derived problem's search says nothing of the user's.
+        found = yield from without(Searched, turn) if lineage.depth else turn
+        self.spent, self.tried, self.cost = search.spent, search.tried, search.cost
+        context.featureless = search.featureless and not search.spent
         return [found] if isinstance(found, Picks) else found
 
 

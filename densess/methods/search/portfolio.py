@@ -46,13 +46,16 @@ class Search:
     def __init__(self, rows: Blob[Block], target: Vector, seed: int) -> None:
         self._rows, self._target, self._seed = rows, target, seed
         self._running: list[Technique] | None = None
-        self._leading, self._last_budget = False, 0.0
+        self.featureless, self._last_budget = False, 0.0
         self.spent = False
         self.tried: list[str] = []
         self.cost: float | None = None
 
-    def advance(self, budget: float) -> Flow[Found]:
-        """Do about `budget` more model-seconds of work, or far more where nothing else can help."""
+    def advance(self, budget: float, may_lead: bool = False) -> Flow[Found]:
+        """Do about `budget` more model-seconds of work.
+
+        If it `may_lead`, it does far more on a table where no other method is likely to help.
+        """
         if self._running is None:
             opening = Task(open_search, self._rows, self._target, self._seed)
             plan, name, self.cost, found = yield from run_one("search", opening)
@@ -61,8 +64,10 @@ class Search:
                 return found
             self._running = [t for t in plan.techniques(self._seed) if t.left <= _HOPELESS_SECONDS]
             self.cost = best.left if (best := _best(plan, self._seed)) else None
-            self._leading = any(isinstance(p, ReductionPlan) and p.featureless for p in plan.plans)
-        if not self._leading:
+            self.featureless = any(
+                isinstance(p, ReductionPlan) and p.featureless for p in plan.plans
+            )
+        if not (may_lead and self.featureless):
             return (yield from self._round(self._running, budget))
         # Rounds still start small, so that a long complete search does not delay an easy find.
         while True:

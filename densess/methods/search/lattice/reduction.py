@@ -37,8 +37,8 @@ _SHARED_SURPLUS_BITS = 24  # with no more to spare, block reduction fixes rows a
 _SHARED_SECONDS = 0.3  # a longer LLL is left to the attempts, since a plan is made before any pay
 _MAX_LLL_SECONDS = 10.0  # of an attempt; enough for the most rows with 4,000 bits
 _SECONDS_PER_NODE = 1.5e-8  # measured
-# In random tables of 40 to 100 rows, LLL leaves no relation below 3 long, or 4 times another.
-_DENSE_SHARE, _SHORT_RELATION, _EVEN_LENGTHS = 0.7, 2.9, 5
+# In random tables of 40 to 100 rows, LLL left relations from 3.9 long, within a factor of 2.
+_DENSE_SHARE, _SHORT_RELATION, _EVEN_LENGTHS = 0.7, 3.1, 3
 _ATTEMPTS = 100_000  # days of work
 _FIRST_NODES = (2e4, 1e5, 4e5, 1e6)  # easy tables end early
 _USUAL_NODES, _MOST_NODES = 3e6, 3e7  # shorter attempts found fewer solutions a second
