@@ -7,7 +7,7 @@ from itertools import count
 import numpy as np
 
 from densess.goals.nearby import with_nearby
-from densess.methods.method import Memory
+from densess.methods.method import Lineage, Memory
 from densess.problem.problem import Problem
 from densess.problem.result import Result, Status
 from densess.problem.table import cut
@@ -27,7 +27,7 @@ def solve_and_check(
 
     The cost is not looked at. With `nearby`, a no also names a reachable target if it can.
     """
-    loop = Portfolio(problem, seed, memory)
+    loop = Portfolio(problem, seed, memory, Lineage(patient=rounds is None))
     yield Fallback(partial(unknown, problem, loop))
     for effort in count() if rounds is None else range(rounds):
         if (outcome := (yield from loop.advance(effort))) is not None:

@@ -30,12 +30,16 @@ _MOST_DEPTH = 4
 
 @dataclass(frozen=True)
 class Lineage:
-    """How a problem was derived, which bounds the recursion. Faces do not count as `depth`."""
+    """How a problem was derived, which bounds the recursion. Faces do not count as `depth`.
+
+    A `patient` caller goes on to the time limit, so a method may run ahead of its budget.
+    """
 
     depth: int = 0
     faces: int = 0
     split_by_count: bool = False
     relaxed: bool = False
+    patient: bool = False
 
 
 @dataclass(eq=False)
@@ -45,7 +49,7 @@ class Context:
     `problem` has its ranges, moduli and labels as they were stated. It is None where a method
     derived only a standard form. The other fields are set once `stages` names their stage:
     `system` and `survey` by hnf, `frame` and `tilt` by zonotope, `spread` by spread, and `outline`
-    by matrix.
+    by matrix. The search sets `featureless` if the table looks random to it.
     """
 
     problem: Problem | None
@@ -59,6 +63,7 @@ class Context:
     frame: FloatFrame = field(init=False)
     tilt: Tilt = field(init=False)
     spread: Spread | None = None
+    featureless: bool = False
     outline: Outline = field(init=False)
 
     @property

@@ -93,7 +93,7 @@ METHODS = (
     Turn(Rounding),
     Turn(Folding),
     Turn(Outliers),
-    Turn(SplitOnCount),
+    Turn(SplitOnCount, lambda context: not context.featureless),
     Turn(ClustersFirst),
     Turn(LargeRowsFirst),
     Turn(BranchOnQuotient),
