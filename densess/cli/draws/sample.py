@@ -28,7 +28,7 @@ _COLOURS = {Status.YES: "green", Status.NO: "red", Status.UNKNOWN: "yellow"}
 # A terminal is for a first look. --json and --selection give everything.
 _ROWS_SHOWN = 20
 _COLUMNS_SHOWN = 60
-_ZONES_SHOWN = 50
+_ZONES_SHOWN = 20
 
 
 def run_sample(options: Mapping[str, Any]) -> int:
@@ -215,7 +215,7 @@ def _describe_zones(draws: Draws, context: Mapping[str, Any]) -> Iterator[str]:
         result, name = draw.result, f"zone {zone + 1}"
         name = f"{context['zone_column']} {context['zones'][zone]}" if "zones" in context else name
         yield f"{styled(result.status, _COLOURS[result.status])}: {printable(name)}"
-        said = [("conflict" * (not k), text) for k, text in enumerate(result.conflict or ())]
+        said = [("conflict", ", ".join(result.conflict))] if result.conflict else []
         if draw.nearest is not None:
             pairs = zip(draw.columns, draw.nearest.sum or (), strict=True)
             off = [pair for pair in pairs if pair[0].miss(pair[1])]

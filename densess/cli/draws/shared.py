@@ -12,10 +12,11 @@ from densess.cli.originals import check_outputs, stamps
 from densess.cli.reading import names_from, reading_from
 from densess.cli.request import announce, files_context, read_with_progress
 from densess.errors import InputError
-from densess.io.conditions.source import Source
+from densess.io.conditions.source import Source, named_like, subtotal
 from densess.io.results.questions import source_of
 from densess.io.results.text import dumps
-from densess.io.tables.columns import find_column, listing, summed_columns
+from densess.io.tables.columns import find_column, listing, looks_like_id, summed_columns
+from densess.io.tables.data import column_names
 from densess.io.tables.formats import read_grid
 from densess.io.tables.reading import Reading
 from densess.io.tables.writing.atomic import check_writable, replacing
@@ -56,6 +57,8 @@ def open_table(given: Mapping[str, Any]) -> Opened:
     if not (aimed := bool(given.get("target") or given.get("targets"))) and not reading.columns:
         categories = Asked(conditions, replace(reading, width=0)).reading.labels
         reading = _with_amounts(files[0], replace(reading, labels=categories), weights, notes)
+    elif given.get("targets") and not reading.columns:
+        reading = _with_controls(files[0], given["targets"], reading, notes)
     asked = Asked(conditions, reading, weights)
     data = read_with_progress(files, asked.reading, asked.settle)
     if not len(data.table):
@@ -81,11 +84,26 @@ def _with_amounts(path: str, reading: Reading, weights: list[str], notes: list[s
         if any(numeric for j, numeric in enumerate(grid.numeric) if j not in others):
             raise
         chosen = []
+    if ids := [j for j in chosen if grid.header and looks_like_id(grid, j)]:
+        notes.append(f"taken for ids, and not balanced: {listing([grid.names[j] for j in ids])}")
+        chosen = [j for j in chosen if j not in ids]
     if not chosen:
         notes.append("there is no column of amounts, so only numbers of rows are balanced")
     unique = len(set(grid.names)) == len(grid.names) and grid.header
     names = tuple(grid.names[j] if unique else str(j + 1) for j in chosen)
     return replace(reading, columns=names, width=len(names))
+
+
+def _with_controls(path: str, targets: str, reading: Reading, notes: list[str]) -> Reading:
+    """Names the columns that a file of zones shares with the table. Its others, such as a zone's
+    number, must not be taken for totals of whichever column stands in their place."""
+    own, theirs = column_names(path, reading), column_names(targets, Reading())
+    shared = [name for name in theirs if named_like(name, own) and name != reading.id_column]
+    if not shared or any(subtotal(name, own.__contains__) for name in theirs):
+        return reading
+    if others := [name for name in theirs if name not in shared]:
+        notes.append(f"no targets, as the table has no such columns: {listing(others)}")
+    return replace(reading, columns=tuple(shared))
 
 
 def hand_over(

@@ -19,6 +19,7 @@ _STEPS = 100  # on the boundary, each step gains only a factor of e, and 25 of t
 _EXACT = 1e-10  # of a total's size; what is left is far below one row
 _LONGEST_STEP = 8.0  # in the logarithm of a chance, beyond which the quadratic model means nothing
 _RIDGE = 1e-11  # keeps dependent columns from making the Hessian singular
+_ENDLESS = 1e8  # multipliers grow without end if the conditions are impossible
 _RESCALINGS = 6  # equal weights have no scale of their own, and this many rounds come near the best
 
 
@@ -72,7 +73,7 @@ def _refuse_impossible(
 class _Raking:
     def __init__(self, design: Design, tallies: list[Tallies]) -> None:
         self._tallies = [t for t in tallies if np.isfinite([t.low, t.high]).any()]
-        self._x, self._counts = design.floats(design.numbers), design.counts.astype(float)
+        self._x, self._counts = design.floats(design.numbers).T.copy(), design.counts.astype(float)
         units = np.sqrt((self._x**2).mean(1))
         units[units == 0] = 1
         self._x /= units[:, None]
@@ -122,28 +123,38 @@ class _Raking:
             moving = np.where(chances < self._counts * (1 - 1e-12), chances, 1e-6 * chances)
             step = self._newton(moving, misses, (sides != 0) | (low == high))
             step /= max(1.0, self._along(step).max() / _LONGEST_STEP)
-            for length in 0.5 ** np.arange(40):
+            turning = (multipliers * step < 0) & (low < high)
+            first = (-multipliers / step)[turning].min(initial=0.5)
+            for length in 1, *first * 0.5 ** np.arange(20):
                 tried = multipliers + length * step
-                tried[(tried * sides < 0) & (low < high)] = 0
+                tried[(tried * sides < 1e-12 * abs(multipliers)) & (low < high)] = 0
                 lower, moved = dual(tried)
-                if lower <= value + 1e-13 * (abs(value) + chances.sum()):
+                if lower <= value + 1e-13 * (abs(multipliers) @ abs(totals) + chances.sum()):
                     break
             else:
                 return None
             multipliers, value, chances = tried, lower, moved
+            if abs(multipliers).max() > _ENDLESS:
+                break
         return None
 
     def _newton(self, moving: np.ndarray, misses: np.ndarray, active: np.ndarray) -> np.ndarray:
         """The numbers' own block and the tallies' diagonal precondition it."""
         d, ridge = len(self._x), _RIDGE * (moving.sum() + 1e-9)
         gram = (self._x * moving) @ self._x.T * np.outer(active[:d], active[:d])
-        inverse = np.linalg.inv(gram + ridge * np.eye(d))
+        sizes, axes = np.linalg.eigh(gram)
+
+        def solved(vector: np.ndarray) -> np.ndarray:
+            # Between dependent columns, a rounding error would be blown up by the ridge.
+            parts = vector @ axes
+            return axes @ (parts * (abs(parts) > ridge / 100) / (abs(sizes) + ridge))
+
         if not self._tallies:
-            return inverse @ misses * active
+            return solved(misses) * active
         diagonal = self._totals(moving)[d:] + ridge
         step, direction, rest, before = np.zeros(len(misses)), np.zeros(len(misses)), misses, np.inf
         for _ in range(min(2 * len(misses), 200)):
-            eased = np.r_[inverse @ rest[:d], rest[d:] / diagonal] * active
+            eased = np.r_[solved(rest[:d]), rest[d:] / diagonal] * active
             now = rest @ eased
             direction, before = eased + now / before * direction, now
             image = self._totals(moving * self._along(direction)) * active + ridge * direction

@@ -15,7 +15,51 @@ from densess.runtime.tasks import checkpoint
 _MOST_TALLIES = 1024  # in the kernel's window, where each row costs their square
 _SLICE = 1 << 27  # multiplications between two looks at the clock
 _CROSSED = 1 << 28  # so many multiplications are worth keeping large rows first across all strata
+_GIANT = 0.25  # a giant's square is this share of the sample's variance, and it lies 2 sd out
+_KEPT = 0.5  # the walk leaves this share of the variance to the flight
+_MOST_STEPS = 64  # of the walk; real populations take 5 to 30
+_WALKED = 1 << 26  # multiplications for the walk, which a large table so goes without
 _DRIFT = 1e-5  # a chance this near 0 or 1 after a flight is there but for rounding errors
+
+
+def settle_giants(
+    chances: np.ndarray, numbers: np.ndarray, cells: np.ndarray, rng: np.random.Generator
+) -> np.ndarray:
+    """Decide the largest rows first, while all others together make up for them.
+
+    One at a time, as in the flight, small rows move a giant's chance only by the root of their
+    number. This is the Gram–Schmidt walk: they all lean the same way, by least squares, so that
+    the totals and each cell's count stay. Its steps keep the expectations too.
+    """
+    variances, (n, width) = chances * (1 - chances), numbers.shape
+    steps = min(_MOST_STEPS, _WALKED // (n * (width + 4) ** 2 + 1))
+    if not steps or not width:
+        return chances
+    freedom, chances = variances.sum(), chances.copy()
+    sizes = np.where(variances > 0, np.einsum("ij,ij->i", numbers, numbers), 0)
+    giants = np.flatnonzero(sizes > _GIANT * freedom + 4 * width)
+    giants = giants[np.argsort(sizes[giants])].tolist()
+    while giants and steps:
+        variances, giant = chances * (1 - chances), giants[-1]
+        undecided, variances[giant] = variances[giant] > 0, 0
+        held = np.bincount(cells, variances)
+        if not undecided or held[cells[giant]] <= 0:
+            giants.pop()
+            continue
+        if held.sum() < _KEPT * freedom:
+            break
+        means = np.array([np.bincount(cells, variances * column) for column in numbers.T]).T
+        within = numbers - (means / np.where(held > 0, held, 1)[:, None])[cells]
+        gram = (within.T * variances) @ within + 1e-9 * freedom * np.eye(width)
+        lean = within @ np.linalg.solve(gram, within[giant])
+        direction = -variances * (lean + (cells == cells[giant]) / held[cells[giant]])
+        direction[giant], steps = 1, steps - 1
+        moving = np.flatnonzero(direction)
+        room = np.array([1 - chances[moving], -chances[moving]]) / direction[moving]
+        up, down = room.max(0).min(), -room.min(0).max()
+        chances += direction * (up if rng.random() * (up + down) < down else -down)
+        chances[chances < 1e-12], chances[chances > 1 - 1e-12] = 0, 1
+    return chances
 
 
 def fly_and_land(

@@ -81,20 +81,19 @@ class Design:
             codes = np.where(values[codes] == stored, codes, -1).astype(np.int32)
         return Tallies(codes, low, high, tuple(columns))
 
-    def values(self, columns: list[Column], ids: np.ndarray) -> np.ndarray:
+    def values(self, columns: list[Column], ids: np.ndarray | slice) -> np.ndarray:
         """Exact, with a line for each of these rows."""
-        rows = self.rows[ids]
+        rows = self.rows[ids] if isinstance(ids, slice) else self.rows.take(ids, 0)
+        plain = [column.plain for column in columns]
+        if plain == list(range(len(plain))):
+            return rows[:, : len(plain)]
         return exact(np.column_stack([column_values(rows, column.terms) for column in columns]))
 
     def floats(self, columns: list[Column]) -> np.ndarray:
-        """With a line for each column."""
-        found = np.empty((len(columns), len(self)))
-        for into, column in zip(found, columns, strict=True):
-            values = column_values(self.rows, column.terms)
-            if values.dtype == object and magnitude(values).bit_length() > _MOST_BITS:
-                raise InputError(f"a sample takes numbers of up to {_MOST_BITS * 3 // 10} digits")
-            into[:] = values
-        return found
+        values = self.values(columns, slice(None))
+        if values.dtype == object and magnitude(values).bit_length() > _MOST_BITS:
+            raise InputError(f"a sample takes numbers of up to {_MOST_BITS * 3 // 10} digits")
+        return values.astype(float, order="C")
 
 
 def ends(columns: list[Column]) -> np.ndarray:

@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 
 from densess.algebra.integers import total
-from densess.goals.sample.cube import fly_and_land
+from densess.goals.sample.cube import fly_and_land, settle_giants
 from densess.goals.sample.design import Design, combined
 from densess.goals.sample.swaps import Swaps, Values
 from densess.problem.problem import Column
@@ -27,31 +27,31 @@ class Drawing:
         self._open = np.maximum(chances - self._sure, 0)
         self._variances = self._open * (1 - self._open)
         self._freedom = float(self._variances.sum())
-        numbers = design.floats([*design.balanced, *design.numbers])
-        numbers[: len(design.balanced)] /= np.where(chances > 0, chances, np.inf)
+        self._numbers = numbers = design.floats([*design.balanced, *design.numbers])
+        numbers[:, : len(design.balanced)] /= np.where(chances > 0, chances, np.inf)[:, None]
         shares = self._variances / (self._freedom or 1)
-        self.by_chance = []
         # If the size is not whole, the numbers' totals vary with it and must not be centred.
-        whole = abs(self._open.sum() - round(self._open.sum())) < 1e-6
-        for column in numbers:
-            column -= whole * (column @ shares)
-            deviation = math.sqrt((column * column) @ shares)
-            # The median size of a normal error, with Hájek's variance for a draw of this size.
-            self.by_chance.append(0.6745 * deviation * math.sqrt(self._freedom))
-            column /= deviation or 1
-        self._numbers = np.ascontiguousarray(numbers.T)
+        if abs(self._open.sum() - round(self._open.sum())) < 1e-6:
+            numbers -= shares @ numbers
+        deviations = np.sqrt(np.einsum("i,ij,ij->j", shares, numbers, numbers))
+        numbers /= np.where(deviations > 0, deviations, 1)
+        # The median size of a normal error, with Hájek's variance for a draw of this size.
+        self.by_chance = (0.6745 * deviations * math.sqrt(self._freedom)).tolist()
 
     @property
     def take(self) -> np.ndarray:
         return self._sure.astype(np.int64) + self._taken
 
-    def draw(self) -> bool:
+    def draw(self, again: bool) -> bool:
         """Whether the sample meets its conditions."""
         design = self._design
-        self._taken = fly_and_land(design, self._open, self._numbers, self._rng)
-        self.landed = self.take
         cells = combined([t.codes for t in design.quotas], len(design))
         cells = combined([design.cells, cells], len(design)) if design.quotas else design.cells
+        chances = self._open
+        if design.balanced or again:  # Swaps meet most targets, and are quicker.
+            chances = settle_giants(chances, self._numbers, cells, self._rng)
+        self._taken = fly_and_land(design, chances, self._numbers, self._rng)
+        self.landed = self.take
         if not self._meet_conditions(cells):
             return False
         if design.balanced and self._freedom > 0:
@@ -100,9 +100,8 @@ class Drawing:
         """Only ordinary rows are swapped, and only to close what ordinary rows could have left."""
         design, width = self._design, len(self._design.balanced)
         numbers = self._numbers[:, :width]
-        ordinary = self._open > 0
-        for column in numbers.T:
-            ordinary &= column * column <= _LARGE * self._freedom
+        ordinary, largest = self._open > 0, math.sqrt(_LARGE * self._freedom)
+        ordinary[np.flatnonzero((numbers > largest) | (numbers < -largest)) // width] = False
         swaps = Swaps(self._taken, self._open, ordinary, cells, self._rng)
         if not (allowed := min(swaps.most, int(self._freedom * 2 / _SWAPPED))):
             return

@@ -13,16 +13,18 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from densess.algebra.integers import magnitude, total, widened
-from densess.goals.solve import solve_and_check
 from densess.kernels import kernel
 from densess.problem.problem import Column, Problem, Term
 from densess.problem.table import cut
 from densess.runtime.steps import run_inline
 from densess.runtime.tasks import checkpoint
+from densess.solver.portfolio import Portfolio
+from densess.standard.block import take_array
 
 _LIST_BITS = 13  # two such lists meet in a few milliseconds
 _MOST_LISTED = 4  # more swaps reach no more sums, as the lists are no longer
-_FIRST_POOL, _MOST_POOL = 256, 4096  # differencing costs the square, and 4,096 take 20 ms
+_FIRST_POOL, _MOST_SOLVED = 256, 1 << 14  # swaps for the solver: the most close 100 bits in 50 ms
+_MOST_POOL = 4096  # differencing costs the square, and 4,096 take 20 ms
 _SEARCHED = 24  # differences that differencing ends with, and searches in full
 _MEETING_WORK = 4_000_000  # nanoseconds; in many dimensions a meeting would compare all pairs
 
@@ -59,7 +61,9 @@ class Swaps:
         ids = ids[np.argsort(cells[ids], kind="stable")] if cells.any() else ids
         inside = taken[ids]
         self._entering = ids[~inside]
-        self._edges = np.searchsorted(cells[self._entering], np.arange(int(cells.max()) + 2))
+        self._edges = np.searchsorted(
+            cells[self._entering], np.arange(int(cells.max(initial=0)) + 2)
+        )
         self._leaving = ids[inside]
         self._leaving = self._leaving[np.diff(self._edges)[cells[self._leaving]] > 0]
         self._leave = np.cumsum(1 - chances[self._leaving])
@@ -78,7 +82,7 @@ class Swaps:
         return swaps[self._rng.permutation(count)]
 
     def disjoint(self, count: int) -> np.ndarray:
-        swaps = self.offers(4 * count)
+        swaps = self.offers(2 * count + 64 if 8 * count < self.most else 4 * count)
         for side in (1, 0):
             swaps = swaps[np.sort(np.unique(swaps[:, side], return_index=True)[1])]
         return swaps[:count]
@@ -87,37 +91,33 @@ class Swaps:
         self.taken[swaps[:, 0]], self.taken[swaps[:, 1]] = False, True
 
     def few(
-        self, values: Values, aim: np.ndarray, count: int, bound: float, bits: range
+        self, values: Values, aim: np.ndarray, count: int, bound: float, length: int
     ) -> np.ndarray | None:
-        """`count` swaps whose differences add up to within `bound` of `aim` in every column."""
-        longest = 1 << bits[-1]
-        swaps = self.offers(min(longest * 4, 2 * len(self._leaving) * len(self._entering) + 16))
+        """`count` swaps whose differences add up to within `bound` of `aim` in every column, the
+        closest of two lists of this `length`."""
+        checkpoint()
+        offered = length if count == 1 else 4 * length if count < 4 else 64 + length // 4
+        swaps = self.offers(min(offered, 2 * len(self._leaving) * len(self._entering) + 16))
         # The two lists share no row, and neither does a list's entry with itself.
-        sides = (swaps * (2 * int(self._rng.integers(1 << 30)) + 1) >> 20 & 1).sum(1)
+        sides = (swaps * (2 * int(self._rng.integers(1 << 30)) + 1) >> 20 & 1).sum(1) * (count > 1)
+        swaps, sides = swaps[sides != 1], sides[sides != 1]
         differences, lists = values(swaps), []
         for side, each in ((0, (count + 1) // 2), (2, count // 2)):
-            (own,) = np.nonzero((sides == side) | (count == 1))
-            if each and not len(own):
-                return None
-            entries = own[:longest, None] if each else np.zeros((1, 0), int)
-            if each == 2:
-                entries = self._rng.choice(own, (longest, 2))
+            own = np.flatnonzero(sides == side)
+            entries = own[:length, None] if each else np.zeros((1, 0), int)
+            if each == 2 and len(own):
+                entries = self._rng.choice(own, (length, 2))
                 entries = entries[(swaps[entries[:, 0]] != swaps[entries[:, 1]]).all(1)]
             lists.append(entries)
         # The meeting looks at low values first, so the columns get random signs.
         signs = self._rng.choice([-1.0, 1.0], len(aim))
-        left = (differences[lists[0]].sum(1) - aim) * signs
-        right = -differences[lists[1]].sum(1) * signs
-        for length in (1 << b for b in bits):
-            checkpoint()
-            a, b = (np.ascontiguousarray(sums[:length].T) for sums in (left, right))
-            meeting = a, a.shape[1], b, b.shape[1], len(aim), bound, bound * 1e-9, _MEETING_WORK
-            if (found := kernel("cube", "closest_pair")(*meeting)) >= 0:
-                i, j = divmod(found, b.shape[1])
-                return swaps[np.r_[lists[0][i], lists[1][j]]]
-            if length >= max(len(left), len(right)):
-                break
-        return None
+        a = np.ascontiguousarray(((differences[lists[0]].sum(1) - aim) * signs).T)
+        b = np.ascontiguousarray((differences[lists[1]].sum(1) * -signs).T)
+        meeting = a, a.shape[1], b, b.shape[1], len(aim), bound, bound * 1e-9, _MEETING_WORK
+        if (found := kernel("cube", "closest_pair")(*meeting)) < 0:
+            return None
+        i, j = divmod(found, b.shape[1])
+        return swaps[np.r_[lists[0][i], lists[1][j]]]
 
     def many(self, values: Values, aim: np.ndarray, count: int, enough: float) -> np.ndarray:
         """Some of `count` swaps whose differences come close to `aim`, by differencing."""
@@ -135,7 +135,7 @@ class Swaps:
         if allowed > 2 * _SEARCHED:
             best = self.many(values, aim, allowed, now * 1e-9)
         elif count := min(allowed, _MOST_LISTED, max(2, len(aim) // 2)):
-            best = self.few(values, aim, count, now, range(_LIST_BITS - 2, _LIST_BITS - 1))
+            best = self.few(values, aim, count, now, 1 << _LIST_BITS - 2)
         if best is not None and abs(values(best).sum(0) - aim).max() < now:
             self.make(best)
 
@@ -157,26 +157,28 @@ class Swaps:
         some = scaled(self.offers(max(256, 2 * len(aim))))
         bits = np.log2(1 + abs(np.linalg.eigvalsh(6 * some.T @ some / len(some)))).sum() / 2
         for count in range(1, min(allowed, _MOST_LISTED) + 1):
-            if bits < (_LIST_BITS if count == 1 else 2 * _LIST_BITS) + len(aim):
-                lengths = range(int(min(max(bits / 2 - 2, 4), _LIST_BITS)), _LIST_BITS + 1)
-                if made(self.few(scaled, aim, count, 1.0, lengths)):
+            needed = bits if count == 1 else bits / 2
+            last = min(_LIST_BITS - 2 * (count == 1), round(needed) + 3)
+            for size in range(last, -1, -2)[2::-1] if needed < last + 3 else ():
+                if made(self.few(scaled, aim, count, 1.0, 1 << size)):
                     return True
         pool = max(_FIRST_POOL, 4 * math.ceil(bits))
         while (count := min(pool, allowed)) >= 2 * bits and count > _MOST_LISTED:
-            if made(self.many(scaled, aim, count, 0.5)):
+            if made(self._solved(values, low, high, count)):
                 return True
-            if pool >= min(allowed, _MOST_POOL):
-                return made(self._solved(values, low, high, count))
-            pool *= 4
+            if pool >= min(allowed, _MOST_SOLVED):
+                break
+            pool *= 8
         return False
 
     def _solved(
         self, values: Values, low: list[int], high: list[int], count: int
     ) -> np.ndarray | None:
+        """The solver takes about half of the swaps that it is offered, so it gets few at first."""
         swaps = self.disjoint(count)
-        columns = (
-            Column((Term((j,)),), *ends) for j, ends in enumerate(zip(low, high, strict=True))
+        pairs = enumerate(zip(low, high, strict=True))
+        problem = Problem(
+            cut(values.exact(swaps)), tuple(Column((Term((j,)),), *e) for j, e in pairs)
         )
-        problem = Problem(cut(values.exact(swaps)), tuple(columns))
-        take = run_inline(solve_and_check(problem, int(self._rng.integers(1 << 62)), {}, 2)).take
-        return None if take is None else swaps[np.asarray(take) > 0]
+        picks = run_inline(Portfolio(problem, int(self._rng.integers(1 << 62)), {}).solution(2))
+        return None if picks is None else swaps[take_array(picks, len(swaps), False) > 0]

@@ -40,6 +40,7 @@ def sample_request(
     weights, barred = None, []
     if options.get("weights") is not None:
         weights = _column(source, source.numbers(options["weights"], f"{dash}weights"))
+    if weights and not all(c.load().rows[:, weights.plain].all() for c in source.table.chunks):
         nothing = Term(category=weights.plain, codes=(0,))
         barred = [Column((nothing,), 0, 0, name="the rows of weight 0", condition="weight above 0")]
     if not (weights or any(targets) or conditions["quotas"] or conditions["size"] is not None):
