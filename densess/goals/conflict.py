@@ -30,7 +30,9 @@ _STEPS = 80
 """Batches of tasks for each side question: about a dozen easy solves."""
 
 
-def with_conflict(problem: Problem, result: Result, goal: Goal) -> Flow[Result]:
+def with_conflict(
+    problem: Problem, result: Result, goal: Goal, remarks: bool = True
+) -> Flow[Result]:
     """Programs that ask for plain totals get only what the certificate shows at no cost."""
     if result.certificate is None:
         return result
@@ -61,7 +63,7 @@ def with_conflict(problem: Problem, result: Result, goal: Goal) -> Flow[Result]:
     if stated and len(kept) <= _MOST_MOVED:
         result.reason = f"no selection meets {listed(kept)}" + " together" * (len(kept) > 1)
     texts = list(kept)
-    for k, condition in enumerate(kept[:_MOST_MOVED]):
+    for k, condition in enumerate(kept[: _MOST_MOVED * remarks]):
         yield Fallback(replace(result, conflict=list(texts)))
         texts[k] += yield from _how_far(clashing, condition, goal)
     return replace(result, conflict=texts)
