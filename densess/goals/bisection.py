@@ -15,8 +15,11 @@ from densess.solver.portfolio import Portfolio
 _CELL_SECONDS = 5e-8
 """A question passes over the table a few times before it searches."""
 
-_METHODS_AT_WORK = 2
-"""About so many methods use their whole budget in a round."""
+_BUDGETS = 8
+"""A round that decides nothing takes about so many budgets, over all its methods."""
+
+_FIRST_TURN_SECONDS = 0.05
+"""A question takes about so long, which a problem that needs none should not have to pay."""
 
 
 class AnySelection(Strategy):
@@ -29,7 +32,7 @@ class AnySelection(Strategy):
 
     def advance(self, bracket: Bracket) -> Flow[Finding]:
         outcome = yield from self._loop.advance(self._effort)
-        seconds = _METHODS_AT_WORK * budget(self._effort)
+        seconds = _BUDGETS * budget(self._effort)
         self._effort, self.spent = self._effort + 1, self._loop.spent
         if isinstance(outcome, list):
             return Finding(seconds, outcome)
@@ -45,6 +48,7 @@ class Bisection(Strategy):
         self._asked: dict[int, tuple[Portfolio, int]] = {}
         self._open: list[int] = []
         self._effort, self._turn, self._step = 0, 0, 0
+        self.seconds = _FIRST_TURN_SECONDS
 
     def _choose(self, bracket: Bracket) -> int | None:
         """In strides. Whatever lies between two open questions is taken to be as hard."""
@@ -78,7 +82,7 @@ class Bisection(Strategy):
             if loop.spent:
                 break
             outcome = yield from without((Note, Searched), loop.advance(effort))
-            seconds += budget(effort) * (_METHODS_AT_WORK if outcome is None else 0.25)
+            seconds += budget(effort) * (_BUDGETS if outcome is None else _BUDGETS / 2)
             if isinstance(outcome, list):
                 return Finding(seconds, outcome)
             if outcome is not None:

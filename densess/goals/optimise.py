@@ -57,7 +57,10 @@ def optimise(problem: Problem, seed: int, memory: Memory) -> Flow[Result]:
         ready = [s for s in (*others, bisection if standing.best else first) if not s.spent]
         if not ready:
             break
-        bisection.share = _MAJOR if all(s.spent or s.share < _MAJOR for s in others) else _MINOR
+        # It leads where the others cannot, and beside the tree where many rows tie at the bound.
+        leaders = [s for s in ready if s is not bisection and s.share == _MAJOR]
+        tied = root and root.crowded and all(isinstance(s, BranchAndBound) for s in leaders)
+        bisection.share = _MAJOR if tied or not leaders else _MINOR / 2
         strategy = min(ready, key=lambda s: s.seconds / s.share)
         finding = yield from strategy.advance(bracket)
         if strategy is first and finding.certificate:

@@ -137,7 +137,7 @@ def descend(core: Subproblem, path: np.ndarray, need: int, stride: int, seconds:
             need = gain + stride
         lengths, indices, values = out[0, :count], out[1, :written], out[2, :written]
         steps.append((kinds[:count].copy(), lengths.copy(), indices.copy(), values.copy()))
-        path, spent = room[:depth].copy(), spent + (work - left) * unit + 1e-4
+        path, spent = room[:depth].copy(), spent + (work - left) * unit
         if state:
             break
     copies = None if gain is None else core.low + best

@@ -44,6 +44,7 @@ class Attempt:
 
     finding: Finding
     broken: Vector | None = None
+    listing: float = 0.0
 
 
 def _concluded(
@@ -73,7 +74,7 @@ def _concluded(
         return Attempt(found, broken)
     if met.complete:
         found = replace(found, seconds=2 * seconds, bound=need - 1, certificate=certificate)
-    return Attempt(found)
+    return Attempt(found, None, met.listing)
 
 
 def _flipped(model: LinearModel, at: np.ndarray, moves: np.ndarray) -> dict[int, int]:
@@ -213,8 +214,10 @@ class _Programme(Strategy):
         if found.broken is not None:
             self.spent = not self.mend(found.broken)
         elif finding.bound is not None:
-            self._deepening.proved(need, finding.seconds)
+            self._deepening.proved(need, found.listing)
             return replace(finding, bound=finding.bound // stride * stride)
+        elif finding.gain is not None and finding.gain >= need:
+            pass  # The next attempt is shallower.
         elif finding.seconds >= seconds:
             self.share, self._patience = self.share / 3, _PATIENCE // 3
         else:

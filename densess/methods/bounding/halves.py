@@ -58,17 +58,22 @@ class Space(ABC):
 
 @dataclass(frozen=True)
 class Meeting:
-    """The best `chosen` flips, if any. If `complete`, no set within the cap was left out."""
+    """The best `chosen` flips, if any. If `complete`, no set within the cap was left out.
+
+    `listing` is the part of the `seconds` that went into the sums of the first two lists.
+    """
 
     chosen: list[int] | None
     complete: bool
     seconds: float
+    listing: float
 
 
 def meet(space: Space, flips: np.ndarray, goal: np.ndarray, cap: int, seconds: float) -> Meeting:
     """`flips` has one in each row. The search leaves flips out rather than exceed `seconds`."""
     order = np.argsort(flips[:, 0], kind="stable")
     parts, complete, spent = _once(space, flips, order, goal, cap, seconds)
+    listing = spent - _STEP_SECONDS * len(flips)
     chosen: list[int] | None = None if parts is None else []
     while parts and chosen is not None:
         among, wanted = parts.pop()
@@ -82,7 +87,7 @@ def meet(space: Space, flips: np.ndarray, goal: np.ndarray, cap: int, seconds: f
             found, _, more = _once(space, flips, among, wanted, cap, np.inf)
             parts, spent, complete = parts + (found or []), spent + more, complete and bool(found)
             chosen = chosen if found else None
-    return Meeting(chosen, complete, spent)
+    return Meeting(chosen, complete, spent, listing)
 
 
 def _once(

@@ -42,6 +42,9 @@ _CELLS_PER_CALL = 1 << 25
 _PRECISION = 256
 """Rounding the weights costs the bound about one part in so many of a unit of gain."""
 
+_CROWD = 40
+"""The subsets of fewer rows are soon searched."""
+
 _NEAREST = 1 << 12
 """No neighbourhood that can be searched has more rows."""
 
@@ -108,6 +111,7 @@ class Root:
 
     Gains are multiples of `stride`, and none is below `floor`. `first_depth` frees a few rows.
     `binding` are the columns with a weight, and `wide` says if a basic row has many copies.
+    If it is `crowded`, so many rows are free even at the bound that some selection may reach it.
     """
 
     model: Blob[LinearModel]
@@ -119,6 +123,7 @@ class Root:
     first_depth: int
     binding: Vector
     wide: bool
+    crowded: bool
 
 
 WIDE_SPAN = 64
@@ -184,7 +189,9 @@ def relax(problem: Problem, cost: Column) -> Root | None:
     binding = tuple(j for j, weight in enumerate(weights[:-1]) if weight)
     wide = bool(((high - low)[basic] > WIDE_SPAN).any())
     stated, top = model.stated(weights), model.gap(0)
-    return Root(Blob(model), stated, top, weights[-1], factor, lows[-1], depth, binding, wide)
+    crowded = len(model.core(top // weights[-1] // factor * factor)[0]) > _CROWD + 2 * len(basic)
+    gains = top, weights[-1], factor, lows[-1]
+    return Root(Blob(model), stated, *gains, depth, binding, wide, crowded)
 
 
 def _weights(basic_rows: np.ndarray, tight: list[int], precision: int) -> Vector:

@@ -12,8 +12,11 @@ from densess.standard.block import Picks
 _GROWTH = 4
 """Each proof is to cost so many times the last, so all earlier ones add a third."""
 
-_WIDEST, _NARROWEST = 4.0, 1.03
-"""The factors by which a depth may grow. Two proofs say little about one much deeper."""
+_TRIFLE_SECONDS = 0.004
+"""Setting a proof up and checking it take this long, so smaller ones may grow faster."""
+
+_WIDEST = 4.0
+"""The most that the root of a depth may grow by. Two proofs say little about one much deeper."""
 
 
 @record
@@ -58,8 +61,8 @@ class Strategy(ABC):
 class Deepening:
     """Iterative deepening: aims ever further below the linear programme's value.
 
-    A *depth* is a gap under the programme's weights. The work of a proof grows with it like some
-    power, which the last two proofs give.
+    A *depth* is a gap under the programme's weights. As with the partitions of a number, the sets
+    of flips within it grow like exp(c·√depth), and the last two proofs give c.
     """
 
     def __init__(self, top: int, unit: int, first: int) -> None:
@@ -68,18 +71,22 @@ class Deepening:
 
     def aim(self, bracket: Bracket) -> int:
         """The gain to ask for next."""
-        depth, factor = self._first, 2.0
+        depth, rise = self._proofs[-1][0] if self._proofs else self._first, 0.5
         if len(self._proofs) > 1:
             (near, easy), (far, hard) = self._proofs[-2:]
-            power = math.log(hard / easy) / max(math.log(far) - math.log(near), 1e-3)
-            factor = _GROWTH ** (1 / max(power, math.log(_GROWTH, _WIDEST)))
-        steps = int(1024 * max(factor, _NARROWEST))
-        if self._proofs:
-            depth = self._proofs[-1][0] * steps >> 10
+            growth = max(_GROWTH, min(_TRIFLE_SECONDS / hard, _GROWTH**2))
+            step = max(1 - math.sqrt(near / far), 0.01)
+            rise = min(step * math.log(growth) / math.log(max(hard / easy, 1.1)), _WIDEST - 1)
+
+        def deeper(steps: float) -> int:
+            return depth * int(1024 * (1 + steps * rise) ** 2) >> 10
+
         # An aim within half a step of the last one needed would be paid for twice.
-        if self._top - bracket.need * self._unit <= depth * math.isqrt(steps << 10) >> 10:
+        if self._top - bracket.need * self._unit <= deeper(1.5):
             return bracket.need
-        return max(bracket.need, min(bracket.bound, (self._top - depth) // self._unit))
+        aim = (self._top - deeper(bool(self._proofs))) // self._unit
+        return max(bracket.need, min(bracket.bound, aim))
 
     def proved(self, need: int, seconds: float) -> None:
-        self._proofs.append((max(self._top - need * self._unit, 1), max(seconds, 1e-6)))
+        """`seconds` is only the part of the work that grows with the depth."""
+        self._proofs.append((max(self._top - need * self._unit, 1), max(seconds, 1e-7)))
