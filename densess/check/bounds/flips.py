@@ -22,9 +22,6 @@ Sums: TypeAlias = list[np.ndarray]
 MAX_SUMS = 1 << 24
 """A list of so many takes up to 400 MB, and sorting it twice that."""
 
-_CELLS_PER_SUM = 30
-"""Merging one sum into a frontier costs as much as so many cells of a table over the capacity."""
-
 _FOUND = "the replayed search found a solution"
 
 
@@ -105,14 +102,10 @@ def refute_by_frontier(system: Equations, frontier: Frontier, poll: Poll) -> Non
     # Losses only prune here, so they may be rounded down to fit a machine word.
     shift = max(0, gap.bit_length() - 60)
     losses, gap = exact(-heights[owners] * moves >> shift), gap >> shift
-    capacity = room + int(np.maximum(rooms, 0).sum())
-    lacking = {1: capacity - room, -1: capacity}
-    patience = capacity * len(owners) // _CELLS_PER_SUM // 4 if capacity < MAX_SUMS else math.inf
+    # For each list, the most room that the flips outside it could still give.
+    lacking = {1: (freed := int(np.maximum(rooms, 0).sum())), -1: freed + room}
 
     def extended(sums: Sums, k: int, sign: int) -> Sums:
-        nonlocal patience
-        if (patience := patience - len(sums[0])) < 0:
-            raise _Crowded
         lacking[sign] -= max(0, int(rooms[k]))
         fitting, step = np.flatnonzero(sums[0] <= gap - losses[k]), (losses[k], rooms[k], gains[k])
         grown = [np.concatenate([a, a[fitting] + s]) for a, s in zip(sums, step, strict=True)]
@@ -123,33 +116,11 @@ def refute_by_frontier(system: Equations, frontier: Frontier, poll: Poll) -> Non
         return [quantity[order] for quantity in grown]
 
     zero, none = holding(np.zeros(1, np.int64), size), np.zeros(1, np.int64)
-    try:
-        ends = [none, zero + room, zero + gain], [none, zero, zero]
-        first, second = _deal(losses, *ends, extended, poll)
-    except _Crowded:
-        require(capacity < 0 or gain + _most_gain(rooms, gains, capacity, poll) < 0, _FOUND)
-        return
+    ends = [none, zero + room, zero + gain], [none, zero, zero]
+    first, second = _deal(abs(rooms), *ends, extended, poll)
     # Rooms fall and gains rise along a frontier, so the last partner that fits is the best.
     fitting = np.searchsorted(-second[1], first[1], "right")
     require((first[2][fitting > 0] + second[2][fitting[fitting > 0] - 1] < 0).all(), _FOUND)
-
-
-class _Crowded(Exception):
-    """A frontier has so many sums that a table over the capacity is quicker."""
-
-
-def _most_gain(rooms: np.ndarray, gains: np.ndarray, capacity: int, poll: Poll) -> int:
-    """Bellman's recursion, from the selection with the most room."""
-    given, values = int(gains[rooms > 0].sum()), np.where(rooms > 0, -gains, gains)
-    short = values.dtype != object and np.maximum(values, 0).sum() < 1 << 31
-    best = np.zeros(capacity + 1, np.int32 if short else values.dtype)
-    scratch = np.empty_like(best)
-    for weight, value in zip(abs(rooms).tolist(), values.tolist(), strict=True):
-        poll()
-        if value > 0 and (length := capacity + 1 - weight) > 0:
-            np.add(best[:length], value, out=scratch[:length])
-            np.maximum(best[weight:], scratch[:length], out=best[weight:])
-    return given + int(best[-1])
 
 
 def _core(
@@ -184,14 +155,14 @@ def _flips(system: Equations, heights: np.ndarray, wanted: np.ndarray) -> tuple[
 
 
 def _deal(
-    losses: np.ndarray,
+    sizes: np.ndarray,
     first: Sums,
     second: Sums,
     extended: Callable[[Sums, int, int], Sums],
     poll: Poll,
 ) -> tuple[Sums, Sums]:
-    """The shorter list grows: the first by the cheapest flip left, the second by the dearest."""
-    order = np.argsort(losses, kind="stable").tolist()
+    """The shorter list grows: the first by the smallest flip left, the second by the largest."""
+    order = np.argsort(sizes, kind="stable").tolist()
     cheap, dear = 0, len(order)
     while cheap < dear:
         poll()

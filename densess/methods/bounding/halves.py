@@ -10,6 +10,7 @@ again on that list's flips alone, as in Hirschberg's algorithm.
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 
@@ -44,6 +45,9 @@ class Sums(ABC):
 class Space(ABC):
     """What flips add to, and what it takes for two sums to make a solution."""
 
+    ordered_by: ClassVar[int]
+    """The first list takes the flips that are least in this quantity, the second the greatest."""
+
     @abstractmethod
     def lists(self, flips: np.ndarray, goal: np.ndarray, cap: int) -> tuple[Sums, Sums]: ...
 
@@ -71,7 +75,7 @@ class Meeting:
 
 def meet(space: Space, flips: np.ndarray, goal: np.ndarray, cap: int, seconds: float) -> Meeting:
     """`flips` has one in each row. The search leaves flips out rather than exceed `seconds`."""
-    order = np.argsort(flips[:, 0], kind="stable")
+    order = np.argsort(abs(flips[:, space.ordered_by]), kind="stable")
     parts, complete, spent = _once(space, flips, order, goal, cap, seconds)
     listing = spent - _STEP_SECONDS * len(flips)
     chosen: list[int] | None = None if parts is None else []
@@ -119,6 +123,8 @@ def _once(
 
 class Residues(Space):
     """A flip is a loss and a residue for each of the `moduli`. The goal's are to be met exactly."""
+
+    ordered_by = 0
 
     def __init__(self, moduli: Vector) -> None:
         self.moduli = moduli
@@ -189,7 +195,12 @@ class _Keyed(Sums):
 
 
 class Knapsack(Space):
-    """A flip is a loss, a room and a gain. The goal is the least room, with the most gain."""
+    """A flip is a loss, a room and a gain. The goal is the least room, with the most gain.
+
+    Small rows make a short frontier, and large ones a coarse one. Mixed, they would fill every gap.
+    """
+
+    ordered_by = 1
 
     def lists(self, flips: np.ndarray, goal: np.ndarray, cap: int) -> tuple[Sums, Sums]:
         least = int(goal[1]) - int(np.maximum(flips[:, 1], 0).sum())
@@ -226,7 +237,7 @@ class _Pareto(Sums):
             sizes, limits = (len(self), given.shape[1]), (self.cap, self._least)
             kept = kernel("frontier", "extend")(given, *sizes, flip, *limits, out)
             self._store, self.array = out, out[:, :kept]
-        self.seconds += 1e-8 * len(self) * self.slowdown
+        self.seconds += 7e-9 * len(self) * self.slowdown
 
 
 def doubled(spans: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
