@@ -4,18 +4,19 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from densess.check import systems
-from densess.check.arithmetic import total
+from densess.check.arithmetic import exact, total
 from densess.check.bounds.equations import equations
 from densess.check.bounds.flips import refute_by_flips, refute_by_frontier
 from densess.check.bounds.plane import beyond_plane
 from densess.check.bounds.tree import refute_by_tree
-from densess.check.folding import folded_system, grouped
-from densess.check.forms import clipped_image, dot, modular_image
+from densess.check.folding import fold, folded_system, grouped
+from densess.check.forms import clipped_image, column_values, dot, modular_image
 from densess.check.replay.remainders import none_remains
 from densess.check.replay.residues import reachable
 from densess.check.strides import strided_system
-from densess.check.systems import System
+from densess.check.systems import Part, System
 from densess.check.verdict import OutOfReach, Poll, Rejected, Share, require
+from densess.check.yes import blocks
 from densess.problem.certificates import (
     LARGEST_FIRST,
     Certificate,
@@ -26,6 +27,7 @@ from densess.problem.certificates import (
     Fold,
     Frontier,
     Hyperplane,
+    OfEquations,
     Projection,
     Relaxation,
     Residue,
@@ -48,6 +50,8 @@ def refute_problem(problem: Problem, certificate: Certificate, poll: Poll, share
         require(kept and all(0 <= j < width for j in kept), "the problem has no such columns")
         relaxed = replace(problem, columns=tuple(problem.columns[j] for j in kept))
         return refute_problem(relaxed, certificate.inner, poll, share)
+    if isinstance(certificate, Fold) and isinstance(certificate.inner, OfEquations):
+        problem, certificate = _folded(problem, poll), certificate.inner
     match certificate:
         case Tree():
             if not beyond_plane(problem, certificate, poll):
@@ -59,6 +63,17 @@ def refute_problem(problem: Problem, certificate: Certificate, poll: Poll, share
         case _:
             return refute(systems.problem_system(problem, poll), certificate, share)
     return not isinstance(certificate, Tree)
+
+
+def _folded(problem: Problem, poll: Poll) -> Problem:
+    parts = (
+        Part(column_values(exact(rows), problem.columns), counts)
+        for rows, counts in blocks(problem, poll)
+    )
+    present = (part if part.counts is None else part.where(part.counts > 0) for part in parts)
+    kinds = fold(present, len(problem.columns), poll)
+    require(kinds.all_counts.dtype != object, "equal rows have too many copies to merge")
+    return replace(problem, cost=None).over(kinds.rows, kinds.all_counts)
 
 
 def refute(system: System, certificate: Certificate, share: Share) -> bool:

@@ -6,7 +6,7 @@ they come from both ends and from between, and the effort grows only once all of
 
 import math
 
-from densess.methods.bounding.strategy import Bracket, Finding, Strategy
+from densess.methods.bounding.strategy import MAJOR, Bracket, Finding, Strategy
 from densess.methods.method import budget
 from densess.problem.problem import Problem
 from densess.runtime.steps import Flow, Note, Searched, without
@@ -18,6 +18,9 @@ _CELL_SECONDS = 5e-8
 _BUDGETS = 8
 """A round that decides nothing takes about so many budgets, over all its methods."""
 
+_SLOW_RANGES = 2
+"""Every so many ranges add as much again, since each brings a slack row of many copies."""
+
 _FIRST_TURN_SECONDS = 0.05
 """A question takes about so long, which a problem that needs none should not have to pay."""
 
@@ -25,8 +28,8 @@ _FIRST_TURN_SECONDS = 0.05
 class AnySelection(Strategy):
     """The question without its cost. A certificate from here refutes that, and has no bound."""
 
-    def __init__(self, loop: Portfolio, share: float) -> None:
-        super().__init__(share)
+    def __init__(self, loop: Portfolio) -> None:
+        super().__init__(MAJOR / 2)
         self._loop, self._effort = loop, 0
         self.seconds = budget(0) / 4  # The other strategies usually have a good one by then.
 
@@ -42,13 +45,14 @@ class AnySelection(Strategy):
 class Bisection(Strategy):
     """Gains are multiples of `stride`."""
 
-    def __init__(self, problem: Problem, seed: int, stride: int, share: float) -> None:
-        super().__init__(share)
+    def __init__(self, problem: Problem, seed: int, stride: int) -> None:
+        super().__init__()
         self._problem, self._seed, self._stride = problem, seed, stride
         self._asked: dict[int, tuple[Portfolio, int]] = {}
         self._open: list[int] = []
         self._effort, self._turn, self._step = 0, 0, 0
-        self.seconds = _FIRST_TURN_SECONDS
+        self._slowdown = 1 + sum(not column.exact for column in problem.columns) / _SLOW_RANGES
+        self.seconds = _FIRST_TURN_SECONDS * self._slowdown
 
     def _choose(self, bracket: Bracket) -> int | None:
         """In strides. Whatever lies between two open questions is taken to be as hard."""
@@ -82,7 +86,9 @@ class Bisection(Strategy):
             if loop.spent:
                 break
             outcome = yield from without((Note, Searched), loop.advance(effort))
-            seconds += budget(effort) * (_BUDGETS if outcome is None else _BUDGETS / 2)
+            seconds += (
+                budget(effort) * self._slowdown * (_BUDGETS if outcome is None else _BUDGETS / 2)
+            )
             if isinstance(outcome, list):
                 return Finding(seconds, outcome)
             if outcome is not None:

@@ -9,13 +9,22 @@ from functools import partial
 
 from densess.goals.bisection import AnySelection, Bisection
 from densess.goals.nearby import with_nearby
-from densess.methods.bounding.branching import BranchAndBound, Neighbourhoods, one_step, tree_of
-from densess.methods.bounding.flips import MeetingFlips, ParetoFrontier
+from densess.methods.bounding.branching import BranchAndBound, Neighbourhoods
+from densess.methods.bounding.counting import SplitOnCopies
+from densess.methods.bounding.flips import DynamicProgramme, MeetingFlips, ParetoFrontier
 from densess.methods.bounding.relaxation import MAX_CELLS, MAX_COLUMNS, Root, relax
-from densess.methods.bounding.strategy import Bracket, Finding, Strategy
+from densess.methods.bounding.simplex import one_step, tree_of
+from densess.methods.bounding.strategy import (
+    CHECK_SECONDS,
+    MAJOR,
+    MINOR,
+    Bracket,
+    Finding,
+    Strategy,
+)
 from densess.methods.method import Memory
 from densess.methods.sparse.cores import Cores
-from densess.problem.certificates import Certificate, Hyperplane, Relaxation, Step
+from densess.problem.certificates import Certificate, Fold, Hyperplane, Relaxation, Step
 from densess.problem.problem import Column, Problem
 from densess.problem.result import Result, Status
 from densess.runtime.steps import Fallback, Flow, Incumbent, run_one
@@ -25,15 +34,6 @@ from densess.solver.portfolio import Portfolio
 from densess.solver.verifying import confirmed
 from densess.standard.standard import evaluated
 from densess.standard.summary import measure
-
-_NARROW = 4
-"""A range of fewer values is as good as an exact total."""
-
-_MAJOR, _MINOR = 1.0, 0.08
-"""Shares of the time. Together, the minor strategies slow the major one down by a third."""
-
-_CHECK_SECONDS = 5e-8
-"""For each cell, since the check of any bound reads the whole table. Its strategy pays."""
 
 
 def optimise(problem: Problem, seed: int, memory: Memory) -> Flow[Result]:
@@ -45,42 +45,31 @@ def optimise(problem: Problem, seed: int, memory: Memory) -> Flow[Result]:
     if width <= MAX_COLUMNS and len(problem.table) * (width + 2) <= MAX_CELLS:
         root = yield from run_one("zonotope", Task(relax, problem, cost))
     floor, opening = yield from _opening(problem, cost, root)
-    standing = _Standing(problem, root.stride if root else 1, floor)
-    yield from standing.improve(opening)
-    bracket, first = standing.bracket, AnySelection(plain, 0.5)
-    strategies = _strategies(problem, seed, root) if root else [Cores(plain.context, _MAJOR)]
-    bisection = Bisection(problem, seed, standing.stride, _MINOR)
-    cells = len(problem.table) * min(width + 2, problem.table.columns + 8)
-    bisection.seconds = 0.0 if root else _CHECK_SECONDS * cells  # Cores have the first turns.
-    while standing.best is None or bracket.need <= bracket.bound:
-        others = strategies if bracket.need <= bracket.bound else []
-        ready = [s for s in (*others, bisection if standing.best else first) if not s.spent]
-        if not ready:
-            break
-        # It leads where the others cannot, and beside the tree where many rows tie at the bound.
-        leaders = [s for s in ready if s is not bisection and s.share == _MAJOR]
-        tied = root and root.crowded and all(isinstance(s, BranchAndBound) for s in leaders)
-        bisection.share = _MAJOR if tied or not leaders else _MINOR / 2
-        strategy = min(ready, key=lambda s: s.seconds / s.share)
-        finding = yield from strategy.advance(bracket)
-        if strategy is first and finding.certificate:
+    standing, turns = (
+        _Standing(problem, root.stride if root else 1, floor),
+        _Turns(problem, plain, root),
+    )
+    yield from standing.improve(opening, bool(root and root.folded))
+    while strategy := turns.next(standing.bracket):
+        finding, need = (yield from strategy.advance(standing.bracket)), standing.bracket.need
+        if isinstance(strategy, AnySelection) and finding.certificate:
             refused = yield from confirmed(problem, finding.certificate, finding.searched)
             if refused.status != Status.NO:
                 return refused
             return (yield from with_nearby(problem, refused, plain.context))
-        strategy.seconds += finding.seconds + _CHECK_SECONDS * cells * bool(finding.certificate)
-        strategy.spent |= not (yield from standing.improve(finding))
-    return (
-        standing.result(standing.best) if standing.best else unknown(problem, plain, gave_up=True)
-    )
+        folded = bool(root and root.folded) and not isinstance(strategy, Bisection)
+        strategy.spent |= not (yield from standing.improve(finding, folded))
+        turns.charge(strategy, finding, standing.bracket.need > need)
+    if standing.best is None:
+        return unknown(problem, plain, gave_up=True)
+    return standing.result(standing.best)
 
 
 def _opening(problem: Problem, cost: Column, root: Root | None) -> Flow[tuple[int, Finding]]:
     """The least gain of any selection, and a first bound."""
     if root:
-        bound = root.top // root.unit // root.stride * root.stride
         tree = tree_of([one_step(Step.HYPERPLANE, root.weights)])
-        return root.floor, Finding(0.0, bound=bound, certificate=tree)
+        return root.floor, Finding(0.0, bound=root.bound, certificate=tree)
     extent = yield from measure(evaluated(replace(problem, columns=(cost,))), "zonotope")
     sign = 1 if problem.maximize else -1
     floor, bound = sorted((sign * extent.least[0], sign * extent.greatest[0]))
@@ -89,22 +78,50 @@ def _opening(problem: Problem, cost: Column, root: Root | None) -> Flow[tuple[in
 
 
 def _strategies(problem: Problem, seed: int, root: Root) -> list[Strategy]:
-    """A dynamic programme that suits the problem gets most of the time, and else the tree does."""
-    narrow = tuple(
-        j
-        for j, column in enumerate(problem.columns)
-        if column.low is not None and column.high is not None
-        if column.modulus or column.high - column.low < _NARROW
-    )
-    programmes: list[Strategy] = []
-    if len(root.binding) == 1 and root.binding[0] not in narrow:
-        programmes.append(ParetoFrontier(root, _MINOR if narrow else _MAJOR))
-    if narrow or (root.wide and root.binding):
-        loose = len(set(root.binding) - set(narrow))
-        programmes.append(MeetingFlips(root, narrow, seed, _MAJOR if loose < 2 else _MINOR))
-    led = any(strategy.share == _MAJOR for strategy in programmes)
-    tree = BranchAndBound(root, 2 * _MINOR if led else _MAJOR)
-    return [Neighbourhoods(root, seed, _MINOR), *programmes, tree]
+    strategies: list[Strategy] = [Neighbourhoods(root, seed)]
+    if len(root.binding) == 1 and not root.narrow:
+        strategies.append(ParetoFrontier(root))
+    if root.narrow or (root.binding and (root.wide or (root.crowded and len(problem.columns) > 1))):
+        strategies.append(MeetingFlips(root, seed))
+    return [*strategies, BranchAndBound(root), SplitOnCopies(root, seed)]
+
+
+class _Turns:
+    """Whose turn it is. A dynamic programme leads while it keeps pace, and otherwise the tree does.
+
+    Bisection leads too where many rows tie at the bound. It comes second while the best selection
+    is from the table of methods, since the other strategies have then found none as good.
+    """
+
+    def __init__(self, problem: Problem, plain: Portfolio, root: Root | None) -> None:
+        seed, width = plain.context.seed, min(len(problem.columns) + 2, problem.table.columns + 8)
+        self._check_seconds = CHECK_SECONDS * len(problem.table) * width
+        self._first = AnySelection(plain)
+        self._bisection = Bisection(problem, seed, root.stride if root else 1)
+        self._others = _strategies(problem, seed, root) if root else [Cores(plain.context, MAJOR)]
+        self._crowded, self._methods_ahead = bool(root and root.crowded), True
+        if root is None:
+            self._bisection.seconds = self._check_seconds  # Cores have the first turns.
+
+    def next(self, bracket: Bracket) -> Strategy | None:
+        if bracket.need > bracket.bound:
+            # Without a selection, the no is still to be proved for the question as it was asked.
+            return self._first if bracket.picks is None and not self._first.spent else None
+        ready = [strategy for strategy in self._others if not strategy.spent]
+        led = any(s.share == MAJOR for s in ready if isinstance(s, DynamicProgramme))
+        for tree in (trees := [s for s in ready if isinstance(s, BranchAndBound)]):
+            tree.share = 2 * MINOR if led else MAJOR
+        self._bisection.share = MAJOR / 3 if self._methods_ahead else MINOR / 2
+        if not led and (self._crowded or not trees):
+            self._bisection.share = MAJOR
+        asking = self._first if bracket.picks is None else self._bisection
+        ready += [] if asking.spent else [asking]
+        return min(ready, key=lambda strategy: strategy.seconds / strategy.share, default=None)
+
+    def charge(self, strategy: Strategy, finding: Finding, improved: bool) -> None:
+        strategy.seconds += finding.seconds + self._check_seconds * bool(finding.certificate)
+        if improved:
+            self._methods_ahead = strategy not in self._others
 
 
 class _Standing:
@@ -121,8 +138,8 @@ class _Standing:
         self._bound: int | None = None
         self._certificate: Certificate | None = None
 
-    def improve(self, finding: Finding) -> Flow[bool]:
-        """False if a certificate was too large to check."""
+    def improve(self, finding: Finding, folded: bool) -> Flow[bool]:
+        """False if its certificate was too large to check. That may be about `folded` rows."""
         problem, bracket = self._problem, self.bracket
         if finding.picks is not None and (finding.gain is None or finding.gain >= bracket.need):
             self.best = best = yield from confirmed(problem, finding.picks)
@@ -133,12 +150,13 @@ class _Standing:
             return True
         if not problem.capped:
             value = self._sign * finding.bound
+            proof = Fold(finding.certificate) if folded else finding.certificate
             asked = problem.better_than(value)
-            refused = yield from confirmed(asked, finding.certificate, finding.searched)
+            refused = yield from confirmed(asked, proof, finding.searched)
             if refused.status != Status.NO and self._certificate:
                 return False
             if refused.status == Status.NO:
-                self._bound, self._certificate = value, finding.certificate
+                self._bound, self._certificate = value, proof
         bracket.bound = finding.bound
         yield from self._publish()
         return True

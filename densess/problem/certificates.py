@@ -109,7 +109,8 @@ class Projection:
 class Fold:
     """`inner` refutes the system in which equal rows of the table are one, with all their copies.
 
-    Slack rows stay as they are.
+    Slack rows stay as they are. If `inner` speaks of equations, those are of the problem whose
+    rows are the distinct ones with a count, in ascending order of their values in the columns.
     """
 
     kind: ClassVar[str] = "fold"
@@ -193,12 +194,14 @@ class Flips:
     """No flips that lose at most the gap under `weights` make every form vanish by its modulus.
 
     A form is another weighted sum of the equations. The checker lists the flips' sums again.
+    Flips that do pass are no solution either if they miss the box of one of the `columns`.
     """
 
     kind: ClassVar[str] = "flips"
     weights: Vector
     forms: tuple[Vector, ...]
     moduli: Vector
+    columns: Vector
 
 
 @stored("Frontier")

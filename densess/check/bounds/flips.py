@@ -12,15 +12,15 @@ from typing import TypeAlias
 import numpy as np
 
 from densess.check.arithmetic import LIMIT, exact, holding, magnitude
-from densess.check.bounds.equations import Equations, tightened
+from densess.check.bounds.equations import Equations, spans, tightened
 from densess.check.verdict import OutOfReach, Poll, require
 from densess.problem.certificates import Flips, Frontier, Vector
 
 Sums: TypeAlias = list[np.ndarray]
 """One array for each quantity that flips add to. The first is the loss."""
 
-MAX_SUMS = 1 << 24
-"""A list of so many takes up to 400 MB, and sorting it twice that."""
+MAX_CELLS, MAX_PAIRS = 1 << 26, 1 << 24
+"""A list of so many cells takes 512 MB, and so do the pairs that match."""
 
 _FOUND = "the replayed search found a solution"
 
@@ -34,24 +34,30 @@ def refute_by_flips(system: Equations, flips: Flips, poll: Poll) -> None:
     system, heights, start, gap = core
     images = [system.heights(columns, form).astype(object) for form in flips.forms]
     images = [image % modulus for image, modulus in zip(images, moduli, strict=True)]
-    owners, moves = _flips(system, heights, np.any([image != 0 for image in images], axis=0))
+    watched = [system.heights([j], [1]) for j in flips.columns]
+    flipped = np.any([image != 0 for image in images], axis=0)
+    for values in watched:
+        flipped[: system.rows] |= values[: system.rows] != 0
+    owners, moves = _flips(system, heights, flipped)
     steps = [exact(image[owners] * moves % m) for image, m in zip(images, moduli, strict=True)]
     losses = holding(exact(-heights[owners] * moves), gap)
+    shifts = [values[owners] * moves for values in watched]
 
     def keys_of(sums: Sums) -> np.ndarray:
         keys = sums[1]
-        for digits, modulus in zip(sums[2:], moduli[1:], strict=True):
+        for digits, modulus in zip(sums[2:], moduli[1:], strict=False):
             keys = keys * modulus + digits
         return keys
 
     def extended(sums: Sums, k: int, sign: int) -> Sums:
         fitting = np.flatnonzero(sums[0] <= gap - losses[k])
         moved = [sums[0][fitting] + losses[k]]
-        for digits, step, modulus in zip(sums[1:], steps, moduli, strict=True):
+        for digits, step, modulus in zip(sums[1:], steps, moduli, strict=False):
             shifted = digits[fitting] + sign * int(step[k]) % modulus
             moved.append(shifted - (shifted >= modulus) * modulus)
+        moved += [a[fitting] + s[k] for a, s in zip(sums[len(moved) :], shifts, strict=True)]
         grown = [np.concatenate(pair) for pair in zip(sums, moved, strict=True)]
-        if len(grown[0]).bit_length() == len(sums[0]).bit_length():
+        if watched or len(grown[0]).bit_length() == len(sums[0]).bit_length():
             return grown
         # Each time that a list has doubled, equal sums are merged if there are many.
         keys = keys_of(grown)
@@ -62,23 +68,52 @@ def refute_by_flips(system: Equations, flips: Flips, poll: Poll) -> None:
         least = np.minimum.reduceat(grown[0][order], firsts)
         return [least, *(digits[order[firsts]] for digits in grown[1:])]
 
-    zero = holding(np.zeros(1, np.int64), gap)
+    zero, unmoved = holding(np.zeros(1, np.int64), gap), [np.zeros(1, s.dtype) for s in shifts]
     origin = [np.array([int(image @ start) % m]) for image, m in zip(images, moduli, strict=True)]
-    sides = _deal(losses, [zero, *origin], [zero, *(0 * o for o in origin)], extended, poll)
-    keys = [keys_of(side) for side in sides]
-    first, second = map(np.sort, keys)
-    poll()
-    common = np.unique(first[second[np.searchsorted(second[:-1], first)] == first])
-    if not len(common):
-        return
-    total = 0 * zero
-    for side, own in zip(sides, keys, strict=True):
+    ends = [zero, *origin, *unmoved], [zero, *(0 * digit for digit in origin), *unmoved]
+    first, second = _deal(losses, *ends, extended, poll)
+    left, right = _matches(keys_of(first), first[0], keys_of(second), second[0], gap, bool(watched))
+    for k, values in enumerate(watched, 1 + len(moduli)):
         poll()
-        places = np.searchsorted(common[:-1], own)
-        shared, least = common[places] == own, np.repeat(zero + gap, len(common))
-        np.minimum.at(least, places[shared], side[0][shared])
-        total = total + least
-    require(total.min() > gap, _FOUND)
+        # Variables that were not flipped, like the total, may be anywhere in their boxes.
+        extremes = [values * np.where(flipped, start, end) for end in (system.low, system.high)]
+        totals = first[k][left] + second[k][right]
+        least, most = np.minimum(*extremes).sum(), np.maximum(*extremes).sum()
+        fitting = (totals + least <= 0) & (totals + most >= 0)
+        left, right = left[fitting], right[fitting]
+    require(not len(left), _FOUND)
+
+
+def _matches(
+    keys: np.ndarray,
+    losses: np.ndarray,
+    other_keys: np.ndarray,
+    other_losses: np.ndarray,
+    gap: int,
+    every: bool,
+) -> tuple[np.ndarray, np.ndarray]:
+    """Pairs with equal keys that lose at most the gap: `every` one, or one for each first sum."""
+    first, second = np.sort(keys), np.sort(other_keys)
+    common = np.append(
+        np.unique(first[second[np.searchsorted(second[:-1], first)] == first]), LIMIT
+    )
+    runs = [np.searchsorted(common, own) for own in (keys, other_keys)]
+    left, right = (
+        np.flatnonzero(common[runs[0]] == keys),
+        np.flatnonzero(common[runs[1]] == other_keys),
+    )
+    # The second list by key and then by loss, as one number each.
+    levels, ranks = np.unique(other_losses[right], return_inverse=True)
+    places = runs[1][right] * (len(levels) + 1) + ranks
+    order, bases = np.argsort(places), runs[0][left] * (len(levels) + 1)
+    starts = np.searchsorted(places[order], bases)
+    ends = np.searchsorted(
+        places[order], bases + np.searchsorted(levels, gap - losses[left], "right")
+    )
+    lengths = ends - starts if every else np.minimum(ends - starts, 1)
+    if lengths.sum() > MAX_PAIRS:
+        raise OutOfReach("too many pairs of sums match to replay")
+    return np.repeat(left, lengths), right[order[spans(starts, lengths)]]
 
 
 def refute_by_frontier(system: Equations, frontier: Frontier, poll: Poll) -> None:
@@ -170,6 +205,6 @@ def _deal(
             first, cheap = extended(first, order[cheap], 1), cheap + 1
         else:
             second, dear = extended(second, order[dear - 1], -1), dear - 1
-        if max(len(first[0]), len(second[0])) > MAX_SUMS:
+        if max(len(first[0]), len(second[0])) * len(first) > MAX_CELLS:
             raise OutOfReach("the flips have too many sums to replay")
     return first, second

@@ -3,8 +3,9 @@
 
 /* `sums` holds n losses, rooms and gains, each `stride` apart, by falling room and rising gain.
  * Merges them with their copies after `flip`, and keeps those that lose at most `cap`, have the
- * `least` room, and gain more than any with as much room. `out` has the stride 2n. Returns how many. */
-KERNEL extend(const i64 *sums, i64 n, i64 stride, const i64 *flip, i64 cap, i64 least, i64 *out) {
+ * `least` room, and gain more than any with as much room. `out` has room for 2n. Returns how many. */
+KERNEL extend(const i64 *sums, i64 n, i64 stride, i64 out_stride, const i64 *flip, i64 cap, i64 least,
+              i64 *out) {
     const i64 *losses = sums, *rooms = sums + stride, *gains = sums + 2 * stride;
     i64 count = 0, top = INT64_MIN;
     for (i64 i = 0, k = 0; i < n || k < n;) {
@@ -13,7 +14,7 @@ KERNEL extend(const i64 *sums, i64 n, i64 stride, const i64 *flip, i64 cap, i64 
         i64 at = flipped ? k : i, room = flipped ? other : own;
         if (room < least) break;
         i64 loss = losses[at] + (-flipped & flip[0]), gain = gains[at] + (-flipped & flip[2]);
-        out[count] = loss, out[2 * n + count] = room, out[4 * n + count] = gain;
+        out[count] = loss, out[out_stride + count] = room, out[2 * out_stride + count] = gain;
         i64 kept = (gain > top) & (loss <= cap);
         top = kept ? gain : top;
         count += kept, k += flipped, i += !flipped;

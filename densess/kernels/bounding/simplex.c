@@ -204,9 +204,11 @@ typedef struct {
     i64 variable, value, above, fork;
 } Bound;
 
-/* What a call reads and updates. `need` is the least gain of interest; gains come in `stride`s. */
+/* What a call reads and updates. `need` is the least gain of interest; gains come in `stride`s.
+ * A `rough` model has lost low bits and has wider ranges. It neither accepts a selection nor
+ * narrows a total, and leaves a node without free rows to the caller. */
 typedef struct {
-    i64 need, stride, found, depth, most_depth, steps, pairs, most_pairs, work;
+    i64 need, stride, found, depth, most_depth, steps, pairs, most_pairs, work, rough;
 } Tally;
 
 /* Bases are kept for the forks at the deepest levels, where nearly all nodes are. */
@@ -331,7 +333,7 @@ static int tighten(Search *s, i128 gap) {
     for (i64 k = s->lp.free_count; k--;) {
         i64 v = s->lp.free[k], width = s->high[v] - s->low[v];
         i128 height = s->heights[v], size = height < 0 ? -height : height;
-        if (size * width <= gap) continue;
+        if (size * width <= gap || (s->tally->rough && v >= s->lp.first_total)) continue;
         i64 room = size > gap ? 0 : (i64)(gap / size);
         descend(s, (Bound){v, height > 0 ? s->high[v] - room - 1 : s->low[v] + room, height > 0, 0});
     }
@@ -348,6 +350,7 @@ static int accept(Search *s, i64 *point) {
         point[v] = lp->upper[v] ? s->high[v] - s->low[v] : 0;
     }
     for (i64 i = 0; i < m; i++) point[lp->basis[i]] = llrint(fmin(fmax(lp->x[i], 0), 0x1p61));
+    if (s->tally->rough) return 0;
     for (i64 k = 0; k < lp->free_count; k++) {
         i64 v = lp->free[k];
         if (point[v] > s->high[v] - s->low[v]) return 0;
@@ -390,8 +393,9 @@ static Bound fractional(Search *s) {
     return chosen;
 }
 
-/* Where doubles see nothing to branch on: a column that is out of reach, or else half of any box. */
-static Bound last_resort(Search *s) {
+/* Where doubles see nothing to branch on: a column that is out of reach, or else half of any box,
+ * the one with the `point` first. */
+static Bound last_resort(Search *s, const i64 *point) {
     Lp *lp = &s->lp;
     for (i64 k = 0; k < 2 * lp->w - 1; k++) {
         memset(s->weights, 0, lp->w * sizeof(i64));
@@ -401,10 +405,12 @@ static Bound last_resort(Search *s) {
     i64 v = lp->first_total;
     for (i64 k = 0; k < lp->free_count; k++)
         if (lp->free[k] < v) v = lp->free[k];
-    return (Bound){v, s->low[v] + (s->high[v] - s->low[v]) / 2, 0, 1};
+    i64 half = (s->high[v] - s->low[v]) / 2;
+    return (Bound){v, s->low[v] + half, v < lp->first_total && point[v] > half, v < lp->first_total};
 }
 
-/* Works on the current node. Returns 0 if it was closed. */
+enum { CLOSED, OPEN, UNDECIDED };
+
 static int visit(Search *s, i64 *point) {
     Lp *lp = &s->lp;
     for (i64 j = 0; j < lp->w; j++) lp->base[j] = s->base[j] * s->scale[j];
@@ -413,23 +419,24 @@ static int visit(Search *s, i64 *point) {
     i128 gap = exact_gap(s);
     if (gap >= 0 && (state == BELOW || state == INFEASIBLE))
         round_weights(s, state == INFEASIBLE, 1), gap = exact_gap(s);
-    if (gap < 0) return write_step(s, HYPERPLANE), 0;
+    if (gap < 0) return write_step(s, HYPERPLANE), CLOSED;
     if (tighten(s, gap)) write_step(s, TIGHTEN);
     Bound fork = state == OPTIMAL ? fractional(s) : (Bound){.variable = -1};
     i64 v = fork.variable;
     if (v >= 0 && (fork.value < s->low[v] || fork.value >= s->high[v])) v = -1;
-    if (v < 0 && accept(s, point)) return 1;
-    if (v < 0 && (fork = last_resort(s)).variable < 0) return write_step(s, HYPERPLANE), 0;
+    if (v < 0 && accept(s, point)) return OPEN;
+    if (v < 0 && (fork = last_resort(s, point)).variable < 0) return write_step(s, HYPERPLANE), CLOSED;
+    if (!fork.fork) return memcpy(s->best, s->low, lp->first_total * sizeof(i64)), UNDECIDED;
     write_step(s, BRANCH);
     write_pair(s, fork.above ? ~fork.variable : fork.variable, fork.value);
     keep_basis(s);
     descend(s, fork);
-    return 1;
+    return OPEN;
 }
 
 /* Searches on from the node at the end of `path`, depth first, until the tally's work or room is
  * used. `low`, `high`, `span` and `basis` are scratch copies of the root's. Returns 1 if nothing is
- * left, 0 if `path` says where to go on, and -1 without memory. */
+ * left, 0 if `path` says where to go on, 2 if it leads to the undecided `best`, and -1 without memory. */
 KERNEL branch(i64 variables, i64 w, const i64 *matrix, const double *a, const double *scale,
               const i64 *base, i64 *low, i64 *high, double *span, i64 *basis, Tally *tally,
               Bound *path, i64 *best, int8_t *kinds, i64 *sizes, i64 *indices, i64 *values) {
@@ -449,7 +456,8 @@ KERNEL branch(i64 variables, i64 w, const i64 *matrix, const double *a, const do
         for (state = 0; !state && s.lp.work < tally->work;) {
             if (tally->depth + variables > tally->most_depth) break;
             if (tally->pairs + w + 1 > tally->most_pairs) break;
-            state = !visit(&s, point) && !backtrack(&s);
+            int node = visit(&s, point);
+            state = node == UNDECIDED ? 2 : node == CLOSED && !backtrack(&s);
         }
         tally->work -= s.lp.work;
     }

@@ -9,139 +9,38 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from densess.algebra.integers import SAFE, exact, magnitude, total, widened
-from densess.kernels import kernel
-from densess.methods.bounding.relaxation import LinearModel, Programme, Root
-from densess.methods.bounding.strategy import Bracket, Deepening, Finding, Strategy
+from densess.methods.bounding.relaxation import LinearModel, Root
+from densess.methods.bounding.simplex import (
+    FORK,
+    ROOT_PATH,
+    Steps,
+    Subproblem,
+    dive,
+    one_step,
+    other_side,
+    stated,
+    subproblem,
+    tree_of,
+)
+from densess.methods.bounding.strategy import MINOR, Bracket, Deepening, Finding, Strategy
 from densess.problem.certificates import Step, Tree
-from densess.problem.values import Blob, record
+from densess.problem.values import Blob
 from densess.runtime.steps import Flow, run_all, run_one
-from densess.runtime.tasks import Task, checkpoint, task
-from densess.standard.block import Picks, take_array
+from densess.runtime.tasks import Task, task
+from densess.standard.block import Picks
 from densess.standard.summary import generator
-
-_MOST_CELLS = 1 << 21
-"""Each node of a larger core takes a noticeable part of a second."""
 
 _MOST_PAIRS = 1 << 24
 """A larger tree takes over 250 MB to hold, and a saved result of it is too large to pass on."""
 
-_PAIRS_PER_CALL = 1 << 17
-"""More than a call writes between two checkpoints."""
+_FIRST_SECONDS, _TASK_SECONDS = 0.002, 0.2
+"""Turns grow from the first to the second, which is well worth a trip to a worker."""
 
-_FIRST_SECONDS, _CALL_SECONDS, _TASK_SECONDS = 0.002, 0.04, 0.2
-"""Turns grow from the first to the last, which is well worth a trip to a worker."""
+_SHARED_SECONDS = 0.04
+"""A search that has taken less is not worth a second task."""
 
 _MOST_TASKS = 64
 """Subtrees that are searched at once. They learn of each other's selections only between turns."""
-
-_FORK = 3  # the place of `fork` in the kernel's Bound
-
-Steps = tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]
-"""The four arrays of a tree, or of a stretch of it."""
-
-
-def one_step(kind: Step, weights: tuple[int, ...]) -> Steps:
-    used = [j for j, weight in enumerate(weights) if weight]
-    return (
-        np.array([kind]),
-        np.array([len(used)]),
-        np.array(used),
-        exact([weights[j] for j in used]),
-    )
-
-
-def tree_of(stretches: list[Steps]) -> Tree:
-    return Tree(*map(np.concatenate, zip(*stretches, strict=True)))
-
-
-@record
-@dataclass(frozen=True, eq=False)
-class Subproblem:
-    """The variables `at` of a model, measured from `low`, and the totals, measured from `least`.
-
-    `matrix`, `spans` and `base` are as in a `Programme`, but exact. With all at 0, the gain is
-    `gain`.
-    """
-
-    at: np.ndarray
-    low: np.ndarray
-    least: list[int]
-    gain: int
-    matrix: np.ndarray
-    spans: np.ndarray
-    base: np.ndarray
-
-
-def core_of(
-    model: LinearModel, at: np.ndarray, low: np.ndarray, spans: np.ndarray, sums: list[int]
-) -> Subproblem | None:
-    """`sums` are the totals with these variables at `low`. None if machine words are too short."""
-    values, width = model.values[at], len(sums)
-    if magnitude(spans) >= SAFE or values.size > _MOST_CELLS:
-        return None
-    down, up = total(np.minimum(values, 0), spans), total(np.maximum(values, 0), spans)
-    if max(u - d for u, d in zip(up, down, strict=True)) >= SAFE >> 2:
-        return None
-    least, widths = [], []
-    for j, value in enumerate(sums[:-1]):
-        # An end that is out of reach stays just so, and the kernel then refutes it.
-        first, last = value + down[j], value + up[j]
-        least.append(max(min(model.least[j], last + 1), first - (model.most[j] < first)))
-        widths.append(max(min(model.most[j], last) - least[j], 0))
-    matrix = np.concatenate([values.astype(np.int64), -np.eye(width, dtype=np.int64)])
-    base = np.array([*(value - end for value, end in zip(sums, least, strict=False)), 0])
-    return Subproblem(
-        at, low, least, sums[-1], matrix, np.append(spans, [*widths, 0]).astype(np.int64), base
-    )
-
-
-@dataclass(frozen=True, eq=False)
-class Dive:
-    """`path` leads to the node to go on from, and is None at the end. `copies` has `gain`."""
-
-    seconds: float
-    path: np.ndarray | None
-    copies: np.ndarray | None
-    gain: int | None
-    steps: list[Steps]
-
-
-def descend(core: Subproblem, path: np.ndarray, need: int, stride: int, seconds: float) -> Dive:
-    (variables, width), rows = core.matrix.shape, len(core.at)
-    sizes = np.maximum(abs(core.matrix).max(axis=0), 1).tolist()
-    widths, base = core.spans[rows:].tolist(), core.base.tolist()
-    floats = Programme.of(core.matrix[:rows], core.spans[:rows], base, widths, sizes)
-    scale = np.array([0.5 ** (size - 1).bit_length() for size in sizes])
-    unit = 1.5e-9 + 0.8e-9 * width  # seconds for each unit of the kernel's work, measured
-    best, gain, spent, steps = np.zeros(rows, np.int64), None, 0.0, []
-    pairs, reach = _PAIRS_PER_CALL, SAFE >> 1
-    while spent < seconds:
-        checkpoint()
-        room = np.zeros((len(path) + 4 * variables + 4096, 4), np.int64)
-        room[: len(path)] = path
-        work = int(min(seconds - spent, _CALL_SECONDS) / unit) + 1
-        asked = max(-reach, min(need - core.gain, reach))
-        tally = np.array([asked, min(stride, reach), 0, len(path), len(room), 0, 0, pairs, work])
-        kinds, out = np.empty(pairs, np.int8), np.empty((3, pairs), np.int64)
-        box = np.zeros(variables, np.int64), core.spans.copy(), floats.spans.copy()
-        state = kernel("simplex", "branch")(
-            variables, width, core.matrix, floats.lines, scale, core.base, *box,
-            floats.slack_basis(), tally, room, best, kinds, *out,
-        )  # fmt: skip
-        if state < 0:
-            raise MemoryError
-        _, _, found, depth, _, count, written, _, left = tally.tolist()
-        if found:
-            gain = core.gain + int(best @ core.matrix[:rows, -1])
-            need = gain + stride
-        lengths, indices, values = out[0, :count], out[1, :written], out[2, :written]
-        steps.append((kinds[:count].copy(), lengths.copy(), indices.copy(), values.copy()))
-        path, spent = room[:depth].copy(), spent + (work - left) * unit
-        if state:
-            break
-    copies = None if gain is None else core.low + best
-    return Dive(spent, None if state else path, copies, gain, steps)
 
 
 @task
@@ -149,8 +48,7 @@ def open_core(blob: Blob[LinearModel], need: int) -> Blob[Subproblem] | None:
     model = blob.load()
     at, spans = model.core(need)
     low = np.where(model.heights[at] > 0, model.high[at] - spans, model.low[at])
-    moved = total(model.values[at], low - model.start[at])
-    core = core_of(model, at, low, spans, [a + b for a, b in zip(model.totals, moved, strict=True)])
+    core = subproblem(model, at, low, spans, model.totals_at(at, low))
     return None if core is None else Blob(core)
 
 
@@ -164,25 +62,10 @@ def search_subtree(
     seconds: float,
 ) -> tuple[Finding, np.ndarray | None, Blob[Steps], int]:
     """Also returns where to go on, the steps so far, and how many pairs those have."""
-    found = descend(core.load(), path, need, stride, seconds)
+    found = dive(core.load(), path, need, stride, seconds)
     picks = None if found.copies is None else model.load().picks(core.load().at, found.copies)
-    steps = _stated(model.load(), core.load(), tree_of(found.steps))
+    steps = stated(model.load(), core.load(), tree_of(found.steps))
     return Finding(found.seconds, picks, found.gain), found.path, Blob(steps), len(steps[2])
-
-
-def _stated(model: LinearModel, core: Subproblem, tree: Tree) -> Steps:
-    """The kernel's steps in a certificate's terms."""
-    width, indices, values = len(model.weights), tree.indices, tree.values
-    columns = np.array([*range(width - 2), width - 1, width - 2])
-    forks = (np.cumsum(tree.sizes) - 1)[tree.kinds == Step.BRANCH]
-    on, turned = np.maximum(indices[forks], ~indices[forks]), indices[forks] < 0
-    origins = np.append(core.low, exact(core.least))[on]
-    shifted = exact(widened(origins, magnitude(origins)) + values[forks])
-    values = np.where(indices == width - 1, model.sign * values, values).astype(shifted.dtype)
-    indices[forks], values[forks] = 0, shifted
-    indices, on = columns[indices], np.append(model.ids[core.at], model.length + columns)[on]
-    indices[forks] = np.where(turned, ~on, on)
-    return tree.kinds, tree.sizes.astype(np.int16), indices.astype(np.int32), values
 
 
 @task
@@ -204,17 +87,17 @@ class _Subtree:
 
     def halves(self) -> list["_Subtree"]:
         """Gives the other side of its highest fork away."""
-        if self.path is None or not len(forks := np.flatnonzero(self.path[:, _FORK])):
+        if self.path is None or not len(forks := np.flatnonzero(self.path[:, FORK])):
             return [self]
-        own, other = self.path.copy(), self.path[: forks[0] + 1].copy()
-        own[forks[0], _FORK], other[-1, 2:] = 0, (1 - other[-1, 2], 0)
-        return [_Subtree(own, self.written), _Subtree(other)]
+        own = self.path.copy()
+        own[forks[0], FORK] = 0
+        return [_Subtree(own, self.written), _Subtree(other_side(self.path, forks[0]))]
 
 
 class BranchAndBound(Strategy):
-    def __init__(self, root: Root, share: float) -> None:
-        super().__init__(share)
-        self._root, self._deepening = root, Deepening(root.top, root.unit, root.first_depth)
+    def __init__(self, root: Root) -> None:
+        super().__init__()
+        self._root, self._deepening = root, Deepening(root)
         self._core: Blob[Subproblem] | None = None
         self._subtrees: list[_Subtree] = []
         self._need, self._pairs, self._taken = 0, 0, 0.0
@@ -224,7 +107,7 @@ class BranchAndBound(Strategy):
         if self._core is None or self._need > bracket.bound:
             self._need = -(-self._deepening.aim(bracket) // root.stride) * root.stride
             self._core = yield from run_one("search", Task(open_core, root.model, self._need))
-            self._subtrees, self._pairs, self._taken = [_Subtree(np.zeros((0, 4), np.int64))], 0, 0
+            self._subtrees, self._pairs, self._taken = [_Subtree(ROOT_PATH)], 0, 0
         if self._core is None:
             self.spent = True
             return Finding(0.0)
@@ -232,7 +115,7 @@ class BranchAndBound(Strategy):
         self._need = max(self._need, bracket.need)
         seconds = max(self.seconds / 4, _FIRST_SECONDS)
         wanted = min(2 * int(self._taken / _TASK_SECONDS / 8) + 2, _MOST_TASKS)
-        chosen = self._open(wanted if self._taken > _CALL_SECONDS else 1)
+        chosen = self._open(wanted if self._taken > _SHARED_SECONDS else 1)
         asked = self._need, root.stride, min(seconds / len(chosen), _TASK_SECONDS)
         tasks = [Task(search_subtree, root.model, self._core, path, *asked) for _, path in chosen]
         replies = yield from run_all("search", tasks)
@@ -258,7 +141,7 @@ class BranchAndBound(Strategy):
     def _open(self, wanted: int) -> list[tuple[_Subtree, np.ndarray]]:
         while True:
             chosen = [(tree, tree.path) for tree in self._subtrees if tree.path is not None]
-            forking = [(int(p[:, _FORK].sum()), k) for k, (_, p) in enumerate(chosen)]
+            forking = [(int(p[:, FORK].sum()), k) for k, (_, p) in enumerate(chosen)]
             if len(chosen) >= wanted or not max(forking)[0]:
                 return chosen[:wanted]
             largest = chosen[max(forking)[1]][0]
@@ -279,27 +162,23 @@ def search_near(
 ) -> tuple[Finding, bool] | None:
     """Frees about `size` variables of a selection, or else of the start. Says if it finished."""
     model, rng = blob.load(), generator(*seed)
-    point, rows = model.start, np.flatnonzero(model.ids < model.length)
-    if picks is not None:
-        point = point.copy()
-        point[rows] = take_array(picks, model.length, True)[model.ids[rows]]
+    point = model.start if picks is None else model.point_of(picks)
     # Rows of small loss are the likeliest to change, and so are flips that were made before.
     changed, ranks = np.flatnonzero(point != model.start), np.arange(len(model.nearest))
     noise = np.exp(rng.normal(0, 0.7 * (picks is not None), len(ranks)))
     undone = rng.permutation(changed)[: rng.integers(size // 4, size // 2 + 1)]
     near = model.nearest[np.argsort(ranks * noise)[: size - len(undone)]]
-    at = np.unique(np.concatenate([near, undone, np.arange(len(rows), len(point))]))
+    at = np.unique(np.concatenate([near, undone, np.flatnonzero(model.ids >= model.length)]))
     low, spans = model.low[at], model.high[at] - model.low[at]
-    moves = np.append(low - point[at], (point - model.start)[changed])
-    moved = total(model.values[np.append(at, changed)], moves)
-    core = core_of(model, at, low, spans, [a + b for a, b in zip(model.totals, moved, strict=True)])
+    point = point.copy()
+    point[at], moved = low, np.union1d(at, changed)
+    core = subproblem(model, at, low, spans, model.totals_at(moved, point[moved]))
     if core is None:
         return None
-    found = descend(core, np.zeros((0, 4), np.int64), *asked)
+    found = dive(core, ROOT_PATH, *asked)
     seconds = found.seconds + 5e-4 + 1e-8 * len(point)
     if found.copies is None:
         return Finding(seconds), found.path is None
-    point = point.copy()
     point[at] = found.copies
     return Finding(seconds, model.picks(slice(None), point), found.gain), found.path is None
 
@@ -307,8 +186,8 @@ def search_near(
 class Neighbourhoods(Strategy):
     """Large neighbourhood search: branch and bound on a few rows, which proves nothing."""
 
-    def __init__(self, root: Root, seed: int, share: float) -> None:
-        super().__init__(share)
+    def __init__(self, root: Root, seed: int) -> None:
+        super().__init__(MINOR)
         self._root, self._seed, self._turn = root, seed, 0
         self._size = 2 * len(root.binding) + 16
 
@@ -320,7 +199,7 @@ class Neighbourhoods(Strategy):
             min(max(self.seconds / 16, _FIRST_SECONDS), _TASK_SECONDS),
         )
         count = (
-            1 + (self.seconds > _CALL_SECONDS) + 2 * min(int(self.seconds / 4), _MOST_TASKS // 2)
+            1 + (self.seconds > _SHARED_SECONDS) + 2 * min(int(self.seconds / 4), _MOST_TASKS // 2)
         )
         seeds = [(self._seed, self._turn, k) for k in range(count)]
         tasks = [Task(search_near, root.model, bracket.picks, self._size, s, asked) for s in seeds]

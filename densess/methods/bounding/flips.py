@@ -4,8 +4,10 @@ A knapsack keeps a Pareto frontier of room and gain. Exact totals keep the least
 and sums are told apart by their residues under a few forms. If the forms vanish on the basic rows,
 those need no flips and this is Gomory's group relaxation.
 
-Both leave out the columns that the linear programme does not lean on. So the bound is always
-true, and a selection counts only once it has been added up in every column.
+Columns with a wide range are not met but *watched*: the sums that match are tried in them.
+
+Both programmes leave out the columns that the linear programme does not lean on. So the bound is
+always true, and a selection counts only once it has been added up in every column.
 """
 
 import math
@@ -15,7 +17,17 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from densess.algebra.integers import SAFE, Vector, dot, exact, magnitude, product, scaled, total
+from densess.algebra.integers import (
+    SAFE,
+    Vector,
+    dot,
+    exact,
+    magnitude,
+    minus,
+    product,
+    scaled,
+    total,
+)
 from densess.algebra.lattice import Lattice
 from densess.algebra.matrices import regular_inverse
 from densess.methods.bounding.halves import Knapsack, Meeting, Residues, doubled, in_one_type, meet
@@ -28,13 +40,22 @@ from densess.runtime.tasks import Task, task
 from densess.standard.summary import generator
 
 _FIRST_SECONDS = 0.02
-"""A first attempt may take so long, and later ones a multiple of all that went before."""
+"""A first attempt may take so long, and later ones a multiple of the last."""
 
-_PATIENCE = 12
-"""That multiple: three times the growth that `Deepening` aims at."""
+_PATIENCE = 10
+"""That multiple, after a complete attempt: well over the growth that `Deepening` aims at."""
 
 _MOST_ROWS = 1 << 17
 """Each flip takes some NumPy calls, so more would take seconds before any list has grown."""
+
+_NARROW, _WIDEST_KEY = 16, 1 << 12
+"""A key's range takes a flip for each bit. A few are always worth it, and a dozen can be."""
+
+_MOST_WATCHED = 24
+"""Each column makes a list larger, so more are heeded only once they have been missed."""
+
+_LEAST_KEY_BITS, _KEY_BITS = 4, 20
+"""With fewer bits nearly all pairs of sums match, and with more they are as few as the sums."""
 
 
 @record
@@ -63,8 +84,7 @@ def _concluded(
     found, broken, refuted = Finding(seconds), tuple[int, ...](), met.chosen is None
     if point is not None:
         at, copies = np.array(list(point), np.int64), exact(list(point.values()))
-        moved = total(model.values[at], copies - model.start[at].astype(object))
-        sums = [a + b for a, b in zip(model.totals, moved, strict=True)]
+        sums = model.totals_at(at, copies.astype(object))
         broken = tuple(j for j, s in enumerate(sums) if not model.least[j] <= s <= model.most[j])
         if not broken and ((model.low[at] <= copies) & (copies <= model.high[at])).all():
             found = replace(found, picks=model.picks(at, exact(copies)), gain=sums[-1])
@@ -112,47 +132,85 @@ def fill_knapsack(blob: Blob[LinearModel], need: int, seconds: float, column: in
     return _concluded(model, need, met, point, Frontier(used, tuple(stated[j] for j in used)))
 
 
+def _keyed(model: LinearModel, widths: Vector, heeded: list[int], solving: bool) -> list[int]:
+    """The columns to meet exactly: the narrow ones, and more until matches by chance are rare."""
+    bits = {j: math.log2(4 * model.sizes[j]) - math.log2(widths[j] + 1) for j in heeded}
+    keyed = [j for j in heeded if solving or model.moduli[j] or widths[j] < _NARROW]
+    for j in sorted(set(heeded) - set(keyed), key=lambda j: -bits[j]):
+        rare = sum(max(bits[k], 0) for k in keyed) >= _KEY_BITS
+        if not rare and bits[j] >= _LEAST_KEY_BITS and widths[j] < _WIDEST_KEY:
+            keyed.append(j)
+    few = sum(max(bits[j], 0) for j in keyed) < _LEAST_KEY_BITS and len(keyed) < len(heeded)
+    return [] if few else keyed
+
+
 @task
 def meet_flips(
     blob: Blob[LinearModel], need: int, seconds: float, columns: Vector, solving: bool, seed: int
 ) -> Attempt:
-    """Meets the `columns` exactly. Quotients are solved for, and so are wide rows if `solving`."""
-    model, keyed = blob.load(), list(columns)
+    """Heeds the `columns`. Quotients are solved for, and so are wide rows if `solving`."""
+    model = blob.load()
     gap, (at, spans) = model.gap(need), model.core(need)
-    if len(at) > _MOST_ROWS:
+    boxes = zip(minus(model.most, model.least), model.weights, strict=True)
+    widths = tuple(min(width, gap // abs(weight)) if weight else width for width, weight in boxes)
+    if not (keyed := _keyed(model, widths, list(columns), solving)):
         return Attempt(Finding(0.0))
+    watched = [j for j in columns if j not in keyed]
+    watched += [len(widths) - 1] * bool(watched)
+    if not (whole := len(at) <= _MOST_ROWS):
+        near = np.isin(at, model.nearest) | (model.ids[at] >= model.length)
+        at, spans = at[near], spans[near]
     wide = (spans > WIDE_SPAN) & np.isin(at, model.basic) & solving
     quotients = (model.ids[at] >= model.length) & (model.heights[at] == 0)
     solved = _independent(model.values, keyed, at[wide | quotients])
     forms, moduli = _forms(model.values[solved][:, keyed], seed)
-    rest = ~np.isin(at, solved)
+    rest = np.flatnonzero(~np.isin(at, solved))
+    rest = rest[_mixed(model.start[at[rest]] == model.low[at[rest]], seed)]
     at, moves, losses = _row_flips(model, at[rest], spans[rest])
     # A total that leaves its end is a variable too, with the entry −1 in its own column.
-    weights = [abs(model.weights[j]) for j in keyed]
-    widths = [model.most[j] - model.least[j] for j in keyed]
-    widths = [min(n, gap // w) if w else n for n, w in zip(widths, weights, strict=True)]
-    owners, sizes = doubled(exact(widths))
-    inwards = np.diag([-1 if model.weights[j] > 0 else 1 for j in keyed])
-    vectors = np.vstack([scaled(model.values[at][:, keyed], moves), scaled(inwards[owners], sizes)])
-    losses = np.vstack([losses, scaled(exact(weights)[owners, None], sizes)])
+    owners, sizes = doubled(exact([widths[j] for j in keyed]))
+    inwards = np.diag([-1 if weight > 0 else 1 for weight in model.weights])[keyed][owners]
+    vectors = np.vstack([scaled(inwards, sizes), scaled(model.values[at], moves)])
+    losses = np.vstack([scaled(abs(exact(model.weights))[keyed][owners, None], sizes), losses])
+    residues = exact(product(vectors[:, keyed], exact(forms).T) % np.array(moduli))
+    flips = np.hstack([losses, residues, vectors[:, watched]])
+    useful = np.flatnonzero((flips[:, 1:] != 0).any(axis=1))
     lacking = [model.ends[j] - model.totals[j] for j in keyed]
-    residues = exact(product(vectors, exact(forms).T) % np.array(moduli))
-    useful = np.flatnonzero((residues != 0).any(axis=1))
-    goal = 0, *(dot(form, lacking) % modulus for form, modulus in zip(forms, moduli, strict=True))
-    flips, target = in_one_type(np.hstack([losses, residues])[useful], goal, gap)
-    met, point = meet(Residues(moduli), flips, target, gap, seconds), None
-    loss = None if met.chosen is None else sum(flips[met.chosen, 0].tolist())
+    lows = minus((*model.least[:-1], need), model.totals)
+    goal = [0, *(dot(form, lacking) % m for form, m in zip(forms, moduli, strict=True))]
+    reach = magnitude(vectors[:, watched]) * len(vectors)
+    firsts = [max(lows[j], -reach) for j in watched]
+    lasts = [min(model.most[j] - model.totals[j], reach) for j in watched]
+    size = max([gap, 2 * reach, *firsts])
+    flips, target = in_one_type(flips[useful], (*goal, *firsts), size)
+    met = meet(Residues(moduli, minus(lasts, firsts)), flips, target, gap, seconds)
+    point = loss = None
     if met.chosen is not None:
-        chosen = useful[met.chosen]
-        left = exact(lacking) - np.array(total(vectors[chosen]), object)
+        chosen, loss = useful[met.chosen], None if watched else sum(flips[met.chosen, 0].tolist())
+        left = np.array(minus(lacking, total(vectors[chosen][:, keyed])), object)
         if (extra := _combination(model.values[solved][:, keyed], left)) is not None:
-            chosen = chosen[chosen < len(at)]
+            chosen = chosen[chosen >= len(owners)] - len(owners)
             point = _flipped(model, np.append(at[chosen], solved), np.append(moves[chosen], extra))
-    whole = np.zeros((len(forms), len(model.weights)), object)
-    whole[:, keyed] = np.array(forms, object)
-    stated = tuple(model.stated(tuple(form)) for form in whole.tolist())
-    certificate = Flips(model.stated(model.weights), stated, moduli)
-    return _concluded(model, need, met, point, certificate, loss)
+    lines = np.zeros((len(forms), len(widths)), object)
+    lines[:, keyed] = np.array(forms, object)
+    marks = model.stated(tuple(int(j in watched) for j in range(len(widths))))
+    stated = tuple(model.stated(tuple(form)) for form in lines.tolist())
+    proof = Flips(
+        model.stated(model.weights), stated, moduli, tuple(np.flatnonzero(marks).tolist())
+    )
+    met = replace(met, complete=met.complete and whole)
+    return _concluded(model, need, met, point, proof, loss)
+
+
+def _mixed(rising: np.ndarray, seed: int) -> np.ndarray:
+    """A random order with as many rising as falling rows at either end.
+
+    Where many rows tie, the lists take only those at the ends, and their sums must cancel.
+    """
+    ranks, rng = np.empty(len(rising), np.int64), generator(seed)
+    for side in (rising, ~rising):
+        ranks[side] = rng.permutation(int(side.sum()))
+    return np.argsort(np.where(ranks % 2, 2 * len(ranks) - ranks, ranks), kind="stable")
 
 
 def _independent(values: np.ndarray, keyed: list[int], candidates: np.ndarray) -> np.ndarray:
@@ -191,13 +249,12 @@ def _combination(rows: np.ndarray, vector: np.ndarray) -> np.ndarray | None:
     return times if (times @ rows == vector).all() else None
 
 
-class _Programme(Strategy):
+class DynamicProgramme(Strategy):
     """Deepens while the attempts are complete. After one that is not, it waits for more time."""
 
-    def __init__(self, root: Root, share: float) -> None:
-        super().__init__(share)
-        self._root, self._deepening = root, Deepening(root.top, root.unit, root.first_depth)
-        self._patience = _PATIENCE
+    def __init__(self, root: Root) -> None:
+        super().__init__()
+        self._root, self._deepening, self._allowed = root, Deepening(root), _FIRST_SECONDS
 
     @abstractmethod
     def attempt(self, need: int, seconds: float) -> Task[Attempt]: ...
@@ -207,33 +264,36 @@ class _Programme(Strategy):
         return False
 
     def advance(self, bracket: Bracket) -> Flow[Finding]:
-        stride, seconds = self._root.stride, max(self._patience * self.seconds, _FIRST_SECONDS)
+        stride = self._root.stride
         need = -(-self._deepening.aim(bracket) // stride) * stride
-        found = yield from run_one("search", self.attempt(need, seconds))
+        found = yield from run_one("search", self.attempt(need, self._allowed))
         finding = found.finding
         if found.broken is not None:
             self.spent = not self.mend(found.broken)
         elif finding.bound is not None:
             self._deepening.proved(need, found.listing)
+            self._allowed = max(self._allowed, _PATIENCE * finding.seconds / 2)
             return replace(finding, bound=finding.bound // stride * stride)
-        elif finding.gain is not None and finding.gain >= need:
-            pass  # The next attempt is shallower.
-        elif finding.seconds >= seconds:
-            self.share, self._patience = self.share / 3, _PATIENCE // 3
-        else:
-            self.spent = True
+        elif finding.gain is None or finding.gain < need:
+            self.spent = finding.seconds < self._allowed
+            self.share, self._allowed = self.share / 3, 4 * self._allowed
         return finding
 
 
-class ParetoFrontier(_Programme):
+class ParetoFrontier(DynamicProgramme):
     def attempt(self, need: int, seconds: float) -> Task[Attempt]:
         return Task(fill_knapsack, self._root.model, need, seconds, self._root.binding[0])
 
 
-class MeetingFlips(_Programme):
-    def __init__(self, root: Root, exact_columns: Vector, seed: int, share: float) -> None:
-        super().__init__(root, share)
-        self._columns, self._seed = tuple(sorted({*exact_columns, *root.binding})), seed
+class MeetingFlips(DynamicProgramme):
+    """At first it heeds the columns that are narrow, and those that have a weight."""
+
+    def __init__(self, root: Root, seed: int) -> None:
+        super().__init__(root)
+        self._columns, self._seed = tuple(sorted({*root.narrow, *root.binding})), seed
+        if root.crowded and len(root.weights) <= _MOST_WATCHED:
+            # Where rows tie, the programme's corner touches many ranges that have no weight.
+            self._columns = tuple(range(len(root.weights) - 2))
         self._solving = root.wide
 
     def attempt(self, need: int, seconds: float) -> Task[Attempt]:
@@ -243,5 +303,5 @@ class MeetingFlips(_Programme):
     def mend(self, broken: Vector) -> bool:
         before = self._columns, self._solving
         self._columns = tuple(sorted({*self._columns, *broken}))
-        self._solving &= self._columns != before[0]
+        self._solving = False
         return (self._columns, self._solving) != before

@@ -18,18 +18,22 @@ from densess.algebra.integers import Vector, exact, magnitude, widened
 from densess.kernels import kernel
 from densess.runtime.tasks import checkpoint
 
-MAX_SUMS = 1 << 23
-"""Half of what the checker holds, whose lists may differ a little."""
+MAX_CELLS, _MOST_PAIRS = 1 << 24, 1 << 22
+"""A list of 128 MB. The checker holds four times as much of either, as its lists may differ."""
 
 _STEP_SECONDS = 3e-5  # of NumPy calls on short arrays; this and the other costs are measured
 _LONG_NUMBERS = 20  # how much slower Python's integers are
 
 
 class Sums(ABC):
-    """Subset sums, one to a column of `array`. A flip is such a column, with its loss first."""
+    """Subset sums, one to a column of `array`. A flip is such a column, with its loss first.
+
+    `whole` ends once a join has left some of them out.
+    """
 
     def __init__(self, start: np.ndarray, cap: int) -> None:
         self.array, self.cap, self.seconds = start[:, None].copy(), cap, 0.0
+        self.whole = True
         self.slowdown = _LONG_NUMBERS if start.dtype == object else 1
 
     def __len__(self) -> int:
@@ -54,6 +58,10 @@ class Space(ABC):
     @abstractmethod
     def join(self, first: Sums, second: Sums, goal: np.ndarray) -> tuple[int, int] | None:
         """The places of the best two sums that meet the goal together."""
+
+    def strictly(self) -> "Space":
+        """The space in which to find the flips behind one sum again."""
+        return self
 
     @abstractmethod
     def is_met(self, goal: np.ndarray) -> bool:
@@ -88,7 +96,7 @@ def meet(space: Space, flips: np.ndarray, goal: np.ndarray, cap: int, seconds: f
         if len(among) == 1:
             chosen.append(int(among[0]))
         else:
-            found, _, more = _once(space, flips, among, wanted, cap, np.inf)
+            found, _, more = _once(space.strictly(), flips, among, wanted, cap, np.inf)
             parts, spent, complete = parts + (found or []), spent + more, complete and bool(found)
             chosen = chosen if found else None
     return Meeting(chosen, complete, spent, listing)
@@ -103,17 +111,20 @@ def _once(
     while cheap < dear and first.seconds + second.seconds < seconds:
         checkpoint()
         # Each list gets a flip, so that meeting again on either is a smaller problem.
-        if not cheap or (len(first) < len(second) and dear < len(among)):
+        behind = (len(first), cheap) < (len(second), len(among) - dear)
+        if not cheap or (behind and dear < len(among)):
             shorter, flip, cheap = first, among[cheap], cheap + 1
         else:
             shorter, flip, dear = second, among[dear - 1], dear - 1
         shorter.extend(flips[flip])
         shorter.seconds += _STEP_SECONDS
-        if len(shorter) > MAX_SUMS:
+        if shorter.array.size > MAX_CELLS:
             break
-    complete = cheap == dear and max(len(first), len(second)) <= MAX_SUMS
     checkpoint()
     pair = space.join(first, second, goal)
+    complete = (
+        cheap == dear and first.whole and max(first.array.size, second.array.size) <= MAX_CELLS
+    )
     spent = first.seconds + second.seconds
     if pair is None:
         return None, complete, spent
@@ -122,41 +133,80 @@ def _once(
 
 
 class Residues(Space):
-    """A flip is a loss and a residue for each of the `moduli`. The goal's are to be met exactly."""
+    """A flip is a loss, a residue for each of the `moduli`, and then values that are *watched*.
+
+    The goal's residues are to be met exactly. Each watched sum may exceed the goal's by its width,
+    and the last is to be greatest. Without any, the least loss is best.
+    """
 
     ordered_by = 0
 
-    def __init__(self, moduli: Vector) -> None:
-        self.moduli = moduli
+    def __init__(self, moduli: Vector, widths: Vector = ()) -> None:
+        self.moduli, self.widths = moduli, widths
+
+    def strictly(self) -> Space:
+        return Residues(self.moduli, (0,) * len(self.widths))
 
     def lists(self, flips: np.ndarray, goal: np.ndarray, cap: int) -> tuple[Sums, Sums]:
         return _Keyed(0 * goal, cap, self), _Keyed(0 * goal, cap, self)
 
     def keys(self, residues: np.ndarray) -> np.ndarray:
         keys = residues[0].astype(np.int64, copy=False)
-        for digits, modulus in zip(residues[1:], self.moduli[1:], strict=True):
+        for digits, modulus in zip(residues[1:], self.moduli[1:], strict=False):
             keys = keys * modulus + digits.astype(np.int64, copy=False)
         return keys
 
     def join(self, first: Sums, second: Sums, goal: np.ndarray) -> tuple[int, int] | None:
-        rests = goal[1:, None] - second.array[1:]
+        keyed = slice(1, 1 + len(self.moduli))
+        rests = goal[keyed, None] - second.array[keyed]
         rests += (rests < 0) * np.array(self.moduli)[:, None]
-        left, right = self.keys(first.array[1:]), self.keys(rests)
+        left, right = self.keys(first.array[keyed]), self.keys(rests)
         first.seconds += 4e-8 * (len(left) + len(right)) * first.slowdown
         have, want = np.sort(left), np.sort(right)
         checkpoint()
         if not len(shared := want[have.take(have.searchsorted(want), mode="clip") == want]):
             return None
-        places = []
+        places, runs = [], []
         for keys, sums in ((left, first), (right, second)):
             checkpoint()
-            at = np.flatnonzero(shared.take(shared.searchsorted(keys), mode="clip") == keys)
-            places.append(at[_cheapest(keys[at], sums.array[0, at])])
-        best = np.argmin(first.array[0, places[0]] + second.array[0, places[1]])
-        return places[0][best], places[1][best]
+            run = shared.searchsorted(keys)
+            at = np.flatnonzero(shared.take(run, mode="clip") == keys)
+            first.seconds += 2e-7 * len(at)
+            places.append(at if self.widths else at[_cheapest(keys[at], sums.array[0, at])])
+            runs.append(run[places[-1]])
+        if not self.widths:
+            best = np.argmin(first.array[0, places[0]] + second.array[0, places[1]])
+            return places[0][best], places[1][best]
+        pairs = _pairs(first, second, places, runs)
+        for k, width in enumerate(self.widths, keyed.stop):
+            excess = first.array[k, pairs[0]] + second.array[k, pairs[1]] - goal[k]
+            fitting = (excess >= 0) & (excess <= width)
+            pairs, excess = pairs[:, fitting], excess[fitting]
+        return tuple(pairs[:, np.argmax(excess)]) if len(excess) else None
 
     def is_met(self, goal: np.ndarray) -> bool:
         return not goal[1:].any()
+
+
+def _pairs(
+    first: Sums, second: Sums, places: list[np.ndarray], runs: list[np.ndarray]
+) -> np.ndarray:
+    """The places of the sums that are in the same run, and together stay within the cap."""
+    losses = second.array[0, places[1]]
+    ranked = np.sort(losses)
+    keys = runs[1] * (len(losses) + 1) + ranked.searchsorted(losses)
+    order, starts = np.argsort(keys), runs[0] * (len(losses) + 1)
+    keys, affordable = (
+        keys[order],
+        ranked.searchsorted(first.cap - first.array[0, places[0]], "right"),
+    )
+    starts, ends = keys.searchsorted(starts), keys.searchsorted(starts + affordable)
+    lengths = ends - starts
+    if lengths.sum() > _MOST_PAIRS:
+        first.whole, lengths = False, lengths * (np.cumsum(lengths) <= _MOST_PAIRS)
+    partners = np.repeat(starts - np.cumsum(lengths) + lengths, lengths) + np.arange(lengths.sum())
+    first.seconds += 6e-8 * len(partners) * first.slowdown
+    return np.array([np.repeat(places[0], lengths), places[1][order[partners]]])
 
 
 def _cheapest(keys: np.ndarray, losses: np.ndarray) -> np.ndarray:
@@ -177,7 +227,7 @@ class _Keyed(Sums):
 
     def extend(self, flip: np.ndarray) -> None:
         new, length = self._flipped(flip), len(self)
-        for digits, modulus in zip(new[1:], self._space.moduli, strict=True):
+        for digits, modulus in zip(new[1:], self._space.moduli, strict=False):
             digits -= (digits >= modulus) * modulus
         if (end := length + new.shape[1]) > self._store.shape[1]:
             self._store = np.empty((len(flip), 2 * end), new.dtype)
@@ -185,7 +235,7 @@ class _Keyed(Sums):
         self._store[:, length:end] = new
         self.array = self._store[:, :end]
         self.seconds += (2e-9 * length + 1e-8 * new.size) * self.slowdown
-        if end >= self._look_at:
+        if end >= self._look_at and not self._space.widths:
             keys = self._space.keys(self.array[1:])
             crowded = np.count_nonzero(np.diff(np.sort(keys))) < 0.85 * end
             if crowded:
@@ -222,7 +272,7 @@ class _Pareto(Sums):
 
     def __init__(self, start: np.ndarray, cap: int, least: int) -> None:
         super().__init__(start, cap)
-        self._least, self._store = least, self.array
+        self._least, self._store, self._spare = least, self.array, self.array[:, :0]
 
     def extend(self, flip: np.ndarray) -> None:
         self._least += max(int(flip[1]), 0)
@@ -233,10 +283,13 @@ class _Pareto(Sums):
             both = np.delete(both, beaten, axis=1)
             self.array = both[:, both[1] >= self._least]
         else:
-            out, given = np.empty((3, 2 * len(self)), np.int64), self._store
-            sizes, limits = (len(self), given.shape[1]), (self.cap, self._least)
+            # Two buffers take turns, since fresh memory costs more than the merge.
+            given, out = self._store, self._spare
+            if out.shape[1] < 2 * len(self):
+                out = np.empty((3, 3 * len(self)), np.int64)
+            sizes, limits = (len(self), given.shape[1], out.shape[1]), (self.cap, self._least)
             kept = kernel("frontier", "extend")(given, *sizes, flip, *limits, out)
-            self._store, self.array = out, out[:, :kept]
+            self._store, self._spare, self.array = out, given, out[:, :kept]
         self.seconds += 7e-9 * len(self) * self.slowdown
 
 

@@ -7,17 +7,32 @@ that the gain is the last column here, after the one that counts the copies.
 """
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 
 import numpy as np
 
-from densess.algebra.integers import SAFE, Vector, dot, exact, magnitude, product, total, widened
+from densess.algebra.integers import (
+    SAFE,
+    Vector,
+    dot,
+    exact,
+    magnitude,
+    minus,
+    plus,
+    product,
+    total,
+    widened,
+)
+from densess.algebra.kinds import kinds_of
 from densess.algebra.matrices import regular_inverse
-from densess.kernels import kernel
+from densess.check.folding import MAX_CELLS as FOLDED_CELLS
+from densess.check.folding import MAX_KINDS
+from densess.methods.bounding.programme import Programme, in_units
 from densess.problem.problem import ONES, Column, Problem
 from densess.problem.values import Blob, record
 from densess.runtime.tasks import checkpoint, task
-from densess.standard.block import Picks
+from densess.standard.block import Block, Picks, take_array
+from densess.standard.merging import merged_rows
 from densess.standard.standard import evaluated
 from densess.standard.summary import generator
 from densess.standard.system import load_all
@@ -28,19 +43,11 @@ MAX_COLUMNS = 126
 MAX_CELLS = 1 << 26
 """The rows are held densely, as integers and as floats, here in 1 GB."""
 
-_INFEASIBLE, _UNFINISHED = 2, 3  # as in simplex.c
-
-_SIFTED_ROWS = 4000
-"""From here on, a sample's basis saves more pivots than it costs."""
-
-_SIFTING = 8
-"""A sample has one row in so many."""
-
-_CELLS_PER_CALL = 1 << 25
-"""Pivots over so many cells take about 0.1 s, which is the time between checkpoints."""
-
 _PRECISION = 256
 """Rounding the weights costs the bound about one part in so many of a unit of gain."""
+
+_NARROW = 16
+"""A range of one part in so many of an entry is as hard to meet as an exact total."""
 
 _CROWD = 40
 """The subsets of fewer rows are soon searched."""
@@ -49,14 +56,35 @@ _NEAREST = 1 << 12
 """No neighbourhood that can be searched has more rows."""
 
 
+_MARGINS = 4, 1
+"""In entries. The first leaves room for the sum of a few dozen flips, and the second for one."""
+
+_SAMPLED_ROWS = 1 << 14
+"""If so many rows hardly repeat, the table has about a million kinds, and merging does not pay."""
+
+WIDE_SPAN = 64
+"""A variable with more values than this is better solved for than flipped."""
+
+
 @record
 @dataclass(frozen=True, eq=False)
-class LinearModel:
+class MergedRows:
+    """The rows of a table of `length`, each with the copies of its kind that stand `before` it."""
+
+    length: int
+    row_ids: np.ndarray
+    kinds: np.ndarray
+    before: np.ndarray
+    copies: np.ndarray
+
+
+@record
+@dataclass(frozen=True, eq=False)
+class Boxes:
     """The rows and then the quotients, each from `low` to `high`, with their `values`.
 
-    `ids` are their variables in a certificate, where the totals start at `length`. `start` is the
-    corner that the `heights` favour, with the sums `totals`. `nearest` lists the variables of the
-    least loss, after the `basic` ones.
+    `ids` are their variables in a certificate, where the totals start at `length`. The totals lie
+    from `least` to `most`, and `sizes` bound their entries. Gains are multiples of `stride`.
     """
 
     values: np.ndarray
@@ -66,7 +94,35 @@ class LinearModel:
     high: np.ndarray
     least: Vector
     most: Vector
+    sizes: Vector
+    moduli: Vector
     sign: int
+    stride: int
+    members: MergedRows | None
+
+    def stated(self, form: Vector) -> Vector:
+        """Weights on these columns as a certificate has them: the cost, and then the count."""
+        return (*form[:-2], self.sign * form[-1], form[-2])
+
+    def point_of(self, picks: list[Picks]) -> np.ndarray:
+        """Quotients are left at their low ends."""
+        point, rows = self.low.copy(), np.flatnonzero(self.ids < self.length)
+        if members := self.members:
+            take = take_array(picks, members.length, True)
+            np.add.at(point, members.kinds, take[members.row_ids].astype(point.dtype))
+        else:
+            point[rows] = take_array(picks, self.length, True)[self.ids[rows]]
+        return point
+
+
+@record
+@dataclass(frozen=True, eq=False)
+class LinearModel(Boxes):
+    """`start` is the corner that the `heights` favour, with the sums `totals`.
+
+    `nearest` lists the variables of the least loss, after the `basic` ones.
+    """
+
     weights: Vector
     heights: np.ndarray
     start: np.ndarray
@@ -92,16 +148,19 @@ class LinearModel:
         spans = np.where(losses == 0, spans, np.minimum(spans, gap // np.maximum(losses, 1)))
         return at[spans > 0], exact(spans[spans > 0])
 
-    def stated(self, form: Vector) -> Vector:
-        """Weights on these columns as a certificate has them: the cost, and then the count."""
-        return (*form[:-2], self.sign * form[-1], form[-2])
+    def totals_at(self, at: np.ndarray, copies: np.ndarray) -> Vector:
+        """Of the start, but with these copies of the variables `at`."""
+        return plus([self.totals, total(self.values[at], exact(copies - self.start[at]))])
 
     def picks(self, at: np.ndarray | slice, copies: np.ndarray) -> list[Picks]:
-        """The start, but with these copies of the variables `at`."""
-        point = self.start.copy()
+        """The same as a selection."""
+        point, ids = self.start.copy(), self.ids
         point[at] = copies
-        used = np.flatnonzero((point != 0) & (self.ids < self.length))
-        return [Picks(self.ids[used], exact(point[used]), ())]
+        if members := self.members:
+            point = np.clip(point[members.kinds] - members.before, 0, members.copies)
+            return [Picks(members.row_ids[point != 0], exact(point[point != 0]), ())]
+        used = np.flatnonzero((point != 0) & (ids < self.length))
+        return [Picks(ids[used], exact(point[used]), ())]
 
 
 @record
@@ -110,8 +169,10 @@ class Root:
     """What a flow knows of a model. The gap at a gain g is `top` − g·`unit`.
 
     Gains are multiples of `stride`, and none is below `floor`. `first_depth` frees a few rows.
-    `binding` are the columns with a weight, and `wide` says if a basic row has many copies.
+    `binding` are the columns with a weight, and `narrow` those with a modulus or a small range.
+    `wide` says if a basic row has many copies.
     If it is `crowded`, so many rows are free even at the bound that some selection may reach it.
+    Certificates of a `folded` model speak of the table with its equal rows merged.
     """
 
     model: Blob[LinearModel]
@@ -122,26 +183,53 @@ class Root:
     floor: int
     first_depth: int
     binding: Vector
+    narrow: Vector
     wide: bool
     crowded: bool
+    folded: bool
+    cells: int
 
-
-WIDE_SPAN = 64
-"""A variable with more values than this is better solved for than flipped."""
+    @property
+    def bound(self) -> int:
+        return self.top // self.unit // self.stride * self.stride
 
 
 @task
 def relax(problem: Problem, cost: Column) -> Root | None:
     """None if the programme seems to have no solution, or the table has no rows."""
+    boxes = _boxes(problem, cost)
+    model = boxes and solved(boxes)
+    return root_of(_inside(model), len(problem.table)) if isinstance(model, LinearModel) else None
+
+
+def _inside(model: LinearModel) -> LinearModel:
+    """Where many rows tie, as good a start that keeps clear of the ranges without a weight."""
+    ranges = list(zip(model.least, model.most, model.sizes, model.weights, strict=True))[:-2]
+    touched = (
+        not weight and min(value - least, most - value) < _MARGINS[-1] * size < (most - least) // 4
+        for value, (least, most, size, weight) in zip(model.totals, ranges, strict=False)
+    )
+    if not any(touched) or np.count_nonzero(model.heights == 0) <= _CROWD + 2 * len(model.basic):
+        return model
+    for margin in _MARGINS:
+        rooms = [0 if w else min(margin * size, (b - a) // 4) for a, b, size, w in ranges] + [0, 0]
+        inner = solved(
+            replace(model, least=plus([model.least, rooms]), most=minus(model.most, rooms))
+        )
+        if isinstance(inner, LinearModel) and inner.weights == model.weights:
+            return replace(inner, least=model.least, most=model.most)
+    return model
+
+
+def _boxes(problem: Problem, cost: Column) -> Boxes | None:
     sign = 1 if problem.maximize else -1
     gain = Column(tuple(replace(term, weight=sign * term.weight) for term in cost.terms))
     columns = (*problem.columns, Column(ONES), gain)
     block = load_all(evaluated(replace(problem, columns=columns)).parts)
-    if not len(block):
-        return None
-    values, ids, high = block.rows, block.places, block.copies
-    low, boxes, length = np.zeros(len(ids), np.int64), [], len(problem.table)
-    sizes, quotients, factor = [], [], 1
+    block, members = _merged(block, len(problem.table), sign)
+    values, ids, high, length = block.rows, block.places, block.copies, len(block)
+    length, low = length if members else len(problem.table), np.zeros(length, np.int64)
+    ranges, sizes, quotients, factor = [], [], [], 1
     for j, column in enumerate(columns):
         checkpoint()
         entries = np.ascontiguousarray(values[:, j])
@@ -153,45 +241,87 @@ def relax(problem: Problem, cost: Column) -> Root | None:
         if modulus := column.modulus:
             line = [-modulus * (k == j) for k in range(len(columns))]
             quotients.append([*line, -((last - least) // modulus), (most - first) // modulus])
-            boxes.append((first, last))
         else:
             factor = int(np.gcd.reduce(entries[:64]) == 1 or abs(np.gcd.reduce(entries))) or 1
-            boxes.append(
-                (-(-max(first, least) // factor) * factor, min(last, most) // factor * factor)
-            )
+            first, last = -(-max(first, least) // factor) * factor, min(last, most)
+        ranges.append((first, last if modulus else last - last % factor))
     if quotients:
         extra = exact(quotients)
         values = np.concatenate([values, exact(extra[:, :-2])])
         low, high = np.append(low, exact(extra[:, -2])), np.append(high, exact(extra[:, -1]))
         ids = np.append(ids, length + len(columns) + np.arange(len(extra)))
-    if any(first > last for first, last in boxes) or (low > high).any():
+    if not len(block) or any(first > last for first, last in ranges) or (low > high).any():
         return None
-    lows, highs = zip(*boxes, strict=True)
-    base = [t - end for t, end in zip(total(values, low), (*lows[:-1], 0), strict=True)]
-    programme = Programme.of(values, high - low, base, [b - a for a, b in boxes], sizes)
-    if (solved := programme.solve()) is None:
-        return None
-    basis, upper, _ = solved
-    basic = basis[basis < len(values)]
-    slack = set((basis - len(values)).tolist())
-    tight = [j for j in range(len(columns) - 1) if j not in slack]
-    precision = _PRECISION * sum(sizes[j] for j in tight) * sum((high - low)[basic].tolist()) or 1
-    weights = _weights(values[basic], tight, precision)
+    (lows, highs), moduli = zip(*ranges, strict=True), tuple(c.modulus for c in columns)
+    totals = lows, highs, tuple(sizes), moduli
+    return Boxes(values, ids, length, low, high, *totals, sign, factor, members)
+
+
+def _merged(block: Block, length: int, sign: int) -> tuple[Block, MergedRows | None]:
+    """Equal rows as one, in ascending order as the checker has them, if that saves a tenth."""
+    sample = block.rows[:: len(block) // _SAMPLED_ROWS + 1]
+    if block.rows.dtype == object or magnitude(block.copies) * len(block) >= SAFE:
+        return block, None
+    if len(kinds_of(sample)[0]) >= len(sample) * (0.99 if len(sample) < len(block) else 0.9):
+        return block, None
+    few, kinds = merged_rows(block, False)
+    if len(few) > min(MAX_KINDS, FOLDED_CELLS // few.rows.shape[1]):
+        return block, None
+    order = np.lexsort([sign * few.rows[:, -1], *few.rows.T[-3::-1]])
+    kinds = np.argsort(order)[kinds]
+    rows = np.argsort(kinds, kind="stable")
+    kinds, copies, counts = kinds[rows], block.copies[rows], few.copies[order]
+    before = np.cumsum(copies) - copies - (np.cumsum(counts) - counts)[kinds]
+    return Block(few.rows[order], counts, 0), MergedRows(
+        length, block.places[rows], kinds, before, copies
+    )
+
+
+def solved(boxes: Boxes) -> LinearModel | Vector:
+    """The model at the programme's best vertex, or else weights that seem to refute it."""
+    values, spans, sizes = boxes.values, boxes.high - boxes.low, boxes.sizes
+    base = minus(total(values, boxes.low), (*boxes.least[:-1], 0))
+    vertex = Programme.of(values, spans, base, minus(boxes.most, boxes.least), sizes).solve()
+    if not vertex.feasible:
+        ray = np.rint(vertex.duals * (-_PRECISION * _PRECISION / abs(vertex.duals).max())).tolist()
+        bits = [(size - 1).bit_length() for size in sizes[:-1]]
+        return *(int(w) << max(bits) - own for w, own in zip(ray, bits, strict=True)), 0
+    basic = vertex.basis[vertex.basis < len(values)]
+    slack = set((vertex.basis - len(values)).tolist())
+    tight = [j for j in range(len(sizes) - 1) if j not in slack]
+    precision = _PRECISION * sum(sizes[j] for j in tight) * sum(spans[basic].tolist())
+    weights = _weights(values[basic], tight, precision or 1)
     heights = product(values, exact(weights))
-    start = np.where((heights > 0) | ((heights == 0) & upper[: len(values)]), high, low)
-    nearest = _nearest(heights, basic)
-    totals = total(values, start)
-    model = LinearModel(
-        values, ids, length, low, high, lows, highs, sign, weights, heights, start, totals,
-        basic, nearest,
-    )  # fmt: skip
-    depth = max(1, magnitude(heights[nearest[: len(basic) + 8]]))
-    binding = tuple(j for j, weight in enumerate(weights[:-1]) if weight)
-    wide = bool(((high - low)[basic] > WIDE_SPAN).any())
-    stated, top = model.stated(weights), model.gap(0)
-    crowded = len(model.core(top // weights[-1] // factor * factor)[0]) > _CROWD + 2 * len(basic)
-    gains = top, weights[-1], factor, lows[-1]
-    return Root(Blob(model), stated, *gains, depth, binding, wide, crowded)
+    upper = (heights > 0) | ((heights == 0) & vertex.upper[: len(values)])
+    start = np.where(upper, boxes.high, boxes.low)
+    given = (getattr(boxes, field.name) for field in fields(Boxes))
+    corner = weights, heights, start, total(values, start), basic, _nearest(heights, basic)
+    return LinearModel(*given, *corner)  # type: ignore[call-arg]
+
+
+def root_of(model: LinearModel, rows: int) -> Root:
+    weights, basic, top = model.weights, model.basic, model.gap(0)
+    free, _ = model.core(top // weights[-1] // model.stride * model.stride)
+    boxes = zip(model.least[:-2], model.most, model.sizes, strict=False)
+    return Root(
+        Blob(model),
+        model.stated(weights),
+        top,
+        weights[-1],
+        model.stride,
+        floor=model.least[-1],
+        first_depth=max(1, magnitude(model.heights[model.nearest[: len(basic) + 8]])),
+        binding=tuple(j for j, weight in enumerate(weights[:-1]) if weight),
+        narrow=tuple(
+            j
+            for j, (a, b, size) in enumerate(boxes)
+            if model.moduli[j] or (b - a) * _NARROW <= size
+        ),
+        wide=bool((model.high[basic] - model.low[basic] > WIDE_SPAN).any()),
+        crowded=len(free) > _CROWD + 2 * len(basic),
+        folded=model.members is not None,
+        cells=rows * len(weights),
+    )
 
 
 def _weights(basic_rows: np.ndarray, tight: list[int], precision: int) -> Vector:
@@ -211,79 +341,8 @@ def _weights(basic_rows: np.ndarray, tight: list[int], precision: int) -> Vector
 
 def _nearest(heights: np.ndarray, basic: np.ndarray) -> np.ndarray:
     """Ties are broken at random, since the table may be sorted."""
-    losses = _scaled(abs(heights), magnitude(heights) + 1)
+    losses = in_units(abs(heights), magnitude(heights) + 1)
     losses += generator(0).random(len(losses)) / min(magnitude(heights) + 1, 1 << 900) / 4
     losses[basic] = -1
     few = np.argpartition(losses, min(_NEAREST, len(losses)) - 1)[:_NEAREST]
     return few[np.argsort(losses[few], kind="stable")]
-
-
-def _scaled(values: np.ndarray, size: int) -> np.ndarray:
-    """As floats, in units of the power of two at or above `size`."""
-    unit = 1 << (size - 1).bit_length()
-    if values.dtype != object and unit < SAFE:
-        return values / unit
-    return (np.clip(values.astype(object), -unit << 200, unit << 200) / unit).astype(float)
-
-
-@dataclass(frozen=True, eq=False)
-class Programme:
-    """The simplex kernel's floats: the variables' lines, and then those of the totals.
-
-    Each variable runs from 0 to its span, and `base` is how the equations stand at 0.
-    """
-
-    lines: np.ndarray
-    spans: np.ndarray
-    base: np.ndarray
-
-    @staticmethod
-    def of(
-        values: np.ndarray, spans: np.ndarray, base: list[int], widths: list[int], sizes: list[int]
-    ) -> "Programme":
-        length, width = values.shape
-        lines, ends = np.empty((length + width, width)), np.empty((2, width))
-        lines[length:] = -np.eye(width)
-        for j, size in enumerate(sizes):
-            lines[:length, j] = _scaled(values[:, j], size)
-            ends[:, j] = _scaled(exact([base[j], widths[j]]), size)
-        return Programme(lines, np.append(_scaled(spans, 1), ends[1]), ends[0].copy())
-
-    def slack_basis(self) -> np.ndarray:
-        return np.arange(len(self.lines) - len(self.base), len(self.lines) - 1)
-
-    def solve(self) -> tuple[np.ndarray, np.ndarray, np.ndarray] | None:
-        """The basis, which variables are at their upper ends, and the duals."""
-        (variables, width), basis = self.lines.shape, self._sifted()
-        upper, duals = np.zeros(variables, bool), np.zeros(width - 1)
-        pivots = max(1, min(_CELLS_PER_CALL // self.lines.size, 50 * width))
-        # A programme that stalls still gives a bound, if a weaker one.
-        for _ in range(0, 50 * width, pivots):
-            checkpoint()
-            arrays = self.lines, self.spans, self.base, basis, upper
-            state = kernel("simplex", "relax")(variables, width, *arrays, pivots, duals)
-            if state < 0:
-                raise MemoryError
-            if state != _UNFINISHED:
-                break
-        return None if state == _INFEASIBLE else (basis, upper, duals)
-
-    def _sifted(self) -> np.ndarray:
-        """A basis from a sample, improved on the rows that are near the sample's boundary."""
-        length, basis = len(self.lines) - len(self.base), self.slack_basis()
-        if length < _SIFTED_ROWS:
-            return basis
-        totals = np.arange(length, len(self.lines))
-        rows = np.flatnonzero(generator(length).random(length) * _SIFTING < 1)
-        at, spans = np.append(rows, totals), self.spans[rows] * (length / len(rows))
-        sample = Programme(self.lines[at], np.append(spans, self.spans[totals]), self.base)
-        if (solved := sample.solve()) is None:
-            return basis
-        basis, reduced = at[solved[0]], self.lines[:length] @ np.append(-solved[2], 1)
-        near = abs(reduced) <= np.quantile(abs(reduced[rows]), 1 / _SIFTING)
-        if near.mean() > 2 / _SIFTING:
-            return basis
-        taken = (self.spans[:length] * ((reduced > 0) & ~near)) @ self.lines[:length]
-        at = np.append(np.flatnonzero(near), totals)
-        solved = Programme(self.lines[at], self.spans[at], self.base + taken).solve()
-        return basis if solved is None else at[solved[0]]

@@ -4,13 +4,20 @@ import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 
+from densess.methods.bounding.relaxation import Root
 from densess.problem.certificates import Certificate
 from densess.problem.values import record
 from densess.runtime.steps import Flow
 from densess.standard.block import Picks
 
+MAJOR, MINOR = 1.0, 0.08
+"""Shares of the time. Together, the minor strategies slow a major one down by a third."""
+
 _GROWTH = 4
 """Each proof is to cost so many times the last, so all earlier ones add a third."""
+
+CHECK_SECONDS = 5e-8
+"""For each cell, since the check of any bound reads the whole table."""
 
 _TRIFLE_SECONDS = 0.004
 """Setting a proof up and checking it take this long, so smaller ones may grow faster."""
@@ -48,7 +55,7 @@ class Bracket:
 class Strategy(ABC):
     """The loop gives the next turn to the strategy with the fewest `seconds` for its `share`."""
 
-    def __init__(self, share: float) -> None:
+    def __init__(self, share: float = MAJOR) -> None:
         self.share = share
         self.seconds = 0.0
         self.spent = False
@@ -65,8 +72,9 @@ class Deepening:
     of flips within it grow like exp(c·√depth), and the last two proofs give c.
     """
 
-    def __init__(self, top: int, unit: int, first: int) -> None:
-        self._top, self._unit, self._first = top, unit, first
+    def __init__(self, root: Root) -> None:
+        self._top, self._unit, self._first = root.top, root.unit, root.first_depth
+        self._trifle = _TRIFLE_SECONDS + CHECK_SECONDS * root.cells
         self._proofs: list[tuple[int, float]] = []
 
     def aim(self, bracket: Bracket) -> int:
@@ -74,7 +82,9 @@ class Deepening:
         depth, rise = self._proofs[-1][0] if self._proofs else self._first, 0.5
         if len(self._proofs) > 1:
             (near, easy), (far, hard) = self._proofs[-2:]
-            growth = max(_GROWTH, min(_TRIFLE_SECONDS / hard, _GROWTH**2))
+            growth = max(
+                _GROWTH, min(self._trifle / hard, _GROWTH**2 * self._trifle / _TRIFLE_SECONDS)
+            )
             step = max(1 - math.sqrt(near / far), 0.01)
             rise = min(step * math.log(growth) / math.log(max(hard / easy, 1.1)), _WIDEST - 1)
 
