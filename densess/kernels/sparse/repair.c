@@ -163,7 +163,7 @@ KERNEL neutral_moves(const Matrix *m, i64 *take, const double *unit, double *wei
     Change path[LONGEST];
     i64 *effect = s.missed; /* that list is empty between cycles */
     /* Long moves use up rows, so swaps have the first third of the budget to themselves. */
-    for (i64 pass = 0, k = 0, found = 0; found < wanted && goes_on(&s, budget); k++) {
+    for (i64 pass = 0, k = 0, found = 0; found < least(wanted, m->n) && goes_on(&s, budget); k++) {
         if (k == m->n || 3 * s.work > (pass + 1) * budget) k = 0, pass++;
         if (pass == 3) break;
         i64 row = order[k], longest = pass == 0 ? 2 : pass == 1 ? 8 : LONGEST;

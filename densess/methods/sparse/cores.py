@@ -11,7 +11,6 @@ from densess.methods.method import Context, budget
 from densess.methods.sparse.form import MOST_ENTRIES
 from densess.methods.sparse.linear import Relaxed, relax, search_core
 from densess.methods.sparse.shares import Wholes, has_many_shares
-from densess.problem.certificates import Step
 from densess.runtime.steps import Flow, Note, Searched, run_one, without
 from densess.runtime.tasks import Task
 from densess.standard.matrix import Outline, density, sparse_form
@@ -56,7 +55,7 @@ class Cores(Strategy):
         self.spent = self._found is None
         if relaxed is None or (bound := self._sense * relaxed.end(-1) - 1) >= bracket.bound:
             return Finding(0.0)
-        return Finding(0.0, bound=bound, certificate=relaxed.step(Step.HYPERPLANE))
+        return Finding(0.0, bound=bound, certificate=relaxed.refutation())
 
     def _search(self, bracket: Bracket, outline: Outline, relaxed: Relaxed) -> Flow[Finding]:
         sense, need, bound = self._sense, bracket.need, bracket.bound
@@ -67,7 +66,7 @@ class Cores(Strategy):
         aim = need if self._ceiling is None else (need + self._ceiling + 1) // 2
         gaps = [*relaxed.limits[self._size :], whole := relaxed.gap(sense * aim)]
         gap = min(max(gaps[0], relaxed.gap(sense * bound)), whole)
-        asked = outline.matrix, relaxed, sense * aim, gap, self._effort
+        asked = outline, relaxed, sense * aim, gap, self._effort
         found = yield from search_core(self._context, *asked, improving=True)
         seconds = _SECONDS_PER_ENTRY * outline.entries + budget(self._effort) / 2
         if isinstance(found, list):

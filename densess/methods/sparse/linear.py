@@ -14,12 +14,13 @@ import numpy as np
 
 from densess.algebra.integers import dot, exact, total
 from densess.methods.method import Context, Method, Outcome, budget
-from densess.methods.sparse.form import is_sparse, tree_of
+from densess.methods.sparse.form import Pairs, is_sparse, tree_of
 from densess.methods.sparse.interior import Interior
 from densess.methods.sparse.programme import (
     MOST_SIMPLEX_ROWS,
     Programme,
     branch_and_bound,
+    simplex_seconds,
     tightened,
 )
 from densess.methods.sparse.repair import repaired
@@ -37,6 +38,9 @@ _MOST_ENTRIES = 1 << 22
 _SMALLEST_CORE = 64
 """Rows, beside those that the relaxation takes in part. Each next core has twice as many."""
 
+_MOST_NARROWED = 4
+"""A core gets no more fine columns than this by narrowing. Wider ranges keep its trees sound."""
+
 _FINEST_BITS = 72
 """Of the largest weight. Floats have no more to tell, even where weights differ much in size."""
 
@@ -47,10 +51,12 @@ class Relaxed:
     """The relaxation's `copies`, and a hyperplane with its integer `weights` and rows' `heights`.
 
     Its gap is `reach`, less the objective's weight times the end of the last column's range. Gaps
-    of `limits` leave ever larger cores.
+    of `limits` leave ever larger cores. All this holds once the steps `trims` have left `counts`.
     """
 
     sense: int
+    trims: list[Pairs]
+    counts: Blob[np.ndarray]
     copies: Blob[np.ndarray]
     weights: np.ndarray
     heights: Blob[np.ndarray]
@@ -64,15 +70,19 @@ class Relaxed:
         """The least demanding end that leaves no more than this gap."""
         return self.sense * -((gap - self.reach) // abs(int(self.weights[-1])))
 
-    def step(self, kind: Step) -> Tree:
+    def steps(self, kind: Step) -> list[Pairs]:
         used = np.flatnonzero(self.weights)
-        return tree_of([(kind, used, self.weights[used])])
+        return self.trims + [(kind, used, self.weights[used])] * bool(len(used))
+
+    def refutation(self) -> Tree:
+        """Of every end that leaves a negative gap."""
+        return tree_of(self.steps(Step.HYPERPLANE))
 
 
 @task
 def relax(blob: Blob[Matrix], sense: int, border: int = 0) -> Relaxed | None:
     """None if the table is too large, or needs HiGHS and that cannot be loaded."""
-    matrix = blob.load()
+    matrix, trims = (blob.load(), []) if border else _trimmed(blob.load(), sense)
     if (interior := Interior(matrix, border)).suits:
         copies, duals = interior.solve(sense)
     elif len(matrix.values) > _MOST_ENTRIES:
@@ -90,13 +100,31 @@ def relax(blob: Blob[Matrix], sense: int, border: int = 0) -> Relaxed | None:
     weights = _rounded(matrix, duals, ends, sense)
     heights = exact(matrix.heights(weights))
     reached = total(np.maximum(heights, 0)[:, None], matrix.counts)[0]
-    sizes = np.sort(abs(heights).astype(float))
+    sizes = np.sort(abs(heights[matrix.counts > 0]).astype(float))
     inside = np.minimum(copies, matrix.counts - copies) > 0.01
     smallest = _SMALLEST_CORE + int(np.count_nonzero(inside))
     ranks = smallest << np.arange((len(sizes) // smallest).bit_length())
     limits = sorted({int(size) for size in sizes[ranks - 1]})
     reach = reached - dot(weights.tolist(), ends.tolist())
-    return Relaxed(sense, Blob(copies), weights, Blob(heights), reach, limits)
+    return Relaxed(
+        sense, trims, Blob(matrix.counts), Blob(copies), weights, Blob(heights), reach, limits
+    )
+
+
+def _trimmed(matrix: Matrix, sense: int) -> tuple[Matrix, list[Pairs]]:
+    """Without the copies that overshoot a range alone, of which the relaxation would take parts."""
+    (lows, highs), (least, greatest) = matrix.plain_ranges, matrix.reach
+    counts, trims = matrix.counts.copy(), list[Pairs]()
+    for sign, room in ((1, greatest - lows), (-1, highs - least)):
+        checkpoint()
+        room[-1] = -1 if sense else room[-1]
+        at = np.flatnonzero(sign * matrix.values < 0)
+        rows, most = matrix.rows[at], room[matrix.columns[at]] // abs(matrix.values[at])
+        cut = (most >= 0) & (most < counts[rows])
+        np.minimum.at(counts, rows[cut], most[cut])
+        used = np.unique(matrix.columns[at[cut]])
+        trims += [(int(Step.TIGHTEN), j, np.array([sign])) for j in used[:, None]]
+    return replace(matrix, counts=counts) if trims else matrix, trims
 
 
 def _rounded(matrix: Matrix, duals: np.ndarray, ends: np.ndarray, sense: int) -> np.ndarray:
@@ -141,13 +169,15 @@ def cut_down(
     matrix, sense = blob.load(), optimum.sense
     lows, highs = (end.astype(object) for end in (matrix.lows, matrix.highs))
     narrow = tightened(matrix.plain_ranges, -optimum.weights, gap)
-    # Local search is helped by narrow counts, and hindered by narrow totals of large numbers.
-    kept = (optimum.weights != 0) & (narrow[1] - narrow[0] + matrix.divisors >= matrix.typical)
+    kept = optimum.weights != 0
     kept[-1] &= not sense
+    # Local search is helped by narrow counts, but can meet only a few narrow totals of money.
+    fine = kept & (narrow[1] - narrow[0] + matrix.divisors < matrix.typical)
+    kept &= ~fine | (fine.sum() <= _MOST_NARROWED)
     lows[kept], highs[kept] = narrow[0][kept], narrow[1][kept]
     if sense:
         (lows if sense > 0 else highs)[-1] = end
-    fixed, most = tightened((0 * matrix.counts, matrix.counts), optimum.heights.load(), gap)
+    fixed, most = tightened((0 * matrix.counts, optimum.counts.load()), optimum.heights.load(), gap)
     rows = generator(seed).permutation(np.flatnonzero(fixed < most))
     checkpoint()
     core = matrix.among(rows, fixed, most, (lows, highs))
@@ -173,41 +203,43 @@ def lifted(
     indices[forks], indices[~forks] = core.rows[indices[forks]], core.columns[indices[~forks]]
     values[forks] += core.fixed[indices[forks]]
     tree = replace(found, indices=indices, values=values)
-    if not optimum.weights.any():
+    if not (steps := optimum.steps(Step.TIGHTEN)):
         return tree
-    first = vars(optimum.step(Step.TIGHTEN))
+    first = vars(tree_of(steps))
     return Tree(**{name: np.append(first[name], part) for name, part in vars(tree).items()})
 
 
 def search_core(
     context: Context,
-    matrix: Blob[Matrix],
+    table: Outline,
     optimum: Relaxed,
     end: int,
     gap: int,
     effort: int,
     improving: bool = False,
 ) -> Flow[list[Picks] | Tree | None]:
-    """One attempt. A tree refutes `end`, or `optimum.end(gap)` where that is more demanding."""
-    asked = Task(cut_down, matrix, optimum, end, gap, context.seed + max(effort, 0))
+    """One attempt. A tree refutes `end`, or `optimum.end(gap)` where that is more demanding.
+
+    If `improving`, it branches first, which finds better solutions than are asked for.
+    """
+    asked = Task(cut_down, table.matrix, optimum, end, gap, context.seed + max(effort, 0))
     outline, start, core = yield from run_one("search", asked)
-    small = outline.height <= MOST_SIMPLEX_ROWS
-    found: list[Picks] | Tree | None = None
-    if not (improving and small and not outline.fine.any()):
-        found = yield from repaired(context, outline, start, effort)
-    if found is None and small:
-        # Branching seldom hits a fine column, but it refutes a core that is too small for one.
-        seconds = budget(effort - 2 * bool(outline.fine.any()))
+    # Branching seldom hits a fine column, but it refutes a core that is too small for one.
+    seconds = budget(effort - 2 * bool(table.fine.any()))
+    affordable = simplex_seconds(len(outline.lengths), outline.entries) <= budget(effort)
+
+    def branching() -> Flow[list[Picks] | Tree | None]:
+        if outline.height > MOST_SIMPLEX_ROWS or not affordable:
+            return None
         search = Task(branch_and_bound, outline.matrix, optimum.sense, seconds, improving)
         ended = yield from run_one("search", search)
-        found = [ended] if isinstance(ended, Picks) else ended
-    if found is None and improving and small and not outline.fine.any():
-        found = yield from repaired(context, outline, start, effort)
-    return (
-        None
-        if found is None
-        else (yield from run_one("search", Task(lifted, core, optimum, found)))
-    )
+        return [ended] if isinstance(ended, Picks) else ended
+
+    attempts = [repaired(context, outline, start, effort), branching()]
+    for attempt in reversed(attempts) if improving else attempts:
+        if (found := (yield from attempt)) is not None:
+            return (yield from run_one("search", Task(lifted, core, optimum, found)))
+    return None
 
 
 class LinearBranching(Method):
@@ -235,7 +267,5 @@ class LinearBranching(Method):
         if optimum is None:
             return None
         if optimum.gap(end) < 0:
-            return optimum.step(Step.HYPERPLANE)
-        return (
-            yield from search_core(context, outline.matrix, optimum, end, optimum.gap(end), effort)
-        )
+            return optimum.refutation()
+        return (yield from search_core(context, outline, optimum, end, optimum.gap(end), effort))

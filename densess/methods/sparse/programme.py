@@ -87,7 +87,7 @@ class Programme:
             highs.run()
             checkpoint()
             steps = highs.getInfoValue("simplex_iteration_count")[1]
-            self.seconds += 3e-4 + 2e-7 * matrix.height + steps * (1e-5 + 5e-9 * len(matrix.values))
+            self.seconds += 3e-4 + 2e-7 * matrix.height + simplex_seconds(steps, len(matrix.values))
             if steps < _STEPS_PER_CHECKPOINT:
                 break
         solution = highs.getSolution()
@@ -124,6 +124,11 @@ class Programme:
         narrower = tightened(box, heights, gap)
         useful = (narrower[1] - narrower[0] < most - least).any()
         return ((Step.TIGHTEN, used, whole[used]), narrower) if useful else None
+
+
+def simplex_seconds(steps: int, entries: int) -> float:
+    """Measured. A first solve takes about one step for each column."""
+    return steps * (1e-5 + 5e-9 * entries)
 
 
 def tightened(box: Box, heights: np.ndarray, gap: int) -> Box:

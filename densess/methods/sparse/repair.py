@@ -102,7 +102,7 @@ def search_locally(
     if (picks := matrix.picks(take)) or not wanted:
         return picks
     # Rows that are taken and rows that are left start a move equally often.
-    taken = np.count_nonzero(take) / len(take)
+    taken = np.count_nonzero(take) / max(len(take), 1)
     order = np.argsort(rng.random(len(take)) * np.where(take, taken, 1 - taken))
     moves, coarse = (
         NeutralMoves(take, np.zeros_like(take), np.zeros_like(take)),

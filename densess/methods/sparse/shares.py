@@ -15,7 +15,7 @@ from densess.algebra.integers import exact, magnitude, widened
 from densess.methods.method import Context, Method, Outcome
 from densess.methods.presolve.relaxations import relaxed
 from densess.methods.sparse.linear import Relaxed, relax
-from densess.problem.certificates import Relaxation, Step
+from densess.problem.certificates import Relaxation
 from densess.problem.problem import Column, Problem, Term
 from densess.problem.values import Blob
 from densess.runtime.steps import Flow, run_one
@@ -137,7 +137,7 @@ class PinnedShares(Method):
         if not self._relaxed:
             self._relaxed, found = True, (yield from wholes.relaxation(0))
             if found and found[0].reach < 0 and found[0].weights.any():
-                return found[0].step(Step.HYPERPLANE)
+                return found[0].refutation()
             self._central = self.context.child(wholes.pinned(found[1])) if found else None
         outcome = (yield from self._central.advance(effort)) if self._central else None
         self._central = self._central if outcome is None else None
