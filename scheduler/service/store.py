@@ -82,6 +82,8 @@ class Store:
         status = records.from_fields(job, fields)
         if request is None:
             raise InternalError("its request is missing from Redis; does it evict keys?")
+        if status["format"] < records.FORMAT:  # Its answers will be in today's records.
+            self.update(job, format=records.FORMAT)
         writer = Writer(partial(keys.change, self._pipeline, "keep", job))
         totals = json.loads(settled or "[]")
         if isinstance(totals, list):  # Format 1 kept only the stages.

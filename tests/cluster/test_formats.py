@@ -114,6 +114,7 @@ def test_jobs_of_format_1_are_read_and_run_and_newer_ones_are_refused(upgraded):
     assert no.status == "no" and verify([[4, 2], [6, 2], [10, 2**70]], [5, 2], no)
     assert rig.monitor.timeline(jobs["done"])[0]["outcome"] == "done"
     assert rig.client.job(jobs["queued"]).result(PATIENCE).take.tolist() == [0] * 99 + [3]
+    assert [rig.client.job(jobs[name]).status()["format"] for name in ("done", "queued")] == [1, 2]
     with pytest.raises(InputError, match="format version 3"):
         newer.status()
     (listed,) = until(lambda: [job for job in rig.client.jobs() if job["state"] == "failed"])
