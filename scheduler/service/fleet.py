@@ -23,14 +23,11 @@ class Fleet:
         self.leases: dict[str, Record] = {}
         self.registered: dict[str, Record] = {}
         self.roots: set[str] = set()
+        self.slots = 0
         self._store = store
         self._usable: list[Record] = []
         self._misses: Counter[str] = Counter()
         self._reviewed = self._since = 0.0
-
-    @property
-    def slots(self) -> int:
-        return sum(worker["concurrency"] for worker in self._usable)
 
     def workers(self) -> list[Worker]:
         workers = {
@@ -58,6 +55,7 @@ class Fleet:
                     log.warning("worker %s has format version %s", name, worker["protocol"])
             elif silence < patience and not worker["draining"]:
                 self._usable.append(worker)
+        self.slots = sum(worker["concurrency"] for worker in self._usable)
         self.registered, self.roots = snapshot.workers, snapshot.roots
         for lease in snapshot.leases.values():
             worker = snapshot.workers[lease["worker"]]
