@@ -12,6 +12,8 @@ enum {
     GRID = 256,               /* the most steps of squared length in which pruning is planned */
     WORK_PER_REPORT = 1 << 21 /* in nodes: about 15 ms */
 };
+/* LLL runs with the usual 0.99 and 0.51, and a new vector must be 1% shorter, so that rounding
+   errors cannot make either go round in circles. Limits on passes end a run that has lost its way. */
 static const double TOO_LARGE = 1e15; /* doubles hold integers exactly up to 9e15 */
 
 typedef float Lanes __attribute__((vector_size(32), aligned(4), may_alias));

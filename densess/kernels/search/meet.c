@@ -27,7 +27,11 @@ typedef struct {
     i64 (*report)(i64);
 } Meeting;
 
-enum { SAMPLE = 12, WORK_PER_REPORT = 1 << 22, MAX_DEPTH = 200 };
+enum {
+    SAMPLE = 12,               /* sums a side that choose a cut; a join of fewer compares all */
+    WORK_PER_REPORT = 1 << 22, /* in sums: about 15 ms */
+    MAX_DEPTH = 200            /* of cuts, which bounds the stack; three useless ones end it too */
+};
 
 static int bits_for(i64 n) {
     int bits = 1;

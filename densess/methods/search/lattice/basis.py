@@ -12,7 +12,7 @@ import numpy as np
 from densess.algebra.integers import Vector, exact, magnitude, minus, total
 from densess.algebra.matrices import flint
 from densess.kernels import kernel
-from densess.methods.search.lattice.centre import Centre
+from densess.methods.search.lattice.centre import FLOAT_BITS, Centre
 from densess.methods.search.technique import call_reporting
 from densess.problem.values import record
 
@@ -79,6 +79,7 @@ def lll_seconds(column_bits: Sequence[int], counts: np.ndarray) -> float:
 
 def _kept_bits(bits: int, counts: np.ndarray) -> int:
     """Very long equations are solved modulo a number, which admits hardly any false solution."""
+    # The box, what LLL may be off by, and a margin. Shorter equations cost little to keep whole.
     enough = sum(count.bit_length() for count in counts.tolist()) + len(counts) ** 2 // 40 + 40
     return bits if bits <= max(enough, min(10 * len(counts), 600)) else enough
 
@@ -88,6 +89,7 @@ def solve_equations(
 ) -> ShiftedLattice | None:
     """With a base near the centre. None if there is no solution, or LLL does not show one."""
     n, d = rows.shape
+    # Rows with less freedom weigh more. The factor keeps the ratios once they are whole.
     weights = np.array(
         [int(w) for w in 8 * np.sqrt(centre.variance.max() / centre.variance)], object
     )
@@ -99,6 +101,7 @@ def solve_equations(
     modulus = (1 << max((kept[j] for j in wrapped), default=0)) + 1
     equations[:, wrapped] %= modulus
     bits = sum(magnitude(column).bit_length() for column in equations[:n].T)
+    # Heavy enough that LLL clears the equations first, and then the marker in all lines but one.
     marker = int(weights.max()) << bits // max(n - d, 1) + n // 16 + 10
     heavy = marker << 10
     matrix = np.zeros((n + 1 + len(wrapped), n + 1 + d), object)
@@ -113,4 +116,4 @@ def solve_equations(
         return None
     base, basis = near + copies[solving[0]] * marks[solving[0]], copies[marks == 0]
     basis = basis[np.abs(basis).max(axis=1) < _LONGEST_ENTRY]
-    return None if magnitude(base) >> 300 else ShiftedLattice(base, basis.astype(float))
+    return None if magnitude(base) >> FLOAT_BITS else ShiftedLattice(base, basis.astype(float))

@@ -16,7 +16,9 @@ from densess.runtime.tasks import checkpoint
 MAX_ROWS = 128  # enumeration in more dimensions finds nothing in any useful time
 _MAX_LONG_ROWS = 192  # the kernel's limit. With numbers this long, reduction does nearly all:
 _LONG_BITS = 2  # bits of the target for each row
+FLOAT_BITS = 300  # the cubes of longer numbers would overflow doubles
 _NEWTON_STEPS = 40  # damped steps; a centre that takes more is at the edge, and is used as it is
+_LEAST_VARIANCE = 0.03  # a row at its bound still strays now and then, so it needs some room
 _MARGIN = 0.05  # widens the box, so that a target on its boundary has a centre too
 
 
@@ -50,7 +52,7 @@ class Centre:
 @np.errstate(all="ignore")
 def find_centre(rows: np.ndarray, counts: np.ndarray, target: Vector) -> Centre | None:
     """None if the numbers are beyond floats."""
-    if magnitude(counts) >> 300:
+    if magnitude(counts) >> FLOAT_BITS:
         return None
     shifts = [magnitude(column).bit_length() for column in rows.T]
     points = np.stack([_floats(c, s) for c, s in zip(rows.T, shifts, strict=True)], axis=1)
@@ -66,6 +68,7 @@ def find_centre(rows: np.ndarray, counts: np.ndarray, target: Vector) -> Centre 
         drift = ease * (1 / below - 1 / above)
         step = drift + _least_change(points, ease, goal - (x + drift) @ points)
         reach = np.max(np.where(step < 0, -step / below, step / above))
+        # Stay a tenth short of the bounds, and stop once steps are a fiftieth of the way to them.
         x = x + step / max(1.0, reach / 0.9)
         if not reach > 0.02:
             break
@@ -73,8 +76,11 @@ def find_centre(rows: np.ndarray, counts: np.ndarray, target: Vector) -> Centre 
         return None
     mean = np.clip(x, 0, top)
     rest = top - mean
+    # About a uniform variance in the middle of a range, and a geometric one near its ends.
     wide = 1.3 * (mean * (mean + 1) / (top + 1)) * (rest * (rest + 1) / (top + 1))
-    return Centre(points, shifts, x, np.maximum(np.where(top == 1, mean * rest, wide), 0.03))
+    return Centre(
+        points, shifts, x, np.maximum(np.where(top == 1, mean * rest, wide), _LEAST_VARIANCE)
+    )
 
 
 def _least_change(points: np.ndarray, ease: np.ndarray, gap: np.ndarray) -> np.ndarray:
@@ -95,6 +101,7 @@ def free_rows(
 ) -> np.ndarray:
     """Rows with `surplus` more bits of choice than they need, or as many as may be used."""
     entropy = centre.entropy(counts)
+    # The noise gives each attempt other rows, among those with nearly as much choice.
     order = np.argsort(-entropy * random.uniform(0.8, 1, len(counts)))
     if len(order) > _MAX_LONG_ROWS or sum(centre.shifts) < _LONG_BITS * len(order):
         order = order[:MAX_ROWS]

@@ -63,6 +63,7 @@ class CompletePlan:
     def walk(self, core: Core, piece: int, keep: Callable[[np.ndarray], bool]) -> bool:
         """Pass the piece's solutions to `keep`, while it agrees. False if the piece gave up."""
         lattice, half = self.lattice.load(), core.counts / 2
+        # A tiny tree's estimate is the least sure, and the radius allows for the kernel's floats.
         nodes = int(_PATIENCE * (self.nodes / self.pieces + 1e5))
         ball = half**-2.0, half, 1.002 * len(half)
         part = len(lattice.basis) - self.cut, piece, self.pieces

@@ -42,6 +42,7 @@ _DENSE_SHARE, _SHORT_RELATION, _EVEN_LENGTHS = 0.7, 3.1, 3
 _ATTEMPTS = 100_000  # days of work
 _FIRST_NODES = (2e4, 1e5, 4e5, 1e6)  # easy tables end early
 _USUAL_NODES, _MOST_NODES = 3e6, 3e7  # shorter attempts found fewer solutions a second
+_BALANCED = 0.23  # the variance at which 36% to 64% of the rows are taken
 # Attempts cycle through these, since no one value suits every table.
 _SURPLUS_BITS, _RADII = (10, 4, 7, 2, 16), (1.0, 1.1, 0.95, 1.2)
 
@@ -146,9 +147,10 @@ def try_lattice(
 
 def _ball(centre: Centre, counts: np.ndarray, number: int) -> tuple[np.ndarray, np.ndarray, float]:
     """The weights, centre and squared radius of a ball that probably holds a solution."""
-    n, balanced = len(counts), bool(centre.variance.mean() > 0.23)
+    n, balanced = len(counts), bool(centre.variance.mean() > _BALANCED)
     if (counts == 1).all() and (balanced or number % 3 < 2):
         # Every corner of the cube is at the same distance from its middle.
         return np.full(n, 4.0), np.full(n, 0.5), 1.002 * n
+    # A row with many copies strays further than its variance more often than a single one does.
     radius = np.where(counts == 1, _RADII[number // 3 % len(_RADII)], 1.2).sum()
     return 1 / centre.variance, centre.mean, float(radius)

@@ -109,6 +109,7 @@ def plan_join(split: FourListSplit | FixedSizeSplit) -> Join | None:
     sums_per_lookup = 64 if max(split.sizes) > _CACHED_LIST else 8
     classes = larger / max(_CLASS_SUMS, sums_per_lookup * max(min(a, b), min(c, d)))
     classes = max(classes, 2 * larger / _CAPACITY)
+    # Classes narrower than the key's arc, or than its spread, would only repeat work.
     classes = max(min(classes, 1 / max(4 * prints.key_arc, prints.key_share, 1e-18)), 1)
     crowding = min(prints.key_share * smaller, 1) * max(smaller / classes / _CAPACITY, 1)
     seconds = (larger + smaller) * (_SECONDS_PER_SUM + _SECONDS_PER_CROWDED_SUM * crowding)
@@ -158,6 +159,7 @@ def join_piece(
         return not stopped
 
     first, last = ((n << join.class_bits) // join.pieces for n in (piece, piece + 1))
+    # The first batch is short, since most callers want one solution.
     batch = min(64 + skip, _BATCH_CELLS // (len(core.rows) + 16) + 1)
     meet(lists, width, join.class_bits, range(first, last), batch, receive)
     return seen if stopped else None
