@@ -57,9 +57,12 @@ from densess.standard.system import Part, Ranges, System
 _DEEP_ROWS = 64  # with four more a column, they reach in every direction
 _NARROWEST_RANGE = 48  # a narrower range has too few grains to absorb the rounding
 _QUICK_SECONDS = 0.05  # a longer tree is worth a round of tasks, in which tries race
-_FEWEST_SHARES = 4  # fewer tasks at a time do not repay dealing out the lists
+_FEWEST_SHARES = 8  # dealing out the lists adds a third to the work, which fewer do not repay
+_MANY_TRIES = 4  # twice as many race, which keeps as many workers busy as shares would
 _FRUITLESS_ROUNDS = 7  # by then every variant of the descent has had its turn
 _LONGEST_WAIT = 5.0  # seconds of budget that other methods get before a long tree starts
+_SEARCHABLE_ROWS = 2000  # on more, an exact search seldom beats the tree
+_WAIT_SHARE = 0.2  # of the tree's cost; several methods then each spend a budget of that size
 _MOST_ATTEMPTS = 24  # on one rounding, which may be the cause of their failure
 _MOST_MARGIN_BITS = 14.0  # if 2**14 times the zeros needed give none, more would not either
 
@@ -270,7 +273,7 @@ class Attempts:
 
 def _runs_in_shares(plan: Plan) -> bool:
     """Where many tries are needed they race instead, which sends no lists between workers."""
-    return shares_for(plan) >= _FEWEST_SHARES and plan.expected < _FEWEST_SHARES * plan.seconds
+    return shares_for(plan) >= _FEWEST_SHARES and plan.expected < _MANY_TRIES * plan.seconds
 
 
 def _margin_bits(failures: int) -> float:
@@ -362,7 +365,7 @@ class Witness:
         return self._fruitless >= _FRUITLESS_ROUNDS
 
     def advance(self, budget: float) -> Flow[list[Picks] | None]:
-        """A large tree waits until the budgets have added up to its cost."""
+        """A large tree waits until the budgets have added up to its cost, or a share of that."""
         self._credit += budget
         seed = (self._seed, self.attempts)
         if self._waiting is None:
@@ -386,7 +389,8 @@ class Witness:
             del pools, tries  # the descent has its own copy, and the tree needs the room
         base, descent, moves, plan = self._waiting
         yield Note("witness", f"a patch tree of {plan.levels} levels and {plan.bits}-bit lists")
-        if self._credit < min(plan.expected, _LONGEST_WAIT):
+        share = _WAIT_SHARE if self._system.rows > _SEARCHABLE_ROWS else 1
+        if self._credit < min(share * plan.expected, _LONGEST_WAIT):
             return None
         self._credit, self._waiting = 0.0, None
         picks = yield from _run_tree(descent, moves, plan, seed)
