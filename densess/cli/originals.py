@@ -1,7 +1,7 @@
 """Goes back to the input files for what the table lacks: ids, and the rows for `--selection`."""
 
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -10,9 +10,10 @@ from densess.errors import InputError
 from densess.io.results.results import how_to_read
 from densess.io.tables.columns import find_column
 from densess.io.tables.data import read_data
-from densess.io.tables.formats import read_grid
 from densess.io.tables.formats.source import was_streamed
-from densess.io.tables.grid import texts_at
+from densess.io.tables.grid import Grid, texts_at
+from densess.io.tables.partitions.plan import grids_of, is_large
+from densess.io.tables.partitions.storage import is_url, stat
 from densess.io.tables.reading import Reading
 from densess.io.tables.writing.atomic import check_writable, replacing
 from densess.problem.result import Solution
@@ -20,6 +21,7 @@ from densess.problem.result import Solution
 EMBEDDED_IDS = 100_000
 """Up to this many ids travel with a job, so that its result needs no file."""
 
+_IDS_AT_ONCE = 256  # Converting so many takes as long as one call into Polars.
 _OTHER_FORMATS = (".xls", ".xlsm", ".xlsb", ".ods", ".npy", ".json", ".jsonl", ".bz2", ".xz")
 
 
@@ -35,9 +37,15 @@ def check_outputs(options: Mapping[str, Any], inputs: Sequence[str]) -> None:
 
 
 def stamps(files: Sequence[str]) -> list[str | None]:
-    """The size and times of each regular file."""
-    found = [os.stat(path) if path != "-" and os.path.isfile(path) else None for path in files]
-    return [s and f"{s.st_size} {s.st_mtime_ns} {s.st_ctime_ns}" for s in found]
+    """The size and times of each regular file, or the size and version of an object."""
+    return list(map(_stamp, files))
+
+
+def _stamp(path: str) -> str | None:
+    if is_url(path):
+        return "{} {}".format(*stat(path) or ())
+    found = os.stat(path) if path != "-" and os.path.isfile(path) else None
+    return found and f"{found.st_size} {found.st_mtime_ns} {found.st_ctime_ns}"
 
 
 def _unchanged(context: Mapping[str, Any]) -> tuple[list[str], Reading]:
@@ -55,15 +63,42 @@ def _unchanged(context: Mapping[str, Any]) -> tuple[list[str], Reading]:
     return paths, reading
 
 
-def read_ids(files: Sequence[str], reading: Reading) -> list[str]:
-    ids = []
-    for grid in (read_grid(path, reading) for path in files):
-        cells = grid.columns[find_column(grid, reading.id_column or "")]
-        ids += texts_at(cells, np.arange(len(grid)))
-    return ids
+def _ids_in(grid: Grid, reading: Reading, rows: np.ndarray) -> list[str]:
+    return texts_at(grid.columns[find_column(grid, reading.id_column or "")], rows)
 
 
-def ids_of(context: Mapping[str, Any]) -> list[str] | None:
+def read_ids(files: Sequence[str], reading: Reading) -> Any:
+    """The id of each data row, by its position. Those of large files are read when asked for."""
+    if is_large(files, reading):
+        return _Ids(files, reading)
+    grids = grids_of(files, reading)
+    return [text for grid in grids for text in _ids_in(grid, reading, np.arange(len(grid)))]
+
+
+class _Ids:
+    """Holds one partition, and goes on from there. So ascending rows cost one pass."""
+
+    def __init__(self, files: Sequence[str], reading: Reading) -> None:
+        self._files, self._reading = files, reading
+        self._grids: Iterator[Grid] = iter(())
+        self._grid: Grid | None = None
+        self._rows, self._block = range(0), (range(0), list[str]())
+
+    def __getitem__(self, row: int) -> str:
+        if row not in self._block[0]:
+            if self._grid is None or row < self._rows.start:
+                self._grids, self._rows = grids_of(self._files, self._reading), range(0)
+            while self._grid is None or row not in self._rows:
+                if (grid := next(self._grids, None)) is None:
+                    raise IndexError(row)
+                self._grid, self._rows = grid, range(self._rows.stop, self._rows.stop + len(grid))
+            block = range(row, min(row + _IDS_AT_ONCE, self._rows.stop))
+            own = np.arange(block.start, block.stop) - self._rows.start
+            self._block = block, _ids_in(self._grid, self._reading, own)
+        return self._block[1][row - self._block[0].start]
+
+
+def ids_of(context: Mapping[str, Any]) -> Any:
     """The id of every data row, or None without an id column."""
     if "ids" in context or "id_column" not in context["reading"]:
         return context.get("ids")
@@ -77,36 +112,16 @@ def write_selection(
     more: Mapping[str, Any] | None = None,
 ) -> None:
     """`chosen` has the selections of each target. Added columns tell several apart."""
-    import polars as pl
-
-    from densess.io.tables.writing.files import write_csv, write_xlsx
-    from densess.io.tables.writing.selection import chosen_rows, distinct_names
+    from densess.io.tables.writing.selection import Chosen, write_rows
 
     paths, reading = _unchanged(context)
-    flat = [(t, k, s) for t, found in enumerate(chosen, 1) for k, s in enumerate(found, 1)]
-    nothing, sizes = np.zeros(0, np.int64), [len(s.rows) for *_, s in flat]
-    added = {}
-    if reading.count_column is not None or context.get("counted"):
-        added["copies"] = np.concatenate([nothing, *(s.copies for *_, s in flat)])
-    if context["many"]:
-        numbers = context.get("numbers") or range(len(chosen))  # Of a job that did not finish.
-        added["target"] = np.repeat([numbers[t - 1] + 1 for t, *_ in flat], sizes)
-    if context["goal"] == "solutions":
-        added["solution"] = np.repeat([k for _, k, _ in flat], sizes)
-    added |= more or {}
-
-    suffix = path.lower().removesuffix(".gz").rpartition(".")[2]
-    grids = [read_grid(source, reading, verbatim=True) for source in paths]
-    rows = np.concatenate([nothing, *(s.rows for *_, s in flat)])
-    frame = chosen_rows(grids, reading, rows, suffix in ("xlsx", "parquet"), suffix == "xlsx")
-    names = list(distinct_names([*frame.columns, *added]))[frame.width :]
-    frame = frame.hstack(list(map(pl.Series, names, added.values())))
-    header = grids[0].header is not None or bool(added)
-    delimiter = "\t" if suffix == "tsv" else ";" if grids[0].delimiter == ";" else ","
+    numbers = context.get("numbers") or range(len(chosen))  # Of a job that did not finish.
+    counted, selections = reading.count_column is not None or context.get("counted"), []
+    for target, found in zip(numbers, chosen, strict=True):
+        for k, solution in enumerate(found, 1):
+            added: dict[str, Any] = {"copies": solution.copies} if counted else {}
+            added |= {"target": target + 1} if context["many"] else {}
+            added |= {"solution": k} if context["goal"] == "solutions" else {}
+            selections.append(Chosen(solution.rows, added))
     with replacing(path, paths) as scratch:
-        if suffix == "xlsx":
-            write_xlsx(frame, scratch, header)
-        elif suffix == "parquet":
-            frame.write_parquet(scratch)
-        else:
-            write_csv(frame, scratch, delimiter, header)
+        write_rows(scratch, path, paths, reading, selections, more or {})

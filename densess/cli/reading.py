@@ -7,8 +7,10 @@ from typing import Any, TypeVar
 
 import click
 
+from densess.cli.messages import say
 from densess.errors import InputError
 from densess.io.tables import FORMATS
+from densess.io.tables.partitions.storage import expanded
 from densess.io.tables.reading import Reading, checked
 
 F = TypeVar("F", bound=Callable[..., Any])
@@ -49,6 +51,17 @@ id_option = _adding(["id_column"])
 
 form_options = _adding([f.name for f in _DECLARED if f.name not in (*_COLUMNS, "id_column")])
 """All the others: how a file is laid out, and what its cells mean."""
+
+
+def with_folders_opened(ctx: click.Context, _: click.Parameter, paths: Sequence[str]) -> Any:
+    """A folder stands for the tables in it."""
+    if ctx.resilient_parsing:
+        return paths
+    files, others = expanded(paths)
+    if others:
+        more = f" and {len(others) - 1:,} more" * (len(others) > 1)
+        say(f"warning: {others[0]}{more} left out: not named as CSV, Parquet or .npy")
+    return tuple(files)
 
 
 def names_from(values: Sequence[str]) -> tuple[str, ...]:

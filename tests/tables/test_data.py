@@ -7,7 +7,7 @@ import pytest
 from densess.errors import InputError
 from densess.io.tables.data import column_names, read_data
 from densess.io.tables.digest import chunk_digest
-from densess.io.tables.pieces import load_piece
+from densess.io.tables.partitions.pieces import Piece, load_piece
 from densess.io.tables.reading import Reading
 from densess.problem.table import Chunk
 
@@ -57,14 +57,14 @@ def test_pieces_are_read_again_and_notice_a_change(tmp_path):
     rows = np.arange(30).reshape(10, 3)
     np.save(path := tmp_path / "t.npy", rows)
     reading = Reading(count_column="1")
-    data = read_data([str(path)], reading, lambda part: (0, 1), chunk_rows=4, shared=True)
-    assert data.table.lengths == (4, 4, 2)
-    chunk = load_piece(data.pieces[2])
+    kept = read_data([str(path)], reading, lambda part: (0, 1), chunk_rows=4).table.chunks[2].load()
+    piece = Piece(str(path), reading, (0, 1), 8, 2, chunk_digest(kept))
+    chunk = load_piece(piece)
     assert (chunk.rows.tolist(), chunk.counts.tolist()) == ([[25, 260], [28, 290]], [24, 27])
     rows[9, 1] = 0
     np.save(path, rows)
     with pytest.raises(InputError, match="has changed"):
-        load_piece(data.pieces[2])
+        load_piece(piece)
 
 
 @pytest.mark.parametrize("shared", [False, True])

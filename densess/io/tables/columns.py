@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from dataclasses import replace
 from itertools import pairwise
 
 from densess.errors import InputError
@@ -88,6 +89,16 @@ def summed_columns(grid: Grid, reading: Reading) -> list[int]:
         twice = next(j for j in chosen if chosen.count(j) > 1)
         raise InputError(f"{grid.name}: the column {grid.names[twice]!r} is named twice")
     return chosen
+
+
+def check_later_file(grid: Grid, first: Reading) -> None:
+    """Where the first file's columns were detected, a later one must not have more of them."""
+    found = summed_columns(grid, replace(first, columns=(), width=len(first.columns)))
+    if len(found) > len(first.columns) and len(grid):
+        raise InputError(
+            f"{grid.name}: its numeric columns, {listing([grid.names[j] for j in found])}, are "
+            "not those of the first file; choose with --columns"
+        )
 
 
 def _by_default(grid: Grid, reading: Reading) -> list[int]:

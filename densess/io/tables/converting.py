@@ -105,6 +105,10 @@ class Conversion:
                 f"in {folded(names[j])!r} {what}": meaning
                 for j, column in self.read.items()
                 for what, meaning in column.meanings.items()
+            }
+            | {
+                f"in {names[j]!r} of {grid.name} the decimal mark is": repr(mark)
+                for j, mark in grid.marks.items()
             },
             target=grid.target and [grid.target[j] for j in self.summed],
             stored=grid.matrix is not None,
@@ -254,7 +258,7 @@ class Conversion:
 
     def _report(self) -> None:
         grid, reading = self.grid, self.reading
-        if not len(grid):
+        if not len(grid) and not grid.partial:
             grid.warnings.append(f"{grid.name}: there are no rows of data")
         if COMMA in self.marks.values():
             grid.notes.append("decimal comma")
@@ -299,7 +303,7 @@ def _marked(codes: np.ndarray, texts: list[str], value: str) -> np.ndarray:
 
 def _matrix(grid: Grid, summed: list[int]) -> np.ndarray | None:
     """The summed columns side by side, if they are integers already."""
-    if not summed or grid.net:
+    if not summed or grid.net or grid.partial:
         return None
     if (matrix := grid.matrix) is not None:
         usable = matrix.dtype.isnative and matrix.dtype != bool

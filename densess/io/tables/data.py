@@ -1,28 +1,27 @@
 """Several files as one table, with one scale for each column."""
 
-import os
 from collections import Counter
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from densess.errors import InputError
-from densess.io.tables.columns import listing, summed_columns
+from densess.io.tables.columns import check_later_file
 from densess.io.tables.converting import part_from
 from densess.io.tables.digest import chunk_digest, joined_digest
 from densess.io.tables.formats import read_grid
 from densess.io.tables.numbers.cells import counted_notes
-from densess.io.tables.part import Part
-from densess.io.tables.pieces import Piece, PieceBlob
+from densess.io.tables.part import Part, Summary, agree, common_units
+from densess.io.tables.partitions.plan import Cuts, cuts_of, is_large
+from densess.io.tables.partitions.survey import Held
 from densess.io.tables.reading import Reading
 from densess.io.tables.units import Unit
 from densess.problem.table import Chunk, Table, default_chunk_rows
 from densess.problem.values import Blob
-from densess.runtime.local import thread_count
+from densess.runtime.local import run_local, thread_count
 
 _WORTH_A_THREAD = 1 << 15  # Rows in a chunk. With fewer, NumPy hardly lets go of the GIL.
 
@@ -32,28 +31,32 @@ class Data:
     """An integer v in summed column j stands for v / 10**decimals[j]. Quota marks follow those,
     and then a column for each of `reading.labels`, in which the code c stands for `labels[k][c]`.
 
-    `skipped` lists the data rows of the files that are not rows of the table. `pieces` describes
-    each chunk. `marked` counts the rows of each quota's category.
+    `skipped` lists the data rows of the files that are not rows of the table. `header` names all
+    columns of the first file. The chunks of large files are parsed or fetched when loaded.
     """
 
     files: list[str]
     reading: Reading
     names: tuple[str, ...]
-    decimals: tuple[int, ...]
+    header: tuple[str, ...]
     table: Table
-    pieces: tuple[Piece, ...]
+    decimals: tuple[int, ...]
+    units: tuple[Unit, ...]
+    labels: tuple[tuple[str, ...], ...]
     skipped: np.ndarray
     notes: list[str]
     warnings: list[str]
-    marked: list[int]
-    units: tuple[Unit, ...]
-    labels: tuple[tuple[str, ...], ...]
+    digest: str
     matrix: np.ndarray | None = None
     target: tuple[int, ...] | None = None
 
-    @property
-    def digest(self) -> str:
-        return f"{joined_digest((piece.digest, piece.rows) for piece in self.pieces):016x}"
+    @staticmethod
+    def of(cuts: Cuts, table: Table, found: Summary) -> "Data":
+        fields: dict[str, Any] = vars(found) | {
+            "units": tuple(map(Unit, found.units)),
+            "digest": f"{found.digest:016x}",
+        }
+        return Data(cuts.files, cuts.reading, cuts.names, cuts.header, table, **fields)
 
     @cached_property
     def rows(self) -> np.ndarray:
@@ -82,8 +85,8 @@ class Data:
 
 def _joined(arrays: list[np.ndarray]) -> np.ndarray:
     # NumPy would join uint64 and int64 as floats.
-    mixed = np.result_type(*{array.dtype for array in arrays}).kind == "f"
-    return np.concatenate([array.astype(object) for array in arrays] if mixed else arrays)
+    kind = np.result_type(*{array.dtype for array in arrays}).kind
+    return np.concatenate(arrays, dtype={"f": object, "i": np.int64}.get(kind))
 
 
 class _View(Blob[Chunk]):
@@ -96,50 +99,6 @@ class _View(Blob[Chunk]):
         return self._make()
 
 
-@dataclass
-class _File:
-    path: str
-    reading: Reading
-    skipped: np.ndarray
-    part: Part | None
-    pieces: list[tuple[Piece, Blob[Chunk]]] = field(default_factory=list)
-    matrix: np.ndarray | None = None
-
-    def cut(
-        self,
-        decimals: tuple[int, ...],
-        codes: list[dict[str, int]],
-        chunk_rows: int | None,
-        shared: bool,
-    ) -> None:
-        part = self.part or part_from(read_grid(self.path, self.reading), self.reading)
-        self.part = None
-        part.recode(codes)
-        labels = tuple(map(tuple, codes)) if shared else ()
-        big = any(column.dtype == object for column in part.columns)
-        step = chunk_rows or default_chunk_rows(max(part.width, 1), big)
-        if shared and not part.stored:
-            step = max(part.rows, 1)  # A worker has to parse the whole file for any row of it.
-        where, self.matrix = os.path.abspath(self.path), None if shared else part.whole(decimals)
-
-        def piece_at(at: int) -> tuple[Piece, Blob[Chunk]]:
-            chunk = part.chunk(at, at + step, decimals)
-            piece = Piece(
-                where, self.reading, decimals, at, len(chunk.rows), chunk_digest(chunk), labels
-            )
-            if shared:
-                return piece, PieceBlob(piece)
-            lazy = part.stored and self.matrix is None
-            return piece, _View(part, at, at + step, decimals) if lazy else Blob(chunk)
-
-        starts = range(0, max(part.rows, 1), step)
-        if len(starts) == 1 or step < _WORTH_A_THREAD:
-            self.pieces = list(map(piece_at, starts))
-        else:
-            with ThreadPoolExecutor(min(8, thread_count())) as pool:
-                self.pieces = list(pool.map(piece_at, starts))
-
-
 def read_data(
     files: Sequence[str],
     reading: Reading,
@@ -148,88 +107,83 @@ def read_data(
     shared: bool = False,
     starting: Callable[[str], object] = lambda path: None,
 ) -> Data:
-    """`least_decimals` sees the first file, and may ask for finer scales than it needs.
+    """`least_decimals` sees the first rows, and may ask for finer scales than they need.
 
-    With `shared`, only one file is held at a time, and chunks are read again when loaded.
+    Large files, and all with `shared`, are read by partitions, so that their chunks are `Held`.
     """
-    if shared and not all(map(os.path.isfile, files)):
-        odd = next(path for path in files if not os.path.isfile(path))
-        raise InputError(f"{odd}: --shared needs files that workers can open, and this is not one")
-    read: list[_File] = []
-    meanings: dict[str, tuple[str, str]] = {}
-    counted = Counter[str]()
-    codes: list[dict[str, int]] = [{} for _ in reading.labels]
-    notes, warnings, marked = list[str](), list[str](), [0] * len(reading.quotas)
-    for path in files:
+    starting(files[0])
+    if shared or is_large(files, reading):
+        cuts, _ = cuts_of(files, reading, least_decimals, chunk_rows)
+        return Data.of(cuts, *run_local(cuts.read(Held)))
+    grid = read_grid(files[0], reading)
+    parts, header = [part_from(grid, reading)], tuple(grid.names)
+    first, least = parts[0].reading, tuple(least_decimals(parts[0]))
+    for path in files[1:]:
         starting(path)
-        part = _read_part(path, reading, read[0] if read else None)
-        if not read:
-            names, decimals = tuple(part.names), tuple(least_decimals(part))
-            units = tuple(part.units)
-        units = tuple(b if a == Unit.PLAIN else a for a, b in zip(units, part.units, strict=True))
-        agree(meanings, part.meanings, path)
-        counted += part.counted
-        decimals = tuple(map(max, decimals, part.decimals))
-        notes = list(dict.fromkeys(notes + part.notes))
-        warnings += part.warnings
-        marked = [n + int(mark.sum()) for n, mark in zip(marked, part.marks, strict=True)]
-        read.append(_File(path, part.reading, part.skipped, part))
-        del part
-        if shared:
-            read[-1].cut(decimals, codes, chunk_rows, shared)
-    skipped, before = [], 0
-    for file in read:
-        if not file.pieces or file.pieces[0][0].decimals != decimals:
-            file.cut(decimals, codes, chunk_rows, shared)
-        skipped.append(file.skipped + before)
-        before += len(file.skipped) + sum(piece.rows for piece, _ in file.pieces)
-    pairs = [pair for file in read for pair in file.pieces]
-    pieces, chunks = zip(*([pair for pair in pairs if pair[0].rows] or pairs[:1]), strict=True)
-    lengths, has_counts = tuple(piece.rows for piece in pieces), reading.count_column is not None
-    table = Table(chunks, lengths, len(names) + len(marked) + len(codes), has_counts)
-    whole = read[0].matrix if len(files) == 1 else None
-    gaps = np.concatenate(skipped)
-    return Data(
-        [*files],
-        read[0].reading,
-        names,
-        decimals,
-        table,
-        pieces,
-        gaps,
-        notes + counted_notes(counted),
-        warnings,
-        marked,
-        units,
-        tuple(map(tuple, codes)),
-        whole,
+        # By the first file's column names, which may stand in another order.
+        grid = read_grid(path, first)
+        if reading.by_default:
+            check_later_file(grid, first)
+        parts.append(part_from(grid, first))
+    del grid
+    cuts = Cuts([*files], first, tuple(parts[0].names), header, (), least, False, chunk_rows)
+    return data_of(cuts, parts)
+
+
+def data_of(cuts: Cuts, parts: list[Part]) -> Data:
+    """The table of parts that are at hand, one for each of the first files."""
+    decimals, units = (
+        tuple(map(max, cuts.least, *(part.decimals for part in parts))),
+        parts[0].units,
     )
+    meanings: dict[str, tuple[str, str]] = {}
+    codes: list[dict[str, int]] = [{} for _ in cuts.reading.labels]
+    skipped, chunks, before = [], [], 0
+    for path, part in zip(cuts.files, parts, strict=False):
+        agree(meanings, part.meanings, path)
+        units = list(common_units(units, part.units))
+        part.recode(codes)
+        skipped.append(part.skipped + before)
+        before += len(part.skipped) + part.rows
+        chunks += _chunks(part, decimals, cuts.chunk_rows)
+    blobs, digests, lengths = zip(
+        *([chunk for chunk in chunks if chunk[2]] or chunks[:1]), strict=True
+    )
+    notes = list(dict.fromkeys(note for part in parts for note in part.notes))
+    found = Summary(
+        decimals,
+        tuple(units),
+        tuple(map(tuple, codes)),
+        np.concatenate(skipped),
+        notes + counted_notes(sum((part.counted for part in parts), Counter())),
+        [warning for part in parts for warning in part.warnings],
+        joined_digest(zip(digests, lengths, strict=True)),
+    )
+    table = Table(blobs, lengths, parts[0].width, cuts.reading.count_column is not None)
+    whole = parts[0].whole(decimals) if len(parts) == 1 else None
+    return replace(Data.of(cuts, table, found), matrix=whole)
 
 
-def agree(known: dict[str, tuple[str, str]], meanings: dict[str, str], where: str) -> None:
-    """Refuse a file that settled something otherwise than an earlier one. Adds to `known`."""
-    for what, meaning in meanings.items():
-        earlier, source = known.setdefault(what, (meaning, where))
-        if earlier != meaning:
-            advice = "; settle it with --sign-column" if "debits" in what else ""
-            raise InputError(f"{where}: {what} {meaning}, but in {source} {earlier}{advice}")
+def _chunks(
+    part: Part, decimals: tuple[int, ...], chunk_rows: int | None
+) -> list[tuple[Blob[Chunk], int, int]]:
+    """Each with its digest and its length."""
+    big = any(column.dtype == object for column in part.columns)
+    step = chunk_rows or default_chunk_rows(max(part.width, 1), big)
+    lazy = part.stored and part.whole(decimals) is None
+
+    def chunk_at(at: int) -> tuple[Blob[Chunk], int, int]:
+        chunk = part.chunk(at, at + step, decimals)
+        blob = _View(part, at, at + step, decimals) if lazy else Blob(chunk)
+        return blob, chunk_digest(chunk), len(chunk.rows)
+
+    starts = range(0, max(part.rows, 1), step)
+    if len(starts) == 1 or step < _WORTH_A_THREAD:
+        return list(map(chunk_at, starts))
+    with ThreadPoolExecutor(min(8, thread_count())) as pool:
+        return list(pool.map(chunk_at, starts))
 
 
 def column_names(path: str, reading: Reading) -> list[str]:
     """The names of a file's columns, from its first rows where the format allows."""
     return read_grid(path, reading, head=True).names
-
-
-def _read_part(path: str, reading: Reading, first: _File | None) -> Part:
-    """A later file is read by the first one's column names, which may stand in another order."""
-    if first is None:
-        return part_from(read_grid(path, reading), reading)
-    grid = read_grid(path, first.reading)
-    if not reading.columns and not reading.likely and reading.width != 0:
-        found = summed_columns(grid, replace(reading, width=len(first.reading.columns)))
-        if len(found) > len(first.reading.columns) and len(grid):
-            raise InputError(
-                f"{grid.name}: its numeric columns, {listing([grid.names[j] for j in found])}, are "
-                f"not those of {first.path}; choose with --columns"
-            )
-    return part_from(grid, first.reading)

@@ -9,6 +9,7 @@ from functools import cache
 
 import numpy as np
 
+from densess.kernels import kernel
 from densess.problem.table import Chunk
 
 _WORD = 2**64
@@ -34,6 +35,11 @@ def _words(values: np.ndarray) -> np.ndarray:
 
 
 def chunk_digest(chunk: Chunk) -> int:
+    rows = chunk.rows
+    machine = rows.dtype.kind == "i" and rows.dtype.isnative and rows.flags.c_contiguous
+    if machine and chunk.counts is None and len(rows) > _BLOCK:
+        constants = np.array([_RATIO, _MIXER], np.uint64)
+        return kernel("digest", "digest")(rows, *rows.shape, rows.itemsize, constants) % _WORD
     pieces = []
     for at in range(0, len(chunk.rows), _BLOCK):
         block = chunk.rows[at : at + _BLOCK]

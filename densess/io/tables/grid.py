@@ -1,5 +1,6 @@
 """The cells of one file, before any of them is read as a number."""
 
+import re
 import unicodedata
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
@@ -18,6 +19,9 @@ Cells: TypeAlias = "Sequence[str] | np.ndarray | pl.Series"
 
 SAMPLE_ROWS = 200
 """Detection looks at this many rows: well past any title, and a millisecond or two of work."""
+
+LINE_IN_PARTITION = re.compile(r"line \0([0-9]+)")
+"""How a message names a line of a partition, until the lines before it have been counted."""
 
 
 class Style(NamedTuple):
@@ -57,6 +61,9 @@ class Grid:
     numbers. `hidden` and `summing` list a workbook's hidden rows and those with a formula that adds
     up the column; `lines` has each row's line, where it is at hand. With `net`, the last column
     stands in for that of `--net`.
+
+    A `partial` grid is a partition of its file, of `line_count` lines if that is text. `marks` are
+    the decimal marks that the start of the file settled.
     """
 
     name: str
@@ -77,6 +84,9 @@ class Grid:
     hidden: Sequence[int] = ()
     summing: Sequence[int] = ()
     net: bool = False
+    partial: bool = False
+    line_count: int = 0
+    marks: dict[int, str] = field(default_factory=dict)
 
     def __len__(self) -> int:
         return len(self.columns[0]) if self.columns else 0

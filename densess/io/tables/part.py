@@ -6,10 +6,12 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from densess.io.tables.numbers.scaling import narrowed, shifted
+from densess.errors import InputError
+from densess.io.tables.numbers.scaling import interleaved, narrowed, shifted
 from densess.io.tables.reading import Reading
 from densess.io.tables.units import Unit
 from densess.problem.table import Chunk
+from densess.problem.values import record
 
 
 @dataclass
@@ -65,19 +67,47 @@ class Part:
         counts = None if self.counts is None else self.counts[start:stop].astype(np.int64)
         if (whole := self.whole(decimals)) is not None:
             return Chunk(whole[start:stop], counts)
+        columns = self.scaled(start, stop, decimals)
+        kind = np.dtype(object if any(column.dtype == object for column in columns) else np.int64)
+        return Chunk(interleaved(columns, len(range(self.rows)[start:stop]), kind), counts)
+
+    def scaled(self, start: int, stop: int, decimals: tuple[int, ...]) -> list[np.ndarray]:
+        """The table's columns, at scales that fit."""
         columns = [
             shifted(narrowed(column[start:stop]), wanted - own)
             for column, wanted, own in zip(self.columns, decimals, self.decimals, strict=True)
         ]
         columns += [mark[start:stop].astype(np.int64) for mark in self.marks]
-        columns += [codes[start:stop] for codes, _ in self.labels]
-        big = any(column.dtype == object for column in columns)
-        rows = np.empty(
-            (len(range(self.rows)[start:stop]), len(columns)), object if big else np.int64
-        )
-        # Blocks of 256 KiB stay in the cache while their columns are filled in turn.
-        step = max(64, (1 << 15) // max(len(columns), 1))
-        for at in range(0, len(rows), step):
-            for j, column in enumerate(columns):
-                rows[at : at + step, j] = column[at : at + step]
-        return Chunk(rows, counts)
+        return columns + [codes[start:stop] for codes, _ in self.labels]
+
+
+@record
+@dataclass(frozen=True, eq=False)
+class Summary:
+    """What reading all files or partitions settled. `Data` explains the fields."""
+
+    decimals: tuple[int, ...]
+    units: tuple[str, ...]
+    labels: tuple[tuple[str, ...], ...]
+    skipped: np.ndarray
+    notes: list[str]
+    warnings: list[str]
+    digest: int
+
+
+def common_units(first: Sequence[Unit], second: Sequence[Unit]) -> tuple[Unit, ...]:
+    """Zeros alone have no unit, and durations of three parts leave open what two mean."""
+    vague = {Unit.PLAIN: 2, Unit.CLOCK: 1}
+    return tuple(
+        min(pair, key=lambda u: vague.get(u, 0)) for pair in zip(first, second, strict=True)
+    )
+
+
+def agree(known: dict[str, tuple[str, str]], meanings: dict[str, str], where: str) -> None:
+    """Refuse a file that settled something otherwise than an earlier one. Adds to `known`."""
+    for what, meaning in meanings.items():
+        earlier, source = known.setdefault(what, (meaning, where))
+        if earlier != meaning:
+            option = "--sign-column" if "debits" in what else "--decimal" * ("decimal" in what)
+            advice = option and f"; settle it with {option}"
+            raise InputError(f"{where}: {what} {meaning}, but in {source} {earlier}{advice}")

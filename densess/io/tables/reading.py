@@ -75,6 +75,11 @@ class Reading:
         return [*(name for name in others if name is not None), *self.labels]
 
     @property
+    def by_default(self) -> bool:
+        """Whether the columns to add up are left to be detected."""
+        return not self.columns and not self.likely and self.width != 0
+
+    @property
     def signs(self) -> tuple[str, str] | None:
         """The column and the value of `sign_column`."""
         column, _, value = (self.sign_column or "").rpartition(":")

@@ -27,7 +27,9 @@ def decimal_marks(grid: Grid, wanted: Sequence[int], reading: Reading) -> dict[i
     """
     if reading.decimal is not None:
         return dict.fromkeys(wanted, reading.decimal)
-    found = {j: find_mark(grid.columns[j]) for j in wanted}
+    found = {
+        j: (grid.marks[j], []) if j in grid.marks else find_mark(grid.columns[j]) for j in wanted
+    }
     commas = grid.delimiter == ";" or any(mark == COMMA for mark, _ in found.values())
     for j, (_, doubts) in found.items():
         if not doubts:
@@ -48,6 +50,8 @@ def decimal_marks(grid: Grid, wanted: Sequence[int], reading: Reading) -> dict[i
             grid.warnings.append(
                 f"{grid.where(row, j)}: {cell!r} is read as {point}; --decimal comma gives {comma}"
             )
+    # Only what the cells showed, or made matter, can be at odds with another partition.
+    grid.marks = {j: mark or POINT for j, (mark, doubts) in found.items() if mark or doubts}
     return {j: mark or POINT for j, (mark, _) in found.items()}
 
 

@@ -228,7 +228,20 @@ def grid_from_rows(name: str, rows: Sequence[Row], reading: Reading, notes: list
     """The grid of a table that is at hand as rows of text."""
     full = [row for row in rows if any(map(str.strip, row[1]))]
     layout = find_layout(name, full[: SAMPLE_ROWS + (reading.header_line or 0)], reading)
-    body, width = full[layout.start :], layout.width
+    first = full[layout.start - 1][0] + 1 if layout.header else None
+    return grid_in_layout(name, rows, full[layout.start :], layout, notes, first)
+
+
+def grid_in_layout(
+    name: str,
+    rows: Sequence[Row],
+    body: Sequence[Row],
+    layout: Layout,
+    notes: list[str],
+    first: int | None,
+) -> Grid:
+    """`body` are the rows of data. Empty rows are counted from the line `first` on."""
+    width, notes = layout.width, notes + layout.notes
     check_cells(name, len(body), width)
     ragged = {
         at: used_width(cells)
@@ -239,16 +252,15 @@ def grid_from_rows(name: str, rows: Sequence[Row], reading: Reading, notes: list
     columns = list(zip(*even, strict=True)) if even else [()] * width
     lines = [line for line, _ in body]
     if lines:
-        first = full[layout.start - 1][0] + 1 if layout.header else lines[0]
-        spanned = sum(first <= line <= lines[-1] for line, _ in rows)
-        layout.notes += empty_rows_note(spanned - len(body))
+        spanned = sum((first or lines[0]) <= line <= lines[-1] for line, _ in rows)
+        notes += empty_rows_note(spanned - len(body))
     return Grid(
         name,
         layout.header,
         list(columns),
         layout.numeric,
         lambda row: f"line {lines[row]}",
-        notes + layout.notes,
+        notes,
         ragged=ragged,
         above=layout.above,
         lines=lines,

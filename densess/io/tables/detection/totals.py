@@ -70,6 +70,8 @@ def find_totals(
         labels = _labels(texts) | dict.fromkeys(grid.summing, "sure")
         totals = _confirmed(labels, others, columns)
         doubtful = sorted({row for row, label in labels.items() if label == "whole"} - {*totals})
+    if grid.partial:
+        return totals, []
     if not totals and ends_in_total(columns):
         totals = [size - 1]
     elif not totals and size > 3 and ends_in_total(columns, 0):

@@ -5,13 +5,20 @@ import re
 import numpy as np
 
 from densess.errors import InputError
-from densess.io.tables.formats.binary import read_npy, read_parquet
-from densess.io.tables.formats.delimited import SMALL_BYTES, read_delimited
+from densess.io.tables.formats.binary import npy_layout, npy_rows, read_npy, read_parquet
+from densess.io.tables.formats.delimited import SMALL_BYTES, read_delimited, text_head
 from densess.io.tables.formats.lists import read_list
 from densess.io.tables.formats.market import market_lines, read_market
 from densess.io.tables.formats.records import read_records
-from densess.io.tables.formats.source import Source, as_utf8, blaming_encoding, open_source
-from densess.io.tables.grid import Grid
+from densess.io.tables.formats.source import (
+    Source,
+    as_utf8,
+    blaming_encoding,
+    is_packed,
+    open_source,
+)
+from densess.io.tables.grid import SAMPLE_ROWS, Grid
+from densess.io.tables.partitions.storage import read_range, stat
 from densess.io.tables.reading import Reading
 
 _MAGIC = {
@@ -41,7 +48,39 @@ def read_grid(path: str, reading: Reading, verbatim: bool = False, head: bool = 
 
     With `head`, the first rows are enough.
     """
-    return with_net(_cells(open_source(path), path, reading, verbatim, head), reading)
+    grid = _first_rows(path, reading) if head else None
+    if grid is None:
+        grid = _cells(open_source(path), path, reading, verbatim, head)
+    return with_net(grid, reading)
+
+
+def _first_rows(path: str, reading: Reading) -> Grid | None:
+    """Without opening the rest of a long file."""
+    if (found := stat(path)) is None or found.size <= SMALL_BYTES:
+        return None
+    kind = kind_to_cut(path, reading)
+    if kind == "npy" and npy_layout(path, found.size):
+        return npy_rows(path, found.size, range(SAMPLE_ROWS))
+    return head.grid(path) if kind == "csv" and (head := text_head(path, reading)) else None
+
+
+def kind_to_cut(path: str, reading: Reading) -> str | None:
+    """The format of a regular file, if it is one whose rows can be read by ranges."""
+    size = getattr(stat(path), "size", 0)
+    start = Source(path, read_range(path, 0, min(size, 4096)))
+    kind, suffix = _declared_format(start, path, reading)
+    if not size or is_packed(start.content[:8]) or suffix == "dat":
+        return None
+    kind = kind or _text_format(start, suffix)
+    return kind if kind in ("csv", "parquet", "npy") else None
+
+
+def _declared_format(source: Source, path: str, reading: Reading) -> tuple[str | None, str]:
+    """By the option, the first bytes or a binary format's suffix; and the suffix."""
+    _refuse_foreign(source)
+    suffix = re.sub(r"\.(gz|bz2|xz)$", "", path.lower()).rpartition(".")[2]
+    marked = (kind for magic, kind in _MAGIC.items() if source.content[: len(magic)] == magic)
+    return reading.format or next(marked, suffix if suffix in _BINARY_SUFFIXES else None), suffix
 
 
 def with_net(grid: Grid, reading: Reading) -> Grid:
@@ -64,10 +103,7 @@ def _refuse_foreign(source: Source) -> None:
 def _cells(source: Source, path: str, reading: Reading, verbatim: bool, head: bool) -> Grid:
     if not len(source.content):
         raise InputError(f"{source.name}: the file is empty")
-    _refuse_foreign(source)
-    suffix = re.sub(r"\.(gz|bz2|xz)$", "", path.lower()).rpartition(".")[2]
-    marked = (kind for magic, kind in _MAGIC.items() if source.content[: len(magic)] == magic)
-    kind = reading.format or next(marked, suffix if suffix in _BINARY_SUFFIXES else None)
+    kind, suffix = _declared_format(source, path, reading)
     if kind == "npy":
         return read_npy(source)
     if kind == "parquet":

@@ -16,6 +16,7 @@ import numpy as np
 
 from densess.errors import InputError
 from densess.io.tables.limits import MAX_LINE_BYTES, MAX_UNPACKED_BYTES, unpacked_limit
+from densess.io.tables.partitions import storage
 
 _PACKERS = {rb"\x1f\x8b": "gzip", rb"BZh[1-9]1AY": "bz2", rb"\xfd7zXZ\0": "lzma"}
 _MARKED = [
@@ -35,22 +36,28 @@ _streamed: dict[str, bytes] = {}
 
 @dataclass
 class Source:
-    """`path` is set while `content` is exactly the file there, so that a library may open it."""
+    """`path` is set while `content` is exactly the file there, so that a library may open it.
+
+    `assumed` is the encoding that it was guessed to have, if that is not Unicode.
+    """
 
     name: str
     content: bytes | mmap.mmap
     path: str | None = None
     notes: list[str] = field(default_factory=list)
+    assumed: str | None = None
 
     def replaced(self, content: bytes, *notes: str) -> "Source":
-        return Source(self.name, content, None, [*self.notes, *notes])
+        return Source(self.name, content, None, [*self.notes, *notes], self.assumed)
 
 
 def open_source(path: str) -> Source:
     """The unpacked content of a file, or of standard input for "-"."""
     name = "standard input" if path == "-" else path
     try:
-        if path == "-" or not stat.S_ISREG(os.stat(path).st_mode):
+        if storage.is_url(path):
+            source = _fetched(path)
+        elif path == "-" or not stat.S_ISREG(os.stat(path).st_mode):
             source = Source(name, _stream(path))
         else:
             with open(path, "rb") as file:
@@ -63,6 +70,20 @@ def open_source(path: str) -> Source:
         if re.match(magic, source.content[:8]):
             return source.replaced(_unpacked(source, packer), packer)
     return source
+
+
+def _fetched(url: str) -> Source:
+    """Polars fetches what it needs of Parquet itself."""
+    size = getattr(storage.stat(url), "size", 0)
+    if (start := storage.read_range(url, 0, min(size, 8))).startswith(b"PAR1"):
+        return Source(url, start, url)
+    if size > MAX_UNPACKED_BYTES:
+        raise OSError(f"it is over the limit of {MAX_UNPACKED_BYTES >> 30} GiB")
+    return Source(url, storage.read_range(url, 0, size))
+
+
+def is_packed(start: bytes) -> bool:
+    return any(re.match(magic, start) for magic in _PACKERS)
 
 
 def _stream(path: str) -> bytes:
@@ -107,6 +128,7 @@ def as_utf8(source: Source, encoding: str | None, names: Sequence[str] = ()) -> 
         guess = _spelling(content[: _BLOCK // 16], names)
         note = _ASSUMED if guess == "cp1252" else f"{guess} assumed (see --encoding)"
         source = source.replaced(content.decode(guess, "replace").encode(), note)
+        source.assumed = guess
     elif encoding is not None:
         try:
             source = source.replaced(source.content[:].decode(encoding).encode(), encoding)

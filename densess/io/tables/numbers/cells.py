@@ -63,6 +63,7 @@ class Column:
     meanings: dict[str, str] = field(default_factory=dict)
 
 
+_SIDES, _SOME_BARE = "marks for debits and credits are", "not on every amount"
 _NOISE = "float noise taken from {} (see --exact-digits)"
 _DASHES = "a dash read as 0 in {}"
 _BLANKS = "a blank read as 0 in {}"
@@ -100,7 +101,7 @@ def read_column(
 ) -> Column:
     """`negative` is the side, such as DR, that the user declared negative in this column."""
     if isinstance(cells, np.ndarray) and cells.dtype.kind in "iub":
-        return Column(cells, meanings={"the cells are": _FAMILIES[""]} if cells[:9].any() else {})
+        return Column(cells, meanings=_plain(negative) if cells[:9].any() else {})
     if isinstance(cells, Sequence) and (
         len(cells) <= _FEW or (mark != POINT and any(isinstance(c, Typed) for c in cells))
     ):
@@ -119,6 +120,9 @@ def read_column(
     bad = _zeros(column, forms, reading) | _one_family(column, forms)
     if any(form.side for form in forms.present):
         bad |= _sign_sides(column, forms, name, negative)
+    if negative is None and forms.weight:
+        bare = any(not form.side for form in forms.weight)
+        column.meanings[_SIDES] = _SOME_BARE if bare else "on every amount"
     family = column.meanings.get("the cells are", _FAMILIES[""])
     if family == "durations":
         column.unit = _duration_unit(column, forms, cells, name, reading)
@@ -133,6 +137,10 @@ def read_column(
     parsed.digits[column.bad] = parsed.places[column.bad] = 0
     column.values, column.places = aligned(parsed.digits, parsed.places)
     return column
+
+
+def _plain(negative: str | None) -> dict[str, str]:
+    return {"the cells are": _FAMILIES[""]} | ({_SIDES: _SOME_BARE} if negative is None else {})
 
 
 def _stored(

@@ -1,5 +1,7 @@
 """A column of exact decimals, as integers with one power of ten."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 _INT64 = 2**63
@@ -30,6 +32,23 @@ def narrowed(values: np.ndarray) -> np.ndarray:
         return values.astype(np.int64, copy=False)
     except OverflowError:
         return values
+
+
+def narrowest(columns: Sequence[np.ndarray], length: int) -> np.ndarray:
+    """The columns side by side, in the smallest signed type that holds them all."""
+    size = max((max(~int(c.min(initial=0)), int(c.max(initial=0))) for c in columns), default=0)
+    kind = next((f"i{n}" for n in (1, 2, 4, 8) if size < 1 << 8 * n - 1), "O")
+    return interleaved(columns, length, np.dtype(kind))
+
+
+def interleaved(columns: Sequence[np.ndarray], length: int, dtype: np.dtype) -> np.ndarray:
+    rows = np.empty((length, len(columns)), dtype)
+    # Blocks of 256 KiB stay in the cache while their columns are filled in turn.
+    step = max(64, (1 << 18) // max(len(columns) * dtype.itemsize, 1))
+    for at in range(0, length, step):
+        for j, column in enumerate(columns):
+            rows[at : at + step, j] = column[at : at + step]
+    return rows
 
 
 def trimmed(values: np.ndarray, places: int) -> tuple[np.ndarray, int]:

@@ -2,7 +2,7 @@
 
 import datetime
 import gzip
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from decimal import Decimal
 from functools import cache
@@ -29,13 +29,22 @@ _CODES: dict[type, str] = {
 }
 
 
-def write_csv(frame: pl.DataFrame, path: Path, delimiter: str, header: bool) -> None:
-    columns = [_defused(_flat(column)) for column in frame]
-    names = _defused(pl.Series(frame.columns)).to_frame().transpose()
+def write_csv(
+    frames: pl.DataFrame | Iterable[pl.DataFrame], path: Path, delimiter: str, header: bool
+) -> None:
+    """Several frames follow each other under one header."""
     with gzip.open(path, "wb", 6) if path.suffix.lower() == ".gz" else open(path, "wb") as file:
-        for part in [names] * header + [pl.DataFrame(columns)]:
-            for rows in part.iter_slices(1 << 18):
-                file.write(rows.write_csv(separator=delimiter, include_header=False).encode())
+        for k, frame in enumerate([frames] if isinstance(frames, pl.DataFrame) else frames):
+            names = _defused(pl.Series(frame.columns)).to_frame().transpose()
+            cells = pl.DataFrame([_defused(_flat(column)) for column in frame])
+            for part in [names] * (header and not k) + [cells]:
+                for rows in part.iter_slices(1 << 18):
+                    file.write(rows.write_csv(separator=delimiter, include_header=False).encode())
+
+
+def check_sheet_rows(rows: int) -> None:
+    if rows > _SHEET_ROWS:
+        raise InputError(f"--selection: {rows:,} rows do not fit a sheet; use CSV or Parquet")
 
 
 def _flat(column: pl.Series) -> pl.Series:
@@ -70,8 +79,7 @@ def workbook(path: Path) -> Iterator[Any]:
 
 
 def fill_sheet(book: Any, sheet: Any, frame: pl.DataFrame, header: bool) -> None:
-    if len(frame) + header > _SHEET_ROWS:
-        raise InputError(f"--selection: {len(frame):,} rows do not fit a sheet; use CSV or Parquet")
+    check_sheet_rows(len(frame) + header)
     styled = cache(lambda code: code and book.add_format({"num_format": code}))
     columns = (column if column.dtype == pl.Duration else _flat(column) for column in frame)
     rows = zip(*(column.to_list() for column in columns), strict=True)

@@ -1,4 +1,4 @@
-"""Chunks by reference, which a worker reads from storage that it shares with the submitter."""
+"""Chunks of shared files as jobs of format 1 name them, so that those can still be finished."""
 
 from dataclasses import dataclass, replace
 
@@ -8,7 +8,7 @@ from densess.io.tables.digest import chunk_digest
 from densess.io.tables.formats import read_grid
 from densess.io.tables.reading import Reading
 from densess.problem.table import Chunk
-from densess.problem.values import Blob, stored
+from densess.problem.values import stored
 
 
 @stored("Piece")
@@ -40,11 +40,3 @@ def load_piece(piece: Piece) -> Chunk:
         if (len(chunk.rows), chunk_digest(chunk)) == (piece.rows, piece.digest):
             return chunk
     raise InputError(f"{piece.path}: the file has changed since it was submitted")
-
-
-class PieceBlob(Blob[Chunk]):
-    def __init__(self, piece: Piece) -> None:
-        self.piece = piece
-
-    def load(self) -> Chunk:
-        return load_piece(self.piece)
