@@ -43,6 +43,10 @@ class Submission:
         questions = tuple(replace(problem, table=_NO_TABLE) for problem in problems)
         return Submission("answer", problems[0].table, questions, goal, time_limit, context)
 
+    @staticmethod
+    def of_unread(unread: Any, time_limit: float | None) -> "Submission":
+        return Submission("answer", _NO_TABLE, (), unread.goal, time_limit, unread=unread)
+
     @property
     def count(self) -> int:
         """The number of answers. Other kinds of job have one without a question."""
@@ -116,6 +120,7 @@ def decode_stored(data: bytes) -> Any:
     try:
         return codec.decode(data)
     except InternalError:
+        import_module("densess.cli.shared")
         for kind in KINDS.values():
             named(kind.flow)
         return codec.decode(data)

@@ -7,7 +7,6 @@ keeps every command short and clear of the limit on the size of a Redis value.
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from pathlib import Path
 from typing import Any, ClassVar
 from weakref import WeakKeyDictionary
 
@@ -67,7 +66,7 @@ class Reader:
 
     _current: ClassVar["Reader | None"] = None
 
-    def __init__(self, redis: Any, job: str, cache: Cache, root: Path | None) -> None:
+    def __init__(self, redis: Any, job: str, cache: Cache, root: str | None) -> None:
         self._redis = redis
         self._key = keys.BLOBS.format(job)
         self.cache = cache

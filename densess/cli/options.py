@@ -5,7 +5,7 @@ from typing import Any, TypeVar
 
 import click
 
-from densess.cli.reading import column_options, form_options, id_option
+from densess.cli.reading import column_options, form_options, id_option, with_folders_opened
 from densess.options import CONDITIONS, OPTIONS, Option
 
 F = TypeVar("F", bound=Callable[..., Any])
@@ -50,7 +50,9 @@ def _flag(name: str, text: str) -> Callable[[Any], Any]:
     return click.option(name, is_flag=True, help=text)
 
 
-files_argument = click.argument("files", metavar="FILE...", nargs=-1, required=True, type=_FILE)
+files_argument = click.argument(
+    "files", metavar="FILE...", nargs=-1, required=True, type=_FILE, callback=with_folders_opened
+)
 
 target_options = _together(
     _value("--target", "X,Y|NAME=X", "Totals to reach, or ranges: kg=..3500.", multiple=True),

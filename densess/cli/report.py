@@ -11,7 +11,7 @@ from densess.cli.messages import activity, say
 from densess.cli.originals import check_outputs, ids_of, write_selection
 from densess.errors import InputError, TimeLimit
 from densess.io.results.results import result_to_json, selections
-from densess.io.results.text import dumps
+from densess.io.results.text import lines_of
 from densess.io.tables.writing.atomic import replacing
 from densess.problem.problem import ONES, Problem
 from densess.problem.result import Result, Solution, Status
@@ -34,6 +34,8 @@ def report(
     output, selection = options.get("output"), options.get("selection")
     inputs = context.get("paths", [])
     check_outputs(options, inputs)
+    for line in context.get("said", ()):  # Of files that workers read.
+        say(line)
     ids = None
     if any(result.status == Status.YES for result in results):
         try:
@@ -42,27 +44,27 @@ def report(
             say(f"warning: rows are given by position, not by id: {error}")
     pairs = list(zip(results, problems, strict=True))
     chosen = [selections(result, context) for result in results]
-    text = ""
+    documents = []
     if options.get("as_json") or output is not None:
-        documents = (
+        documents = [
             result_to_json(*pair, question, found, context, ids)
             for pair, question, found in zip(pairs, context["questions"], chosen, strict=False)
-        )
-        text = "".join(dumps(document) + "\n" for document in documents)
+        ]
+    printed = documents if options.get("as_json") else []
     try:
         if output not in (None, "-"):
-            with replacing(str(output), inputs) as scratch:
-                scratch.write_text(text)
+            with replacing(str(output), inputs) as scratch, open(scratch, "w") as file:
+                file.writelines(lines_of(documents))
         if selection is not None and any(chosen):
             with activity(f"writing {selection}"):
                 write_selection(selection, chosen, context)
         elif selection is not None:
             say(f"no rows were chosen, so {selection} was not written")
     except InputError:
-        _show(text if options.get("as_json") else "", pairs, chosen, context, ids)
+        _show(printed, pairs, chosen, context, ids)
         raise
     if selection != "-":
-        _show(text if options.get("as_json") or output == "-" else "", pairs, chosen, context, ids)
+        _show(documents if output == "-" else printed, pairs, chosen, context, ids)
     _advise(pairs, chosen, context)
     return TimeLimit.exit_status if any(r.status == Status.UNKNOWN for r in results) else 0
 
@@ -76,7 +78,7 @@ def _advise(
         open_choice = context.get("goal") == "solve" and not (problem.cost or sized)
         if open_choice and result.unique is False and rows > _MANY_ROWS:
             say(f"note: other rows add up to this too; --fewest looks for fewer than {rows:,}")
-    elif used := [found[0].rows for found in chosen if found]:
+    elif used := [found[0].rows for found in chosen if found and hasattr(found[0].rows, "dtype")]:
         row_ids, times = np.unique(np.concatenate(used), return_counts=True)
         if len(shared := row_ids[times > 1]) and not pairs[0][1].counted:
             more = f" and {len(shared) - 1:,} more are" if len(shared) > 1 else " is"
@@ -87,14 +89,15 @@ def _advise(
 
 
 def _show(
-    text: str,
+    documents: list[dict[str, Any]],
     pairs: list[tuple[Result, Problem]],
     chosen: list[Any],
     context: dict[str, Any],
-    ids: list[str] | None,
+    ids: Sequence[str] | None,
 ) -> None:
-    if text:
-        click.echo(text, nl=False)
+    if documents:
+        for text in lines_of(documents):
+            click.echo(text, nl=False)
     elif context.get("many"):
         for pair, found in zip(pairs, chosen, strict=True):
             click.echo(one_line(*pair, found, ids))

@@ -19,6 +19,7 @@ from densess.io.tables.columns import listing
 from densess.io.tables.data import Data, read_data
 from densess.io.tables.numbers import Number
 from densess.io.tables.part import Part
+from densess.io.tables.partitions.storage import absolute
 from densess.io.tables.reading import Reading
 from densess.problem.problem import Goal, Problem
 
@@ -50,7 +51,12 @@ def read_with_progress(
 
 
 def announce(data: Data) -> None:
-    """Say in one line how the files were read, and then what looked odd."""
+    for line in announcement(data):
+        say(line)
+
+
+def announcement(data: Data) -> list[str]:
+    """One line on how the files were read, and then what looked odd."""
     files, rows = data.files, len(data.table)
     source = f"{len(files)} files" if files[1:] else "standard input" if "-" in files else files[0]
     columns = [
@@ -58,12 +64,8 @@ def announce(data: Data) -> None:
         for name, places in zip(data.names, data.decimals, strict=True)
     ]
     named = listing(columns or data.reading.labels, 12)
-    say(
-        f"read {rows:,} row{'s' * (rows != 1)}{named and ' of '}{named} from {source}: "
-        + "; ".join(data.notes[:12])
-    )
-    for warning in data.warnings:
-        say(f"warning: {warning}")
+    read = f"read {rows:,} row{'s' * (rows != 1)}{named and ' of '}{named} from {source}: "
+    return [read + "; ".join(data.notes), *(f"warning: {text}" for text in data.warnings)]
 
 
 def read_columns(options: Mapping[str, Any], shared: bool = False) -> Data:
@@ -87,45 +89,59 @@ def read_columns(options: Mapping[str, Any], shared: bool = False) -> Data:
     return data
 
 
-def prepare(options: Mapping[str, Any], shared: bool = False) -> Request:
+def prepare(options: Mapping[str, Any]) -> Request:
     """`options` are those of `solve_options`, or some of them."""
+    files, (goal, time_limit) = options["files"], opening(options)
+    before, asked = stamps(files), Asked(options)
+    data = read_with_progress(files, asked.reading, asked.settle, options.get("chunk_rows"))
+    problems, context, warnings = posed(data, asked.targets, asked.conditions, goal)
+    for line in announcement(data) + warnings:
+        say(line)
+    context |= files_context(data, before) | {"many": options.get("targets") is not None}
+    return Request(data, problems, goal, time_limit, context)
+
+
+def opening(options: Mapping[str, Any]) -> tuple[Goal, float | None]:
+    """The goal and the time limit, once all is checked that needs no look into the files."""
     files, goal = options["files"], _goal(options)
     time_limit = seconds_from(options.get("time_limit", 60.0))
     inputs = [*files, *filter(None, map(options.get, ("targets", "quota_file")))]
     if inputs.count("-") > 1:
         raise InputError("standard input can stand for only one file")
     check_outputs(options, inputs)
-    before, asked = stamps(files), Asked(options)
-    data = read_with_progress(files, asked.reading, asked.settle, options.get("chunk_rows"), shared)
-    if not asked.targets:
-        raise InputError(f"give --target, with a total for each of {listing(data.names)}")
-    source = source_of(data)
-    found = [translate(source, t, asked.conditions, goal.kind, flags=True) for t in asked.targets]
-    problems = [translation.problem for translation in found]
-    announce(data)
     if len(set(map(os.path.realpath, files))) < len(files):
         say("warning: a file is given twice, so each of its rows can be taken twice")
-    for warning in dict.fromkeys(text for translation in found for text in translation.warnings):
-        say(f"warning: {warning}")
-    context = files_context(data, before) | {
+    return goal, time_limit
+
+
+def posed(
+    data: Data, targets: Sequence[Mapping[Any, Any]], conditions: Mapping[str, Any], goal: Goal
+) -> tuple[list[Problem], dict[str, Any], list[str]]:
+    """The problems, what the context says of them, and warnings."""
+    if not targets:
+        raise InputError(f"give --target, with a total for each of {listing(data.names)}")
+    source = source_of(data)
+    found = [translate(source, target, conditions, goal.kind, flags=True) for target in targets]
+    problems = [translation.problem for translation in found]
+    warnings = dict.fromkeys(f"warning: {text}" for one in found for text in one.warnings)
+    context = {
         "goal": goal.kind,
         "seed": goal.seed,
-        "many": options.get("targets") is not None,
         "counted": problems[0].counted,
-        "questions": list(map(question_to_json, found, asked.targets)),
+        "questions": list(map(question_to_json, found, targets)),
         "shown": [b.low.places if b.single and b.low else 0 for _, b, _, _ in found[0].targets],
     }
     if goal.differ > 1:
         context["differ"] = goal.differ
-    return Request(data, problems, goal, time_limit, context)
+    return problems, context, list(warnings)
 
 
 def files_context(data: Data, before: list[str | None]) -> dict[str, Any]:
     """What it takes to find the rows and their ids again. `before` are the files' `stamps`."""
-    paths = [path if path == "-" else os.path.abspath(path) for path in data.files]
+    paths = list(map(absolute, data.files))
     context = data.context | {"paths": paths, "stamps": before, "skipped": data.skipped.tolist()}
     if data.reading.id_column is not None and len(data.table) <= EMBEDDED_IDS:
-        context["ids"] = read_ids(data.files, data.reading)
+        context["ids"] = list(read_ids(data.files, data.reading))
     return context
 
 

@@ -23,10 +23,11 @@ _THREADED = ("OPENBLAS_NUM", "OMP_NUM", "MKL_NUM", "VECLIB_MAXIMUM", "POLARS_MAX
 
 _shared_root_option = click.option(
     "--shared-root",
-    type=click.Path(exists=True, file_okay=False, path_type=Path),
+    callback=lambda ctx, _, text: text and import_module("workers.shared").root_from(text),
     envvar="DENSESS_SHARED_ROOT",
     metavar="DIR",
-    help="Let jobs submitted with --shared read files under DIR. [default: $DENSESS_SHARED_ROOT]",
+    help="Let jobs submitted with --shared read under DIR or s3://BUCKET/PREFIX."
+    " [default: $DENSESS_SHARED_ROOT]",
 )
 
 
@@ -69,9 +70,10 @@ def scheduler(url: str) -> None:
     metavar="MB",
     help="Memory for chunks in each pool process. [default: 512]",
 )
-def worker(url: str, concurrency: int, shared_root: Path | None, cache_mb: int) -> None:
+def worker(url: str, concurrency: int, shared_root: str | None, cache_mb: int) -> None:
     """Run a worker. The first SIGTERM or Ctrl-C lets its tasks end; the second hands them back."""
     _prepare_process()
+    import_module("densess.cli.shared")  # Its tasks read shared files.
     import_module("scheduler.service.targets")  # Its task runs the flows that jobs name.
     from workers.service.main import serve
 
@@ -118,7 +120,7 @@ def cluster(
     data_dir: Path | None,
     server: str | None,
     url: str | None,
-    shared_root: Path | None,
+    shared_root: str | None,
 ) -> None:
     """Run Redis, a scheduler and workers on this machine, until Ctrl-C.
 

@@ -101,9 +101,12 @@ def _question(options: dict[str, Any]) -> "Submission":
     from densess.cli.request import prepare
     from scheduler.submission import Submission
 
-    request = prepare(options, options["shared"])
-    asked = Submission.of(request.problems, request.goal, request.time_limit, request.context)
-    return replace(asked, table=_table(request.data, options))
+    if options["shared"]:
+        from densess.cli.shared import unread_from
+
+        return Submission.of_unread(*unread_from(options))
+    request = prepare(options)
+    return Submission.of(request.problems, request.goal, request.time_limit, request.context)
 
 
 def _region(options: dict[str, Any]) -> "Submission":
@@ -127,4 +130,5 @@ def _table(read: "Data", options: dict[str, Any]) -> "Table":
 
     if not options["shared"]:
         return read.table
-    return replace(read.table, chunks=tuple(map(SharedChunk.of, read.pieces)))
+    held: Any = read.table.chunks
+    return replace(read.table, chunks=tuple(SharedChunk.of(chunk.piece) for chunk in held))

@@ -2,12 +2,13 @@
 
 import os
 from importlib import import_module
-from pathlib import Path
+from threading import Thread
 
 from billiard.process import current_process
-from celery.signals import setup_logging
+from celery.signals import setup_logging, worker_process_init
 from celery.worker import state
 
+from densess.io.tables.partitions.cache import share_cache
 from workers.cache import Cache
 from workers.codec import register_tasks
 from workers.connection import connect, log, require
@@ -20,17 +21,22 @@ SPARE_PROCESSES = 1
 """Beyond the concurrency, for small jobs that would otherwise wait behind long tasks."""
 
 
-def serve(url: str, concurrency: int, shared_root: Path | None, cache_bytes: int) -> int:
+def serve(url: str, concurrency: int, root: str | None, cache_bytes: int) -> int:
     """Work until signalled. Returns the exit status."""
-    root = shared_root.resolve() if shared_root else None
     record = identity() | {
         "concurrency": concurrency,
         "lease_seconds": lease_seconds(),
-        "root": str(root) if root else None,
+        "root": root,
     }
     require(url, writes=True)
     register_tasks()
     import_module("numpy.random")  # Once, before the pool forks.
+    if root:
+        share_cache(cache_bytes)
+        # Polars must not be forked, and its import would make the first task ten times as long.
+        worker_process_init.connect(
+            lambda **_: Thread(target=import_module, args=["polars"]).start(), weak=False
+        )
     worker, processes = str(record["id"]), concurrency + SPARE_PROCESSES
     scoreboard = Scoreboard(processes)
     runner = Runner(connect(url), worker, Cache(cache_bytes), root)

@@ -11,7 +11,6 @@ import time
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -39,7 +38,7 @@ class Runner:
     redis: Any
     worker: str
     cache: Cache
-    root: Path | None
+    root: str | None
 
     def run(self, protocol: str, ticket: str) -> None:
         def on_lease(name: str, *arguments: Any, via: Any = self.redis) -> Any:

@@ -8,6 +8,7 @@ import numpy as np
 
 from densess.errors import InputError
 from densess.io.tables.numbers import Number, parse_number
+from densess.io.tables.partitions.taken import TakenRows
 
 PACKED_ABOVE = 5_000_000
 """A longer list of rows would take JSON readers minutes and gigabytes."""
@@ -75,6 +76,8 @@ def in_table(rows: np.ndarray, skipped: np.ndarray, length: int) -> np.ndarray:
 def rows_to_json(rows: np.ndarray) -> dict[str, Any]:
     if len(rows) <= PACKED_ABOVE:
         return {"rows": rows.tolist()}
+    if isinstance(rows, TakenRows):
+        return {"packed_rows": rows}  # `text.py` writes it out.
     bits = np.zeros(int(rows[-1]) + 1, bool)
     bits[rows] = True
     return {"packed_rows": base64.b64encode(np.packbits(bits).tobytes()).decode()}

@@ -8,7 +8,7 @@ from densess.io.conditions.translation import Translation, translate
 from densess.io.conditions.values import Bounds, spelled
 from densess.io.results.fields import amount_to_json, amounts_from_json, demand, naturals
 from densess.io.results.format1 import OldQuestion
-from densess.io.tables.data import Data, column_names
+from densess.io.tables.data import Data
 from densess.io.tables.numbers import Number
 from densess.io.tables.units import written_amount
 from densess.options import CONDITIONS, OPTIONS
@@ -23,8 +23,8 @@ def source_of(data: Data) -> Source:
     categories = zip(data.reading.labels, enumerate(data.labels, first), strict=True)
     aliases = {name: j for j, name in enumerate(data.reading.columns)}
 
-    def header() -> list[str]:
-        return column_names(data.files[0], data.reading)
+    def header() -> tuple[str, ...]:
+        return data.header
 
     return Source(
         data.table, data.names, data.decimals, data.units, aliases, dict(categories), header

@@ -12,6 +12,7 @@ import numpy as np
 from densess.check.layout import certificate_from_json, certificate_to_json
 from densess.errors import NewerFormat
 from densess.io.results.fields import (
+    PACKED_ABOVE,
     amount_from_json,
     amount_to_json,
     amounts_from_json,
@@ -26,9 +27,12 @@ from densess.io.results.fields import (
 from densess.io.results.questions import question_from_json
 from densess.io.tables.data import Data
 from densess.io.tables.limits import MAX_DECIMALS, MAX_SUMMED_COLUMNS
+from densess.io.tables.partitions.taken import TakenRows, bitmap_from
 from densess.io.tables.reading import Reading, reading_from_json
 from densess.problem.problem import Problem
 from densess.problem.result import Result, Solution, Status
+from densess.problem.table import Bitmap
+from densess.standard.block import WIDE_TAKE_ROWS
 
 FORMAT = 2
 
@@ -39,13 +43,18 @@ _PROOFS = ("certificate", "conflict_proof", "completeness")
 
 def selections(result: Result, context: dict[str, Any]) -> list[Solution]:
     """The listed solutions, or else the one selection, by their positions in the files."""
-    found = result.solutions or ([] if result.take is None else [_taken(result.take)])
-    return [_in_files(solution, context) for solution in found]
+    if result.solutions or result.take is None:
+        return [_in_files(solution, context) for solution in result.solutions or ()]
+    return [_taken(result.take, context)]
 
 
-def _taken(take: np.ndarray) -> Solution:
+def _taken(take: np.ndarray | Bitmap, context: dict[str, Any]) -> Solution:
+    if isinstance(take, Bitmap):
+        lazy: Any = TakenRows(take, context.get("skipped", ()))
+        ones = np.broadcast_to(np.int8(1), len(lazy))
+        return Solution(lazy if len(lazy) > PACKED_ABOVE else lazy[:], ones)
     rows = np.flatnonzero(take)
-    return Solution(rows, take[rows])
+    return _in_files(Solution(rows, take[rows]), context)
 
 
 def _in_files(solution: Solution, context: dict[str, Any]) -> Solution:
@@ -69,7 +78,7 @@ def result_to_json(
         found = rows_to_json(solution.rows)
         if problem.counted:
             found["copies"] = solution.copies.tolist()
-        if ids is not None:
+        if ids is not None and not isinstance(solution.rows, TakenRows):
             found["ids"] = [ids[row] for row in solution.rows.tolist()]
         return found | _claims_to_json(solution, problem)
 
@@ -83,9 +92,9 @@ def result_to_json(
         if (values := getattr(result, key)) is not None:
             document[key] = amounts_to_json(values, decimals)
     if result.nearby_take is not None:
-        document["nearby_rows"] = entry(_in_files(_taken(result.nearby_take), context))
+        document["nearby_rows"] = entry(_taken(result.nearby_take, context))
     if result.other_take is not None:
-        document["other_rows"] = entry(_in_files(_taken(result.other_take), context))
+        document["other_rows"] = entry(_taken(result.other_take, context))
     if result.distance is not None:
         document["distance"] = amount_to_json(int(result.distance), max(decimals))
     for key in ("unique", "optimal", "complete"):
@@ -184,8 +193,14 @@ def _check_list(document: dict[str, Any], listed: list[dict[str, Any]]) -> None:
     demand(same, "the rows are not those of the first solution")
 
 
-def _take(entry: Any, problem: Problem, data: Data) -> np.ndarray:
+def _take(entry: Any, problem: Problem, data: Data) -> Any:
+    plain = isinstance(entry, dict) and entry.get("copies") is None and not problem.counted
+    if plain and len(data.table) > WIDE_TAKE_ROWS and isinstance(entry.get("packed_rows"), str):
+        demand("rows" not in entry, "the rows are given twice, listed and packed")
+        return bitmap_from(entry["packed_rows"], data.table.lengths, data.skipped)
     chosen = _solution(entry, problem, data)
+    if plain and len(data.table) > WIDE_TAKE_ROWS:
+        return bitmap_from(chosen.rows, data.table.lengths, data.skipped[:0])
     take = np.zeros(len(data.table), np.int64 if problem.counted else np.int8)
     take[chosen.rows] = chosen.copies
     return take

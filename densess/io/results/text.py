@@ -2,13 +2,15 @@
 
 import json
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from itertools import chain
 from typing import Any
 
 from densess.errors import InputError
 from densess.io.tables.formats.records import documents_in, nesting, unique_keys
 from densess.io.tables.formats.source import as_utf8, open_source
+from densess.io.tables.partitions.taken import TakenRows
 
 # Far above what densess writes, and low enough that a forged file cannot exhaust the machine.
 MAX_BYTES = 1 << 30
@@ -30,7 +32,17 @@ def long_integers() -> Iterator[None]:
 def dumps(document: Any) -> str:
     """One line of ASCII."""
     with long_integers():
-        return json.dumps(document, allow_nan=False)
+        return json.dumps(document, allow_nan=False, default=lambda rows: "".join(rows.base64()))
+
+
+def lines_of(documents: Iterable[dict[str, Any]]) -> Iterator[str]:
+    """A line for each, in pieces, so that the rows of a large table are never one string."""
+    for document in documents:
+        if isinstance(rows := document.get("packed_rows"), TakenRows):
+            rest = {key: value for key, value in document.items() if key != "packed_rows"}
+            yield from chain([dumps(rest)[:-1], ', "packed_rows": "'], rows.base64(), ['"}\n'])
+        else:
+            yield dumps(document) + "\n"
 
 
 def loads(content: bytes) -> Any:
