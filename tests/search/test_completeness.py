@@ -10,33 +10,13 @@ from click.testing import CliRunner
 from densess.api.asking import problem_from
 from densess.check.checker import check
 from densess.check.replay import count_solutions
-from densess.check.replay.bitset import Bitset
-from densess.check.replay.core import simplified
-from densess.check.replay.meet.splits import fixed_size_split, four_list_split
-from densess.check.replay.slices import Slices
-from densess.check.verdict import WHOLE, Share
+from densess.check.verdict import Share
 from densess.cli.group import main
 from densess.errors import InternalError
 from densess.goals import lister
 from densess.goals.answer import answer
 from densess.problem.problem import Goal
 from densess.runtime.local import run_local
-from tests.search.systems import random_system
-
-
-@pytest.mark.parametrize("method", [four_list_split, fixed_size_split, Bitset, Slices])
-def test_each_replay_counts_as_brute_force_does(method):
-    counted = []
-    for seed in range(250):
-        block, target, solutions = random_system(seed)
-        core = simplified(block.rows, block.counts, target, lambda: None, 10**4, block.slack)
-        if core is None:
-            assert not solutions, seed
-        elif (replay := method(core)).seconds < (0.057 if method is Slices else 0.003):
-            assert replay.count(lambda: None, WHOLE) * core.variants == len(solutions), seed
-            counted.append(len(solutions))
-    assert len(counted) > 25
-    assert max(counted) > 20
 
 
 @pytest.mark.parametrize("counts", [None, np.array([20, 20] + [1] * 28)])

@@ -6,6 +6,7 @@ import pytest
 import densess
 from densess.api import small
 from densess.errors import InternalError
+from densess.methods.search.small import small_take
 
 
 def test_the_short_path_gives_the_answer_of_the_usual_path():
@@ -23,6 +24,34 @@ def test_the_short_path_gives_the_answer_of_the_usual_path():
         assert stages[0] == stages[1]
         short += len(quick.stages) == 2
     assert short > 50
+
+
+@pytest.mark.parametrize("low", [0, -(2**40)])
+def test_a_few_rows_of_many_are_found_at_once(low):
+    random, found = np.random.default_rng(0), 0
+    for size in [1, 2, 3, 4] * 5:
+        rows = random.integers(low, 2**40, (random.integers(50, 257), 2))
+        target = rows[:size].sum(axis=0).tolist()
+        if (take := small_take(rows, None, target * 2, size)) is not None:
+            assert np.flatnonzero(take).tolist() == list(range(size))
+            found += 1
+    assert found >= 17
+
+
+def test_the_kernel_keeps_to_counts_and_ranges():
+    found = 0
+    for seed in range(1500):
+        random = np.random.default_rng(seed)
+        n, d, bound = random.integers(0, 60), random.integers(1, 4), random.choice([3, 100, 10**6])
+        rows = random.integers(-bound * (seed % 2), bound, (n, d))
+        counts = random.choice([0, 1, 1, 3, 10**6][: 4 + seed % 3 // 2], n)
+        aim = random.binomial(counts, random.choice([0.05, 0.5])) @ rows + random.integers(2)
+        low, high = aim - random.choice([0, 0, 5], d), aim + random.choice([0, 0, 5], d)
+        if (take := small_take(rows, counts, [*low.tolist(), *high.tolist()], seed)) is not None:
+            assert ((take >= 0) & (take <= counts)).all(), seed
+            assert ((low <= take @ rows) & (take @ rows <= high)).all(), seed
+            found += 1
+    assert found > 600
 
 
 def test_the_short_path_is_checked(monkeypatch):

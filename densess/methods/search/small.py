@@ -1,8 +1,8 @@
 """A first look at a small table, in one call of a kernel: some tens of microseconds.
 
-A greedy descent comes near the ranges, and a small meeting in the middle closes the gap. That
-settles most questions about a few dozen rows before any stage is worth starting. It can miss
-solutions, so it never says no.
+A greedy descent comes near the ranges, and a small meeting in the middle closes the gap. Sums of
+a few rows are looked for too. That settles most questions about a few dozen rows before any stage
+is worth starting. It can miss solutions, so it never says no.
 """
 
 from collections.abc import Sequence
