@@ -67,7 +67,8 @@ class Cores(Strategy):
         gaps = [*relaxed.limits[self._size :], whole := relaxed.gap(sense * aim)]
         gap = min(max(gaps[0], relaxed.gap(sense * bound)), whole)
         asked = outline, relaxed, sense * aim, gap, self._effort
-        found = yield from search_core(self._context, *asked, improving=True)
+        near = None if self._ceiling is None else bracket.picks
+        found = yield from search_core(self._context, *asked, improving=True, near=near)
         seconds = _SECONDS_PER_ENTRY * outline.entries + budget(self._effort) / 2
         if isinstance(found, list):
             self._ceiling, self._failures = bound if self._ceiling is None else self._ceiling, 0

@@ -160,11 +160,12 @@ class LinearCore:
 
 @task
 def cut_down(
-    blob: Blob[Matrix], optimum: Relaxed, end: int, gap: int, seed: int
+    blob: Blob[Matrix], optimum: Relaxed, end: int, gap: int, seed: int, near: list[Picks] | None
 ) -> tuple[Outline, Blob[np.ndarray], Blob[LinearCore]]:
-    """The core for a gap, with `end` for the objective's range, and the relaxation's copies there.
+    """The core for a gap, with `end` for the objective's range, and copies to start from there.
 
-    Its rows are shuffled, since the simplex method prefers some places to others.
+    Those are the relaxation's, or else the selection `near`. The rows are shuffled, since the
+    simplex method prefers some places to others.
     """
     matrix, sense = blob.load(), optimum.sense
     lows, highs = (end.astype(object) for end in (matrix.lows, matrix.highs))
@@ -184,7 +185,8 @@ def cut_down(
     checkpoint()
     needed = (core.lengths > 0) | core.missed(0 * core.counts)
     columns = np.flatnonzero(np.append(needed[:-1], True))
-    start = np.clip(optimum.copies.load()[rows] - fixed[rows], 0, core.counts)
+    copies = optimum.copies.load() if near is None else take_array(near, matrix.height, True)
+    start = np.clip(copies[rows] - fixed[rows], 0, core.counts)
     return outline_of(core.keeping(columns)), Blob(start), Blob(LinearCore(rows, columns, fixed))
 
 
@@ -217,12 +219,13 @@ def search_core(
     gap: int,
     effort: int,
     improving: bool = False,
+    near: list[Picks] | None = None,
 ) -> Flow[list[Picks] | Tree | None]:
     """One attempt. A tree refutes `end`, or `optimum.end(gap)` where that is more demanding.
 
     If `improving`, it branches first, which finds better solutions than are asked for.
     """
-    asked = Task(cut_down, table.matrix, optimum, end, gap, context.seed + max(effort, 0))
+    asked = Task(cut_down, table.matrix, optimum, end, gap, context.seed + max(effort, 0), near)
     outline, start, core = yield from run_one("search", asked)
     # Branching seldom hits a fine column, but it refutes a core that is too small for one.
     seconds = budget(effort - 2 * bool(table.fine.any()))
