@@ -16,7 +16,7 @@ from densess.methods.method import Context, Method
 from densess.methods.presolve.components import Components
 from densess.methods.presolve.congruences import Elimination
 from densess.methods.presolve.largest_first import LargestFirst
-from densess.methods.presolve.relaxations import Relaxations
+from densess.methods.presolve.relaxations import FewPrices, Relaxations
 from densess.methods.presolve.remainders import Remainders
 from densess.methods.presolve.strides import Strides
 from densess.methods.rounding.two_passes import TwoPasses
@@ -85,6 +85,7 @@ METHODS = (
     Turn(TinySearch),
     Turn(Strides),
     Turn(LargestFirst),
+    Turn(FewPrices),
     Turn(Zonotope),
     Turn(SpreadExtraction),
     Turn(Outliers, _few_quick_outliers),

@@ -178,6 +178,13 @@ class Matrix:
         """Whether each column's low end rules out some selection, and whether its high end does."""
         return self.plain_ranges[0] > self.reach[0], self.plain_ranges[1] < self.reach[1]
 
+    @property
+    def even_share(self) -> float:
+        """The share of all copies that suits the columns whose range lies above zero."""
+        lows, greatest = self.plain_ranges[0], self.reach[1]
+        short = (lows > 0) & (greatest > 0)
+        return min(float(np.median(lows[short] / greatest[short])), 1.0) if short.any() else 0.0
+
     @cached_property
     def by_row(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Where each row starts, and the columns and the values of the entries in that order."""

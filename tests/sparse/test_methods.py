@@ -83,6 +83,17 @@ def test_elimination_decides_all_equations_with_copies_enough():
     assert set(tally(Elimination, equations, 100)) == {(True, True), (False, False)}
 
 
+def equations_once(rng):
+    problem = equations(rng)
+    rows = problem.table.chunks[0].load().rows
+    return replace(problem, table=cut(rows, rng.integers(3, size=len(rows))))
+
+
+def test_elimination_goes_case_by_case_where_copies_are_few():
+    seen = tally(Elimination, equations_once, 100)
+    assert seen[True, True] + seen[False, False] > 90
+
+
 def accounts(rng):
     rows = np.zeros((11, 4), int)
     rows[np.arange(11), rng.permutation(11) % 4] = rng.choice([100, 101, 201, 302], 11)

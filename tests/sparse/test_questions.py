@@ -52,6 +52,13 @@ def test_equal_rows_are_taken_equally_often(exact):
     assert ((taken - taken.mean()) ** 2).sum() / taken.mean() < 25
 
 
+def test_equations_whose_solutions_need_more_copies_than_there_are():
+    rng = np.random.default_rng(5)
+    rows, target = rng.integers(7, size=(54, 50)), rng.integers(7, size=50)
+    assert densess.solve(rows, target, modulus=7, counts=6, time_limit=PATIENCE).status == "yes"
+    assert densess.solve(rows, target, modulus=7, time_limit=PATIENCE).status == "no"
+
+
 def test_the_largest_rows_first_are_replayed_exactly():
     rng, proof = np.random.default_rng(0), Exhaustion(LARGEST_FIRST)
     for _ in range(80):

@@ -12,10 +12,16 @@ import numpy as np
 from densess.methods.method import Context, Method, Outcome, budget
 from densess.problem.certificates import Relaxation, Vector
 from densess.problem.problem import ONES, Problem
-from densess.runtime.steps import Flow
+from densess.problem.values import Blob
+from densess.runtime.steps import Flow, run_one
+from densess.runtime.tasks import Task, task
+from densess.standard.summary import Sample
 
 _MOST_PAIRED = 5
 """Columns among which every pair is tried."""
+
+_JUDGES, _FEW_VALUES = 128, 8
+"""Rows that are looked at, and the most values among them. More leave few totals out of reach."""
 
 _SECONDS, _SECONDS_PER_CELL = 4e-3, 3e-8
 """Of an easy solve: once, and for each cell that the table stores."""
@@ -23,6 +29,11 @@ _SECONDS, _SECONDS_PER_CELL = 4e-3, 3e-8
 
 def relaxed(problem: Problem, columns: Vector) -> Problem:
     return replace(problem, columns=tuple(problem.columns[j] for j in columns), cost=None)
+
+
+def _may_relax(context: Context) -> bool:
+    several = context.problem is not None and len(context.problem.columns) > 1
+    return several and context.may_derive and not context.lineage.relaxed
 
 
 class Relaxations(Method):
@@ -35,9 +46,7 @@ class Relaxations(Method):
         self._credit = 0.0
 
     def applies(self) -> bool:
-        context = self.context
-        several = context.problem is not None and len(context.problem.columns) > 1
-        return several and context.may_derive and not context.lineage.relaxed
+        return _may_relax(self.context)
 
     def advance(self, effort: int) -> Flow[Outcome]:
         context, table = self.context, self.context.stated.table
@@ -80,3 +89,54 @@ def _subsets(context: Context) -> Iterator[Vector]:
         subsets += combinations(range(len(columns)), 2)
     distinct = dict.fromkeys(tuple(sorted({*subset})) for subset in subsets)
     return (subset for subset in distinct if len(subset) < len(columns))
+
+
+class FewPrices(Method):
+    """A column with few different values misses many totals near the ends of its reach.
+
+    That is quick to see, so it is asked before the stages that all columns take together.
+    """
+
+    after = "hnf"
+
+    def __init__(self, context: Context) -> None:
+        super().__init__(context)
+        self._open: dict[Vector, Method] | None = None
+
+    def applies(self) -> bool:
+        return _may_relax(self.context) and bool(self._near_ends())
+
+    def _near_ends(self) -> list[int]:
+        """Beyond the square of the largest value, enough copies reach every multiple of the gcd."""
+        extent, target = self.context.survey.extent, self.context.system.target
+        ends = enumerate(zip(extent.least, target, extent.greatest, extent.largest, strict=True))
+        return [j for j, (low, t, high, size) in ends if min(t - low, high - t) < size * (size - 1)]
+
+    def advance(self, effort: int) -> Flow[Outcome]:
+        context, columns = self.context, self.context.stated.columns
+        if self._open is None:
+            asked = Task(few_values, context.survey.samples[0], self._near_ends())
+            sizes = [j for j, column in enumerate(columns) if column.terms == ONES]
+            sets = (tuple(sorted({j, *sizes})) for j in (yield from run_one("hnf", asked)))
+            self._open = {
+                kept: context.child(relaxed(context.stated, kept), relaxed=True)
+                for kept in sets
+                if len(kept) < len(columns)
+            }
+        for kept, loop in list(self._open.items()):
+            outcome = yield from loop.advance(effort)
+            if isinstance(outcome, list) or (outcome is None and loop.spent):
+                del self._open[kept]
+            elif outcome is not None:
+                return Relaxation(kept, outcome)
+        self.spent = not self._open
+        return None
+
+
+@task
+def few_values(sample: Blob[Sample], columns: list[int]) -> list[int]:
+    rows = sample.load().block.rows
+    rows = np.sort(rows[:: len(rows) // _JUDGES + 1, columns], axis=0)
+    kinds = 1 + (rows[1:] != rows[:-1]).sum(axis=0)
+    few = (kinds <= min(_FEW_VALUES, len(rows) // 4)).tolist()
+    return [j for j, holds in zip(columns, few, strict=True) if holds][:_MOST_PAIRED]

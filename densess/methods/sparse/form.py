@@ -54,7 +54,9 @@ class SparseForm(Method):
 
     def applies(self) -> bool:
         problem = self.context.problem
-        return problem is not None and problem.together is None and len(problem.columns) > 0
+        if problem is None or problem.together is not None:
+            return False
+        return len(problem.columns) > 1 or any(column.modulus for column in problem.columns)
 
     def advance(self, effort: int) -> Flow[Outcome]:
         context, problem = self.context, self.context.stated

@@ -94,7 +94,7 @@ def search_locally(
 ) -> Picks | tuple[Blob[NeutralMoves], Problem] | None:
     """A solution, or up to `wanted` moves with the problem of choosing among them, or neither."""
     matrix, rng = blob.load(), generator(*seeds)
-    expected = _even_share(matrix) * matrix.counts if start is None else start.load()
+    expected = matrix.even_share * matrix.counts if start is None else start.load()
     take = np.clip((expected + rng.random(matrix.height)).astype(np.int64), 0, matrix.counts)
     (lows, highs), near = matrix.plain_ranges, matrix.typical * fine
     if not _call("repair", matrix, (lows - near, highs + near), take, rng, work):
@@ -113,13 +113,6 @@ def search_locally(
     if not moves.move.any():
         return None
     return Blob(moves), _choice(matrix.keeping(np.flatnonzero(narrow)), moves)
-
-
-def _even_share(matrix: Matrix) -> float:
-    """The share of all copies that suits the columns which the empty selection falls short of."""
-    lows, greatest = matrix.plain_ranges[0], matrix.reach[1]
-    short = (lows > 0) & (greatest > 0)
-    return float(np.median(lows[short] / greatest[short])) if short.any() else 0.0
 
 
 def _call(
