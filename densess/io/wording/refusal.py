@@ -58,6 +58,8 @@ def _why(columns: Sequence[Column], certificate: Certificate, rest: bool) -> str
             return _stride(columns, certificate, rest)
         case Split():
             return _split(columns, certificate, rest)
+        case Tree() if len(certificate.kinds) == 1 and certificate.indices.max() < len(columns):
+            return _one_step(columns, certificate)
         case Tree():
             cases = int((certificate.kinds > Step.TIGHTEN).sum())
             if cases == 1:
@@ -66,6 +68,14 @@ def _why(columns: Sequence[Column], certificate: Certificate, rest: bool) -> str
     if rest:
         return "a complete search of the other rows finds no way to make up the rest"
     return "a complete search finds no selection of rows that meets the target"
+
+
+def _one_step(columns: Sequence[Column], tree: Tree) -> str:
+    used, weights = [columns[j] for j in tree.indices], tuple(tree.values.tolist())
+    if tree.kinds[0] == Step.HYPERPLANE and any(weights) and not any(c.modulus for c in used):
+        return _hyperplane(used, weights, rest=False)
+    what = "remainder" if tree.kinds[0] == Step.CONGRUENCE else "value"
+    return f"the target gives {Form(used, weights)} a {what} that no selection does"
 
 
 def _remainders(*forms: Form) -> str:
