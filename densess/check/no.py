@@ -42,7 +42,9 @@ from densess.problem.problem import Problem
 def refute_problem(problem: Problem, certificate: Certificate, poll: Poll, share: Share) -> bool:
     """Raise Rejected unless the problem has no solution. Return whether a search was replayed."""
     if problem.capped:
-        raise OutOfReach("no bound on the copies of a row is known to be enough")
+        if not _limits_copies(problem, poll):
+            raise OutOfReach("no bound on the copies of a row is known to be enough")
+        problem = replace(problem, capped=False)
     if problem.together is not None:
         problem = grouped(problem, *problem.together, poll)
     if isinstance(certificate, Relaxation):
@@ -63,6 +65,21 @@ def refute_problem(problem: Problem, certificate: Certificate, poll: Poll, share
         case _:
             return refute(systems.problem_system(problem, poll), certificate, share)
     return not isinstance(certificate, Tree)
+
+
+def _limits_copies(problem: Problem, poll: Poll) -> bool:
+    """Whether one more copy of any row alone would overshoot a column to which all rows add."""
+    columns, more = problem.columns, (problem.copies or 0) + 1
+    ends = {(j, 1): c.high for j, c in enumerate(columns) if not c.modulus}
+    ends |= {(j, -1): c.low for j, c in enumerate(columns) if not c.modulus}
+    limits = {side: end for side, end in ends.items() if end is not None}
+    for rows, _ in blocks(problem, poll):
+        values = column_values(exact(rows), columns)
+        for (j, sign), end in list(limits.items()):
+            least = int(values[:, j].min()) if sign > 0 else -int(values[:, j].max())
+            if least <= 0 or least * more <= sign * end:
+                del limits[j, sign]
+    return bool(limits) and problem.together is None
 
 
 def _folded(problem: Problem, poll: Poll) -> Problem:

@@ -18,6 +18,9 @@ _CELL_SECONDS = 5e-8
 _BUDGETS = 8
 """A round that decides nothing takes about so many budgets, over all its methods."""
 
+_LEAP, _LEAPING = 8, 1
+"""After a selection, the next question is so many times closer to the bound; and its turn."""
+
 _SLOW_RANGES = 2
 """Every so many ranges add as much again, since each brings a slack row of many copies."""
 
@@ -43,14 +46,14 @@ class AnySelection(Strategy):
 
 
 class Bisection(Strategy):
-    """Gains are multiples of `stride`."""
+    """Gains are multiples of `stride`. If rows are `crowded` at the bound, that is asked first."""
 
-    def __init__(self, problem: Problem, seed: int, stride: int) -> None:
+    def __init__(self, problem: Problem, seed: int, stride: int, crowded: bool) -> None:
         super().__init__()
         self._problem, self._seed, self._stride = problem, seed, stride
         self._asked: dict[int, tuple[Portfolio, int]] = {}
         self._open: list[int] = []
-        self._effort, self._turn, self._step = 0, 0, 0
+        self._effort, self._turn, self._step = 0, 0 if crowded else _LEAPING, 0
         self._slowdown = 1 + sum(not column.exact for column in problem.columns) / _SLOW_RANGES
         self.seconds = _FIRST_TURN_SECONDS * self._slowdown
 
@@ -61,12 +64,18 @@ class Bisection(Strategy):
         hard = [need for need in self._open if low <= need <= high]
         easiest = min(hard, default=high + 1)
         between = high + 1 - math.isqrt((high + 2 - easiest) * (high + 1 - low))
-        choices = [max(high - self._step, (low + high) // 2), between, low, (low + easiest) // 2]
-        # Questions that differ from an open one by a small part of the bracket tell nothing new.
-        margin = (high - low) // 4
+        leap = high - (high - low) // _LEAP
+        choices = [
+            max(high - self._step, (low + high) // 2),
+            leap,
+            between,
+            low,
+            (low + easiest) // 2,
+        ]
         for _ in choices:
-            need, self._turn = max(low, choices[self._turn % len(choices)]), self._turn + 1
-            if not hard or need > max(hard) or need < easiest - margin:
+            need, self._turn = max(low, choices[self._turn]), (self._turn + 1) % len(choices)
+            # A question that is nearly as close to the bound as an open one tells nothing new.
+            if not hard or need > max(hard) or 2 * (high + 1 - need) >= 3 * (high + 1 - easiest):
                 return need
         return None
 
@@ -86,10 +95,9 @@ class Bisection(Strategy):
             if loop.spent:
                 break
             outcome = yield from without((Note, Searched), loop.advance(effort))
-            seconds += (
-                budget(effort) * self._slowdown * (_BUDGETS if outcome is None else _BUDGETS / 2)
-            )
+            seconds += budget(effort) * self._slowdown * (_BUDGETS if outcome is None else 1)
             if isinstance(outcome, list):
+                self._turn = _LEAPING
                 return Finding(seconds, outcome)
             if outcome is not None:
                 self._step = 3 * self._step + 1

@@ -24,7 +24,7 @@ from densess.methods.bounding.strategy import (
 )
 from densess.methods.method import Memory
 from densess.methods.sparse.cores import Cores
-from densess.problem.certificates import Certificate, Fold, Hyperplane, Relaxation, Step
+from densess.problem.certificates import Certificate, Fold, Hyperplane, Relaxation, Step, Tree
 from densess.problem.problem import Column, Problem
 from densess.problem.result import Result, Status
 from densess.runtime.steps import Fallback, Flow, Incumbent, run_one
@@ -34,6 +34,9 @@ from densess.solver.portfolio import Portfolio
 from densess.solver.verifying import confirmed
 from densess.standard.standard import evaluated
 from densess.standard.summary import measure
+
+_HOPEFUL_SECONDS = 0.5
+"""A tree that has taken longer may not end in time, so a better selection is worth more."""
 
 
 def optimise(problem: Problem, seed: int, memory: Memory) -> Flow[Result]:
@@ -49,17 +52,18 @@ def optimise(problem: Problem, seed: int, memory: Memory) -> Flow[Result]:
         _Standing(problem, root.stride if root else 1, floor),
         _Turns(problem, plain, root),
     )
-    yield from standing.improve(opening, bool(root and root.folded))
+    yield from standing.keep_bound(opening, bool(root and root.folded))
+    yield from standing.keep_selection(opening)
     while strategy := turns.next(standing.bracket):
-        finding, need = (yield from strategy.advance(standing.bracket)), standing.bracket.need
+        finding = yield from strategy.advance(standing.bracket)
         if isinstance(strategy, AnySelection) and finding.certificate:
             refused = yield from confirmed(problem, finding.certificate, finding.searched)
             if refused.status != Status.NO:
                 return refused
             return (yield from with_nearby(problem, refused, plain.context))
-        folded = bool(root and root.folded) and not isinstance(strategy, Bisection)
-        strategy.spent |= not (yield from standing.improve(finding, folded))
-        turns.charge(strategy, finding, standing.bracket.need > need)
+        folded = bool(root and root.folded) and not isinstance(strategy, Bisection | Cores)
+        turns.charge(strategy, finding, (yield from standing.keep_selection(finding)))
+        strategy.spent |= not (yield from standing.keep_bound(finding, folded))
     if standing.best is None:
         return unknown(problem, plain, gave_up=True)
     return standing.result(standing.best)
@@ -69,7 +73,7 @@ def _opening(problem: Problem, cost: Column, root: Root | None) -> Flow[tuple[in
     """The least gain of any selection, and a first bound."""
     if root:
         tree = tree_of([one_step(Step.HYPERPLANE, root.weights)])
-        return root.floor, Finding(0.0, bound=root.bound, certificate=tree)
+        return root.floor, Finding(0.0, root.corner, bound=root.bound, certificate=tree)
     extent = yield from measure(evaluated(replace(problem, columns=(cost,))), "zonotope")
     sign = 1 if problem.maximize else -1
     floor, bound = sorted((sign * extent.least[0], sign * extent.greatest[0]))
@@ -96,10 +100,12 @@ class _Turns:
     def __init__(self, problem: Problem, plain: Portfolio, root: Root | None) -> None:
         seed, width = plain.context.seed, min(len(problem.columns) + 2, problem.table.columns + 8)
         self._check_seconds = CHECK_SECONDS * len(problem.table) * width
+        self._crowded, self._methods_ahead = bool(root and root.crowded), not root
         self._first = AnySelection(plain)
-        self._bisection = Bisection(problem, seed, root.stride if root else 1)
-        self._others = _strategies(problem, seed, root) if root else [Cores(plain.context, MAJOR)]
-        self._crowded, self._methods_ahead = bool(root and root.crowded), True
+        self._bisection = Bisection(problem, seed, root.stride if root else 1, self._crowded)
+        self._others = _strategies(problem, seed, root) if root else []
+        if root is None or root.sparse:
+            self._others.append(Cores(plain.context, MAJOR / 2 if root else MAJOR))
         if root is None:
             self._bisection.seconds = self._check_seconds  # Cores have the first turns.
 
@@ -111,6 +117,9 @@ class _Turns:
         led = any(s.share == MAJOR for s in ready if isinstance(s, DynamicProgramme))
         for tree in (trees := [s for s in ready if isinstance(s, BranchAndBound)]):
             tree.share = 2 * MINOR if led else MAJOR
+        if not led and (not trees or trees[0].seconds > _HOPEFUL_SECONDS):
+            for strategy in (s for s in ready if isinstance(s, Neighbourhoods)):
+                strategy.share = MAJOR / 2 if trees else MAJOR
         self._bisection.share = MAJOR / 3 if self._methods_ahead else MINOR / 2
         if not led and (self._crowded or not trees):
             self._bisection.share = MAJOR
@@ -127,7 +136,7 @@ class _Turns:
 class _Standing:
     """What the checker has accepted so far.
 
-    Where no count is known to be enough, it accepts no bound. The search then still ends when
+    Where no count is known to be enough, it may accept no bound. The search then still ends when
     nothing better is left within the counts.
     """
 
@@ -138,26 +147,32 @@ class _Standing:
         self._bound: int | None = None
         self._certificate: Certificate | None = None
 
-    def improve(self, finding: Finding, folded: bool) -> Flow[bool]:
-        """False if its certificate was too large to check. That may be about `folded` rows."""
-        problem, bracket = self._problem, self.bracket
-        if finding.picks is not None and (finding.gain is None or finding.gain >= bracket.need):
-            self.best = best = yield from confirmed(problem, finding.picks)
-            bracket.need = self._sign * (best.objective or 0) + self.stride
-            bracket.picks = finding.picks
-            yield from self._publish()
-        if finding.bound is None or finding.certificate is None:
+    def keep_selection(self, finding: Finding) -> Flow[bool]:
+        """Whether it was better."""
+        bracket = self.bracket
+        if finding.picks is None or (finding.gain is not None and finding.gain < bracket.need):
+            return False
+        self.best = best = yield from confirmed(self._problem, finding.picks)
+        bracket.need, bracket.picks = (
+            self._sign * (best.objective or 0) + self.stride,
+            finding.picks,
+        )
+        yield from self._publish()
+        return True
+
+    def keep_bound(self, finding: Finding, folded: bool) -> Flow[bool]:
+        """False if its certificate, which may be about `folded` rows, was too large to check."""
+        if finding.bound is None or (proof := finding.certificate) is None:
             return True
-        if not problem.capped:
-            value = self._sign * finding.bound
-            proof = Fold(finding.certificate) if folded else finding.certificate
-            asked = problem.better_than(value)
-            refused = yield from confirmed(asked, proof, finding.searched)
-            if refused.status != Status.NO and self._certificate:
-                return False
-            if refused.status == Status.NO:
-                self._bound, self._certificate = value, proof
-        bracket.bound = finding.bound
+        # A tree starts from the multiples of the stride, so it refutes what lies between them too.
+        bound = finding.bound - finding.bound % self.stride * isinstance(proof, Tree)
+        value, proof = self._sign * bound, Fold(proof) if folded else proof
+        refused = yield from confirmed(self._problem.better_than(value), proof, finding.searched)
+        if refused.status == Status.NO:
+            self._bound, self._certificate = value, proof
+        elif self._certificate:
+            return False
+        self.bracket.bound = bound
         yield from self._publish()
         return True
 

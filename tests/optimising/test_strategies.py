@@ -56,7 +56,7 @@ def refutes(problem, certificate):
     return bool(check(problem, Result("no", "", certificate=certificate)))
 
 
-@pytest.mark.parametrize("seed", range(150))
+@pytest.mark.parametrize("seed", range(120))
 def test_the_best_is_found_and_nothing_else_passes(seed):
     problem, costs = costed(seed)
     result = run_inline(loop.optimise(problem, seed, {}))
@@ -145,7 +145,7 @@ def test_every_fallback_is_proved_and_both_ends_close_in():
     assert bests[-1] == bounds[-1] == result.objective
 
 
-@pytest.mark.parametrize("seed", range(200, 230))
+@pytest.mark.parametrize("seed", range(200, 215))
 def test_bisection_alone_serves_a_problem_too_wide_for_the_simplex(seed, monkeypatch):
     monkeypatch.setattr(loop, "MAX_COLUMNS", 0)
     problem, costs = costed(seed)

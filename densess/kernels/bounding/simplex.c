@@ -22,34 +22,51 @@ typedef struct {
     i64 variable;
 } Breakpoint;
 
-/* Values are measured from the low end of the box. `base` is the matrix times those ends. */
+/* Values are measured from the low end of the box. `base` is the matrix times those ends. The
+ * columns in which variable v is not zero are `used` from `starts[v]` on, the gain's last of all.
+ * `work` counts multiplications, of which a pass takes `per_variable` for each. */
 typedef struct {
-    i64 w, m, first_total, free_count, pivots, work;
+    i64 w, m, first_total, free_count, pivots, work, per_variable;
     const double *a;
     double *span, *inverse, *reduced;
-    i64 *free, *basis;
+    i64 *free, *basis, *starts;
+    unsigned char *used;
     char *upper, *basic;
     Breakpoint *breaks;
     double base[MOST_COLUMNS], x[MOST_COLUMNS], duals[MOST_COLUMNS], excess;
 } Lp;
 
+#define EACH_USED(lp, v, j) \
+    for (i64 at_ = (lp)->starts[v], j; at_ < (lp)->starts[(v) + 1] && (j = (lp)->used[at_], 1); at_++)
+
 INLINE double dot(const double *left, const double *right, i64 n) {
+    double sums[4] = {0};
+    i64 j = 0;
+    for (; j + 4 <= n; j += 4)
+        for (int k = 0; k < 4; k++) sums[k] += left[j + k] * right[j + k];
+    for (; j < n; j++) sums[0] += left[j] * right[j];
+    return (sums[0] + sums[1]) + (sums[2] + sums[3]);
+}
+
+/* A vector over the columns but the gain, times the entries of variable v. */
+INLINE double times_entries(const Lp *lp, const double *vector, i64 v) {
     double sum = 0;
-    for (i64 j = 0; j < n; j++) sum += left[j] * right[j];
+    for (i64 at = lp->starts[v], end = lp->starts[v + 1] - 1; at < end; at++)
+        sum += vector[lp->used[at]] * lp->a[v * lp->w + lp->used[at]];
     return sum;
 }
 
 static void pivot(Lp *lp, i64 row, i64 entering) {
     i64 m = lp->m;
-    const double *column = lp->a + entering * lp->w;
-    double *own = lp->inverse + row * m, factor = 1 / dot(own, column, m);
+    double *own = lp->inverse + row * m, factor = 1 / times_entries(lp, own, entering);
     for (i64 j = 0; j < m; j++) own[j] *= factor;
     for (i64 i = 0; i < m; i++) {
-        double *other = lp->inverse + i * m, times = i == row ? 0 : dot(other, column, m);
-        for (i64 j = 0; times && j < m; j++) other[j] -= times * own[j];
+        double *other = lp->inverse + i * m, times = i == row ? 0 : times_entries(lp, other, entering);
+        if (times)
+            for (i64 j = 0; j < m; j++) other[j] -= times * own[j];
     }
     lp->basic[lp->basis[row]] = 0, lp->basic[entering] = 1, lp->basis[row] = entering;
-    lp->pivots++, lp->work += 2 * m;
+    lp->pivots++, lp->work += m * (m / 2 + lp->per_variable);
 }
 
 /* Inverts the basis from scratch. Totals stand in for members that have become dependent. */
@@ -67,7 +84,7 @@ static void factorise(Lp *lp) {
         i64 row = -1;
         double largest = TOLERANCE;
         for (i64 i = 0; i < m && wanted[k] < lp->first_total; i++) {
-            double size = stays[i] ? 0 : fabs(dot(lp->inverse + i * m, lp->a + wanted[k] * lp->w, m));
+            double size = stays[i] ? 0 : fabs(times_entries(lp, lp->inverse + i * m, wanted[k]));
             if (size > largest) largest = size, row = i;
         }
         if (row >= 0) pivot(lp, row, wanted[k]), stays[row] = 1;
@@ -83,7 +100,8 @@ static void price(Lp *lp) {
     memset(lp->duals, 0, m * sizeof(double));
     for (i64 i = 0; i < m; i++) {
         double gain = lp->a[lp->basis[i] * w + m];
-        for (i64 j = 0; gain && j < m; j++) lp->duals[j] += gain * lp->inverse[i * m + j];
+        if (gain)
+            for (i64 j = 0; j < m; j++) lp->duals[j] += gain * lp->inverse[i * m + j];
     }
     for (i64 j = 0; j < m; j++)
         if (lp->basic[lp->first_total + j]) lp->duals[j] = 0;
@@ -91,14 +109,13 @@ static void price(Lp *lp) {
         i64 v = lp->free[k];
         if (lp->basic[v]) continue;
         const double *column = lp->a + v * w;
-        double reduced = lp->reduced[v] = column[m] - dot(lp->duals, column, m);
+        double reduced = lp->reduced[v] = column[m] - times_entries(lp, lp->duals, v);
         if (fabs(reduced) > 1e-3 * TOLERANCE) lp->upper[v] = reduced > 0;
-        if (lp->upper[v])
-            for (i64 j = 0; j < w; j++) rest[j] += lp->span[v] * column[j];
+        if (lp->upper[v]) EACH_USED(lp, v, j) rest[j] += lp->span[v] * column[j];
     }
     for (i64 i = 0; i < m; i++) lp->x[i] = -dot(lp->inverse + i * m, rest, m);
     lp->excess = rest[m] - dot(lp->duals, rest, m);
-    lp->work += 2 * (lp->free_count + m);
+    lp->work += 2 * lp->free_count * lp->per_variable + m * m;
 }
 
 /* Lists the variables whose move would bring basic value `row` down (sign 1) or up (sign -1). */
@@ -107,12 +124,12 @@ static i64 breakpoints(Lp *lp, i64 row, double sign) {
     for (i64 k = 0; k < lp->free_count; k++) {
         i64 v = lp->free[k];
         if (lp->basic[v]) continue;
-        double rate = dot(lp->inverse + row * lp->m, lp->a + v * lp->w, lp->m);
+        double rate = times_entries(lp, lp->inverse + row * lp->m, v);
         rate *= lp->upper[v] ? -sign : sign;
         lp->breaks[count] = (Breakpoint){fabs(lp->reduced[v]) / rate, rate * lp->span[v], v};
         count += rate > TOLERANCE;
     }
-    lp->work += lp->free_count;
+    lp->work += lp->free_count * lp->per_variable;
     return count;
 }
 
@@ -172,6 +189,7 @@ static int solve(Lp *lp, double cutoff, i64 most_pivots) {
 
 static void close_lp(Lp *lp) {
     free(lp->inverse), free(lp->reduced), free(lp->free), free(lp->basic), free(lp->breaks);
+    free(lp->starts), free(lp->used);
 }
 
 static int open_lp(Lp *lp, i64 variables) {
@@ -180,7 +198,12 @@ static int open_lp(Lp *lp, i64 variables) {
     lp->inverse = malloc(m * m * sizeof(double)), lp->reduced = malloc(variables * sizeof(double));
     lp->free = malloc(variables * sizeof(i64)), lp->basic = calloc(variables, 1);
     lp->breaks = malloc(variables * sizeof(Breakpoint));
-    if (!(lp->inverse && lp->reduced && lp->free && lp->basic && lp->breaks)) return 0;
+    lp->starts = calloc(variables + 1, sizeof(i64)), lp->used = malloc(variables * lp->w);
+    if (!(lp->inverse && lp->reduced && lp->free && lp->basic && lp->breaks && lp->starts && lp->used))
+        return 0;
+    for (i64 v = 0, at = 0; v < variables; lp->starts[++v] = at)
+        for (i64 j = 0; j <= m; j++) lp->used[at] = j, at += j == m || lp->a[v * lp->w + j];
+    lp->per_variable = 2 + lp->starts[variables] / variables;
     for (i64 v = 0; v < variables - 1; v++)
         if (lp->span[v] > 0) lp->free[lp->free_count++] = v;
     factorise(lp);
@@ -233,7 +256,7 @@ static void set_end(Search *s, i64 v, int low_end, i64 value) {
     Lp *lp = &s->lp;
     int was_free = s->low[v] < s->high[v];
     if (low_end) {
-        for (i64 j = 0; j < lp->w; j++) s->base[j] += s->matrix[v * lp->w + j] * (value - s->low[v]);
+        EACH_USED(lp, v, j) s->base[j] += s->matrix[v * lp->w + j] * (value - s->low[v]);
         s->low[v] = value;
     } else s->high[v] = value;
     lp->span[v] = (s->high[v] - s->low[v]) * (v < lp->first_total ? 1 : s->scale[v - lp->first_total]);
@@ -320,10 +343,10 @@ static i128 exact_gap(Search *s) {
     for (i64 k = 0; k < lp->free_count; k++) {
         i64 v = lp->free[k];
         i128 height = 0;
-        for (i64 j = 0; j < lp->w; j++) height += (i128)s->weights[j] * s->matrix[v * lp->w + j];
+        EACH_USED(lp, v, j) height += (i128)s->weights[j] * s->matrix[v * lp->w + j];
         gap += (s->heights[v] = height) > 0 ? height * (s->high[v] - s->low[v]) : 0;
     }
-    lp->work += 2 * lp->free_count;
+    lp->work += 2 * lp->free_count * lp->per_variable;
     return gap;
 }
 
@@ -354,7 +377,7 @@ static int accept(Search *s, i64 *point) {
     for (i64 k = 0; k < lp->free_count; k++) {
         i64 v = lp->free[k];
         if (point[v] > s->high[v] - s->low[v]) return 0;
-        for (i64 j = 0; v < lp->first_total && j < w; j++) totals[j] += point[v] * s->matrix[v * w + j];
+        if (v < lp->first_total) EACH_USED(lp, v, j) totals[j] += point[v] * s->matrix[v * w + j];
     }
     for (i64 j = 0, v = lp->first_total; j < w; j++, v++)
         if (totals[j] < 0 || (j < m && totals[j] > s->high[v] - s->low[v])) return 0;
@@ -414,6 +437,7 @@ enum { CLOSED, OPEN, UNDECIDED };
 static int visit(Search *s, i64 *point) {
     Lp *lp = &s->lp;
     for (i64 j = 0; j < lp->w; j++) lp->base[j] = s->base[j] * s->scale[j];
+    lp->work += 400; /* what a node costs however few variables it has */
     int state = solve(lp, -s->scale[lp->m] / 16 - TOLERANCE, 20 + 8 * lp->m);
     round_weights(s, state == INFEASIBLE, 0);
     i128 gap = exact_gap(s);
@@ -435,7 +459,8 @@ static int visit(Search *s, i64 *point) {
 }
 
 /* Searches on from the node at the end of `path`, depth first, until the tally's work or room is
- * used. `low`, `high`, `span` and `basis` are scratch copies of the root's. Returns 1 if nothing is
+ * used. `low`, `high` and `span` are scratch copies of the root's, and `basis` is any to start
+ * from. Returns 1 if nothing is
  * left, 0 if `path` says where to go on, 2 if it leads to the undecided `best`, and -1 without memory. */
 KERNEL branch(i64 variables, i64 w, const i64 *matrix, const double *a, const double *scale,
               const i64 *base, i64 *low, i64 *high, double *span, i64 *basis, Tally *tally,

@@ -59,6 +59,9 @@ _NEAREST = 1 << 12
 _MARGINS = 4, 1
 """In entries. The first leaves room for the sum of a few dozen flips, and the second for one."""
 
+_SPARSE_COLUMNS = 32
+"""With fewer, a dense inverse of the basis costs no more than sparse factors."""
+
 _SAMPLED_ROWS = 1 << 14
 """If so many rows hardly repeat, the table has about a million kinds, and merging does not pay."""
 
@@ -173,6 +176,7 @@ class Root:
     `wide` says if a basic row has many copies.
     If it is `crowded`, so many rows are free even at the bound that some selection may reach it.
     Certificates of a `folded` model speak of the table with its equal rows merged.
+    A `sparse` one has many columns, and mostly zeros. `corner` is the start, if it is a selection.
     """
 
     model: Blob[LinearModel]
@@ -187,7 +191,9 @@ class Root:
     wide: bool
     crowded: bool
     folded: bool
+    sparse: bool
     cells: int
+    corner: list[Picks] | None
 
     @property
     def bound(self) -> int:
@@ -247,8 +253,9 @@ def _boxes(problem: Problem, cost: Column) -> Boxes | None:
         ranges.append((first, last if modulus else last - last % factor))
     if quotients:
         extra = exact(quotients)
+        ends = widened(exact(extra[:, -2:]), magnitude(extra[:, -2:]))
         values = np.concatenate([values, exact(extra[:, :-2])])
-        low, high = np.append(low, exact(extra[:, -2])), np.append(high, exact(extra[:, -1]))
+        low, high = np.append(low, ends[:, 0]), np.append(high, ends[:, 1])
         ids = np.append(ids, length + len(columns) + np.arange(len(extra)))
     if not len(block) or any(first > last for first, last in ranges) or (low > high).any():
         return None
@@ -303,6 +310,8 @@ def root_of(model: LinearModel, rows: int) -> Root:
     weights, basic, top = model.weights, model.basic, model.gap(0)
     free, _ = model.core(top // weights[-1] // model.stride * model.stride)
     boxes = zip(model.least[:-2], model.most, model.sizes, strict=False)
+    few = model.values[model.nearest]
+    met = all(a <= t <= b for a, t, b in zip(model.least, model.totals, model.most, strict=True))
     return Root(
         Blob(model),
         model.stated(weights),
@@ -320,7 +329,9 @@ def root_of(model: LinearModel, rows: int) -> Root:
         wide=bool((model.high[basic] - model.low[basic] > WIDE_SPAN).any()),
         crowded=len(free) > _CROWD + 2 * len(basic),
         folded=model.members is not None,
+        sparse=len(weights) >= _SPARSE_COLUMNS and 4 * int(np.count_nonzero(few)) < few.size,
         cells=rows * len(weights),
+        corner=model.picks(slice(None), model.start) if met else None,
     )
 
 

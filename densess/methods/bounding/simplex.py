@@ -29,6 +29,8 @@ _MOST_ROUGH_COPIES = 1 << 30
 _CALL_SECONDS, _PAIRS_PER_CALL = 0.04, 1 << 17
 """The time between two checkpoints, and about what the kernel writes in it."""
 
+_SECONDS_PER_PRODUCT = 7e-10  # measured
+
 _FINISHED, _UNDECIDED = 1, 2  # as in simplex.c
 
 FORK = 3
@@ -60,7 +62,8 @@ class Subproblem:
     """The variables `at` of a model, measured from `low`, where their `values` have the `sums`.
 
     The totals are to lie from `least` to `most`. `matrix`, `spans` and `base` are as in a
-    `Programme`, but in integers, each column less so many bits (`shifts`).
+    `Programme`, but in integers, each column less so many bits (`shifts`). The `basis` is as much
+    of the model's as is here.
     """
 
     at: np.ndarray
@@ -73,6 +76,7 @@ class Subproblem:
     matrix: np.ndarray
     spans: np.ndarray
     base: np.ndarray
+    basis: np.ndarray
 
     def floor(self, column: int, value: int) -> int:
         """The least that the kernel's column adds up to where the true total is `value` or more."""
@@ -98,7 +102,10 @@ def subproblem(
     least, most = tuple(a for a, _ in ends), tuple(map(max, ends))
     matrix = np.vstack([values >> np.array(shifts), -np.eye(width, dtype=int)]).astype(np.int64)
     spans, base = np.append(spans, [0] * width).astype(np.int64), np.zeros(width, np.int64)
-    core = Subproblem(at, low, values, sums, least, most, shifts, matrix, spans, base)
+    basic = np.flatnonzero(np.isin(at, model.basic))
+    totals = len(at) + np.argsort(exact(model.weights[:-1]) != 0, kind="stable")
+    basis = np.append(basic, totals)[: width - 1]
+    core = Subproblem(at, low, values, sums, least, most, shifts, matrix, spans, base, basis)
     for j, shift in enumerate(shifts[:-1]):
         base[j] = -core.floor(j, least[j])
         spans[len(at) + j] = int(base[j]) + (most[j] - sums[j] >> shift) + (shift > 0)
@@ -123,7 +130,7 @@ def dive(core: Subproblem, path: np.ndarray, need: int, stride: int, seconds: fl
     widths, base = core.spans[rows:].tolist(), core.base.tolist()
     floats = Programme.of(core.matrix[:rows], core.spans[:rows], base, widths, sizes)
     scale = np.array([0.5 ** (size - 1).bit_length() for size in sizes])
-    unit = 1.5e-9 + 0.8e-9 * width  # seconds for each unit of the kernel's work, measured
+    basis, unit = core.basis.copy(), _SECONDS_PER_PRODUCT
     made, best, reach = Dive(path, []), np.zeros(rows, np.int64), SAFE >> 2
     kinds, out = np.empty(_PAIRS_PER_CALL, np.int8), np.empty((3, _PAIRS_PER_CALL), np.int64)
     while made.path is not None and made.seconds < seconds:
@@ -135,7 +142,7 @@ def dive(core: Subproblem, path: np.ndarray, need: int, stride: int, seconds: fl
         box = np.zeros(variables, np.int64), core.spans.copy(), floats.spans.copy()
         state = kernel("simplex", "branch")(
             variables, width, core.matrix, floats.lines, scale, core.base, *box,
-            floats.slack_basis(), tally, room, best, kinds, *out,
+            basis, tally, room, best, kinds, *out,
         )  # fmt: skip
         if state < 0:
             raise MemoryError
