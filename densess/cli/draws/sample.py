@@ -137,7 +137,7 @@ def _describe(draw: Draw, context: Mapping[str, Any], ids: Sequence[str] | None)
     if draw.columns and draw.chosen:
         yield from aligned(list(_balance(draw))[: _COLUMNS_SHOWN + 1])
     strata = [
-        [f"{name}:{label}", f"{expected:.1f}", f"{taken:.0f}"]
+        [f"{name}:{label}", f"{expected:.2f}", f"{taken:.0f}"]
         for (name, labels), counts in zip(context["strata"], draw.strata, strict=False)
         for label, expected, taken in sorted(zip(labels, *counts, strict=False))
     ]
