@@ -41,6 +41,7 @@ from densess.problem.result import Result, Solution, Status
 from densess.runtime.local import LocalRun, run_local
 
 _FLOAT_DIGITS = 15  # so many digits of a float are its own
+_SMALL_FLOAT = 1e-3  # a column of smaller ones would keep too few digits, and is read cell by cell
 
 
 def sample(
@@ -203,10 +204,10 @@ class _Columns:
     ) -> Source:
         given, counts = self.given, self.options.get("counts")
         for j in rounded:
-            if (
-                short := _rounded(given.columns[j], f"column {str(given.names[j])[:60]!r}")
-            ) is not None:
-                given.columns[j] = short  # type: ignore[index]
+            if (short := _rounded(np.asarray(given.columns[j]))) is not None:
+                given.columns[j], places = short  # type: ignore[index]
+                text = f"column {str(given.names[j])[:60]!r}: rounded to {places} decimals"
+                warnings.warn(text, RuntimeWarning, stacklevel=4)
         labels = list(dict.fromkeys([*self._labels, *labels]))
         return given.source(summed, labels, more, self._more, counts if is_listed(counts) else None)
 
@@ -219,39 +220,27 @@ def _is_numeric(column: Any) -> bool:
     return isinstance(first, int | float | Decimal | np.number)
 
 
-def _places(values: np.ndarray) -> int:
-    """The decimals that leave the largest of these floats its own digits."""
-    return _FLOAT_DIGITS - 1 - math.floor(math.log10(float(abs(values).max(initial=0)) or 1))
-
-
-def _floats(column: Any) -> np.ndarray | None:
-    values = np.asarray(column)
-    return values if values.dtype.kind == "f" and np.isfinite(values).all() else None
-
-
-def _rounded(column: Any, what: str) -> np.ndarray | None:
-    """Floats that are no short decimals get one scale, which is far quicker than one for each."""
-    if (values := _floats(column)) is None or (places := _places(values)) <= 0:
+def _rounded(values: np.ndarray) -> tuple[np.ndarray, int] | None:
+    """Floats at one scale, which is far quicker to read than one for each, and its decimals."""
+    if values.dtype.kind != "f" or not np.isfinite(values).all():
         return None
-    if values.dtype != float:  # Its own shortest decimals, if it has few.
-        short = (np.round(values.astype(float), k).astype(values.dtype) for k in range(6))
-        if any((rounded == values).all() for rounded in short):
+    largest = float(abs(values).max(initial=0))
+    if not _SMALL_FLOAT <= largest < 10 ** (_FLOAT_DIGITS - 1):
+        return None
+    places = _FLOAT_DIGITS - 1 - max(math.floor(math.log10(largest)), 0)
+    wide = values.astype(float)
+    # A float32 stands for its own short decimal, if it has one.
+    for short in range(6 * (values.dtype != float)):
+        if (np.round(wide, short).astype(values.dtype) == values).all():
             return None
-    short_ = np.round(values.astype(float), min(places, _FLOAT_DIGITS - 1))
-    if (short_ == values).all():
-        return None
-    text = f"{what}: its floats were rounded to {min(places, _FLOAT_DIGITS - 1)} decimals"
-    warnings.warn(text, RuntimeWarning, stacklevel=5)
-    return short_
+    return None if ((found := np.round(wide, places)) == wide).all() else (found, places)
 
 
 def _weights(values: Any) -> Any:
     """Weights only steer, so floats are rounded without a word; but none becomes 0."""
-    if (found := _floats(values)) is None or found.ndim != 1:
+    if (rounded := _rounded(np.asarray(values))) is None:
         return values
-    places = max(min(_places(found), _FLOAT_DIGITS - 1), 0)
-    short = np.round(found.astype(float), places)
-    return np.where((short == 0) & (found != 0), np.sign(found) / 10**places, short)
+    return np.where(rounded[0] == 0, np.sign(np.asarray(values)) / 10 ** rounded[1], rounded[0])
 
 
 def _context(source: Source, question: dict[str, Any], strata: Any) -> dict[str, Any]:

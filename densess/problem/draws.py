@@ -2,6 +2,7 @@
 
 from collections import Counter
 from dataclasses import dataclass, field, replace
+from decimal import ROUND_FLOOR, Context
 
 import numpy as np
 
@@ -76,9 +77,14 @@ class Split:
     columns: tuple[Column, ...] = field(default=(), repr=False)
 
     @property
+    def proof(self) -> str:
+        """What is proved of `worst`. The bound is rounded down, so that it stays one."""
+        bound = float(Context(4, ROUND_FLOOR).create_decimal(self.bound))
+        return "proved least" if self.optimal else f"none is below {bound:g}"
+
+    @property
     def summary(self) -> tuple[str, str]:
-        proof = "proved least" if self.optimal else f"at least {self.bound:.4g}"
-        return "split", f"{len(self.sizes):,} groups; worst spread {self.worst:.4g}, {proof}"
+        return "split", f"{len(self.sizes):,} groups; worst spread {self.worst:.4g}, {self.proof}"
 
 
 @stored("SampleRequest")

@@ -22,7 +22,7 @@ def test_commands_print_the_same_here_and_there(rig, command):  # noqa: F811
 
 def test_the_client_returns_what_the_functions_do(rig):
     rows, client = np.random.default_rng(0).integers(0, 100, (2000, 2)), Client(rig.url)
-    options = {"strata": rows[:, 0] % 3, "seed": 5}
+    options = {"strata": np.arange(2000) % 3, "seed": 5}
     drawn, split = (
         client.submit_sample(rows, 300, **options),
         client.submit_split(rows, 30, **options),

@@ -96,8 +96,7 @@ def _describe(split: Split, context: Mapping[str, Any]) -> Iterator[str]:
     measure = (
         "in its column's units" if context["question"].get("absolute") else "standard deviations"
     )
-    proof = "proved least" if split.optimal else f"none is below {split.bound:.4g}"
-    said = [("worst", f"a spread of {split.worst:.4g} {measure}, {proof}")]
+    said = [("worst", f"a spread of {split.worst:.4g} {measure}, {split.proof}")]
     if split.strata:
         evenly = "each is shared out to within one row"
         rest = (

@@ -15,6 +15,7 @@ from densess.runtime.tasks import checkpoint
 _MOST_TALLIES = 1024  # in the kernel's window, where each row costs their square
 _SLICE = 1 << 27  # multiplications between two looks at the clock
 _CROSSED = 1 << 28  # so many multiplications are worth keeping large rows first across all strata
+_BLOCK = 1 << 15  # rows whose numbers stay in the cache
 _GIANT = 0.25  # a giant's square is this share of the sample's variance, and it lies 2 sd out
 _KEPT = 0.5  # the walk leaves this share of the variance to the flight
 _MOST_STEPS = 64  # of the walk; real populations take 5 to 30
@@ -73,30 +74,41 @@ def fly_and_land(
     # Sizes in steps of a factor √2, with some noise, so that neighbours are not always rivals.
     sizes = np.einsum("ij,ij->i", numbers, numbers).astype(np.float32)
     sizes *= 1 + rng.random(n, np.float32)
-    order = rng.permutation(n)
+    order = _shuffled(n, rng)
     classes = (~(sizes.view(np.uint32) >> 23)).astype(np.uint8)
     order = order[np.argsort(classes[order], kind="stable")]
-    slack = np.arange(n, len(cube.chances))
     if n * (cube.count + numbers.shape[1]) ** 2 > _CROSSED and cube.count > 8:
         # The window then holds few values of the largest category at a time.
-        largest = max(range(len(tallies)), key=lambda s: len(tallies[s].low))
-        order = np.r_[slack, order]
-        order = order[np.argsort(cube.codes[order, largest], kind="stable")]
-    elif len(slack):
-        order = np.r_[slack, order]
-    if len(slack):
+        categories = sorted([*design.strata, *design.quotas], key=lambda t: -len(t.low))
+        cells = combined([category.codes for category in categories], n)
+        order = order[np.argsort(cells[order], kind="stable")]
+    if len(slack := cube.codes[n:].max(1)):
+        firsts = np.full(cube.count + 1, n)
+        for codes in cube.codes.T:
+            np.minimum.at(firsts, codes[order], np.arange(n))
+        order = np.insert(order, firsts[slack], n + np.arange(len(slack)))
         numbers = np.vstack([numbers, np.zeros((len(slack), numbers.shape[1]))])
     left = cube.fly(order, numbers, cube.codes, cube.chances)
     cube.land(left, numbers[left])
     return cube.chances[:n] > 0.5
 
 
+def _shuffled(n: int, rng: np.random.Generator) -> np.ndarray:
+    """Block by block, as jumping through a large table would cost more than the flight."""
+    blocks = np.array_split(order := np.arange(n), n // _BLOCK + 1)
+    for block in blocks:
+        rng.shuffle(block)
+    return order
+
+
 class _Cube:
     def __init__(self, tallies: list[Tallies], chances: np.ndarray, rng: np.random.Generator):
         self._rng, self._widths = rng, [len(t.low) for t in tallies]
         firsts = np.cumsum([0, *self._widths])
-        slack = -np.concatenate([t.sums(chances) for t in tallies]) % 1
-        (loose,) = np.nonzero(abs(slack - 0.5) < 0.5 - _DRIFT / 10)
+        expected = np.concatenate([t.sums(chances) for t in tallies])
+        slack = -expected % 1
+        # A long sum of floats is off in its ninth digit, and that is no fraction of a row.
+        (loose,) = np.nonzero(abs(slack - 0.5) < 0.5 - _DRIFT / 10 - 1e-9 * expected)
         self.count, n = len(slack), len(chances)
         self.codes = np.full((n + len(loose), len(tallies)), -1, np.int32)
         for into, own, first in zip(self.codes.T, tallies, firsts, strict=False):

@@ -23,24 +23,29 @@ class Drawing:
 
     def __init__(self, design: Design, chances: np.ndarray, rng: np.random.Generator) -> None:
         self._design, self._chances, self._rng = design, chances, rng
-        self._sure = np.floor(chances + 1e-12)
+        self._sure = (chances + 1e-12).astype(np.int64)
         self._open = np.maximum(chances - self._sure, 0)
-        self._variances = self._open * (1 - self._open)
-        self._freedom = float(self._variances.sum())
+        shares = self._open * (1 - self._open)
+        self._freedom = float(shares.sum())
         self._numbers = numbers = design.floats([*design.balanced, *design.numbers])
-        numbers[:, : len(design.balanced)] /= np.where(chances > 0, chances, np.inf)[:, None]
-        shares = self._variances / (self._freedom or 1)
+        shares /= self._freedom or 1
+        self._equal = len(chances) > 0 and 0 < chances.min() == chances.max()
+        factors = np.ones(numbers.shape[1])
+        if self._equal:
+            factors[: len(design.balanced)] /= chances[0]
+        else:
+            numbers[:, : len(design.balanced)] /= np.where(chances > 0, chances, np.inf)[:, None]
         # If the size is not whole, the numbers' totals vary with it and must not be centred.
         if abs(self._open.sum() - round(self._open.sum())) < 1e-6:
             numbers -= shares @ numbers
         deviations = np.sqrt(np.einsum("i,ij,ij->j", shares, numbers, numbers))
         numbers /= np.where(deviations > 0, deviations, 1)
         # The median size of a normal error, with Hájek's variance for a draw of this size.
-        self.by_chance = (0.6745 * deviations * math.sqrt(self._freedom)).tolist()
+        self.by_chance = (0.6745 * deviations * factors * math.sqrt(self._freedom)).tolist()
 
     @property
     def take(self) -> np.ndarray:
-        return self._sure.astype(np.int64) + self._taken
+        return self._sure + self._taken
 
     def draw(self, again: bool) -> bool:
         """Whether the sample meets its conditions."""
@@ -71,6 +76,8 @@ class Drawing:
     def _meet_conditions(self, cells: np.ndarray) -> bool:
         """Swaps keep as many tallies as they can: all of them, then the strata, then the size."""
         design = self._design
+        if not design.numbers and not design.quotas:
+            return True
         counts = ((t, t.sums(self.take)) for t in design.quotas)
         counted = all(((t.low <= sums) & (sums <= t.high)).all() for t, sums in counts)
         if counted and not any(self._misses(design.numbers)):
@@ -109,8 +116,7 @@ class Drawing:
         sizes = np.sqrt((values(offers) ** 2).mean(0) / 2)
         aim = (self._open - self._taken) @ numbers
         within = aim * aim < _REACH * self._freedom * sizes * sizes
-        chances = self._chances
-        if chances.min() == chances.max():
+        if self._equal:
             exact = Values(partial(design.values, design.balanced))
             low, high = self._nearest_totals(exact.exact(offers))
             settled = np.array([a == b == 0 for a, b in zip(low, high, strict=True)])

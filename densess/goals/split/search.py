@@ -84,8 +84,7 @@ class _Search:
             self._best = self._current = found
             if found.split:
                 yield Fallback(self.result())
-                text = f"worst spread {found.split.worst:.4g}, at least {found.split.bound:.4g}"
-                yield Note("search", text)
+                yield Note("search", found.split.summary[1])
 
     def _side_by_side(self, methods: tuple[int, int], work: int) -> Flow[int]:
         """Returns the method that did better, which the next round runs again."""

@@ -185,7 +185,7 @@ def check_split(
         elif key != "optimal":
             same = np.array_equal(np.array(given, object), np.array(value, object))
             require(same, f"{key} is stated wrongly")
-    proof = "; no split is better" if true.optimal else f"; none is below {true.bound:.4g}"
+    proof = "; no split is better" if true.optimal else f"; {true.proof}"
     return Verdict(
         True, f"the groups keep every rule, with a worst spread of {true.worst:.4g}{proof}"
     )
