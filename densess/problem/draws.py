@@ -117,6 +117,7 @@ class Draw:
 
     `chances` are those of the chosen rows, and `whole` the totals of the rows that have a chance.
     `strata` has, for each such column, the expected copies of each value and the copies taken.
+    `quotas` has the name, the range and the copies taken of those that a report shows.
     """
 
     result: Result
@@ -130,6 +131,7 @@ class Draw:
     by_chance: tuple[float, ...] | None = None
     swapped: int | None = None
     strata: tuple[np.ndarray, ...] = ()
+    quotas: tuple[tuple[str, str, int], ...] = ()
 
 
 @stored("Draws")

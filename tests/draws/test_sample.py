@@ -10,6 +10,9 @@ import pytest
 
 import densess
 from densess import InputError, Range
+from densess.api.asking import problem_from
+from densess.check.checker import check
+from densess.problem.certificates import Hyperplane
 
 
 def people(n, seed=0):
@@ -185,3 +188,20 @@ def test_the_seed_decides_the_rows():
 def test_an_impossible_sample_names_its_cause(options, cause):
     with pytest.raises(InputError, match=cause):
         densess.sample([1, 2, 3, 4], **options)
+
+
+@pytest.mark.parametrize("function", [densess.sample, densess.solve])
+def test_a_conflict_quotes_what_limits_the_copies(function):
+    """Forty people are no trouble with any number of copies, unless the homes are two."""
+    frame, target = pd.DataFrame({"homes": 1, "people": [1, 5]}), {"homes": 2, "people": 40}
+    s = function(frame, target=target, counts="any")
+    assert s.status == "no" and densess.verify(frame, target, s, counts="any")
+    assert s.conflict is None or [text[:6] for text in s.conflict] == ["homes=", "people"]
+    forged = replace(s, conflict=["people=40"], conflict_proof=Hyperplane((1,)))
+    assert not check(problem_from(frame, target, counts="any"), forged)
+
+
+def test_few_rows_with_many_copies_stay_near_their_chances():
+    rows = [[1, 1, 0], [1, 2, 1], [1, 2, 2], [1, 4, 1], [1, 5, 2]]
+    s = densess.sample(rows, weights=[30, 45, 20, 25, 10], target=[120, 300, 130], counts="any")
+    assert s.sum == (120, 300, 130) and abs(s.take - s.chances).max() < 3

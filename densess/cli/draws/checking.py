@@ -32,7 +32,7 @@ def _check(document: dict[str, Any], data: Data, ids: list[str] | None) -> Verdi
         with activity("checking"):
             if document["kind"] == "split":
                 split = split_request(source, asked["width"], asked.get("groups"), asked, True)
-                _say(document["kind"], [f"of {c.name}" for c in split.columns], asked)
+                _say(document["kind"], [f"balancing {c.name}" for c in split.columns], asked)
                 return saved.check_split_document(document, data.table, split, data.skipped)
             request, _ = sample_request(source, asked["width"], [asked["target"]], asked, True)
             terms = [c.condition or f"balancing {c.name}" for c in request.zones[0].columns]

@@ -141,7 +141,8 @@ def _describe(draw: Draw, context: Mapping[str, Any], ids: Sequence[str] | None)
         for (name, labels), counts in zip(context["strata"], draw.strata, strict=False)
         for label, expected, taken in sorted(zip(labels, *counts, strict=False))
     ]
-    yield from aligned([["stratum", "expected", "taken"], *strata]) if strata else ()
+    strata += [[name, asked, str(taken)] for name, asked, taken in sorted(draw.quotas)]
+    yield from aligned([["category", "expected", "taken"], *strata]) if strata else ()
     said += [("conflict" * (not k), text) for k, text in enumerate(result.conflict or ())]
     if draw.nearest is not None:
         said.append(("nearest", _nearness(draw)))

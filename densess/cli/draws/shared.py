@@ -102,7 +102,7 @@ def _with_controls(path: str, targets: str, reading: Reading, notes: list[str]) 
     if not shared or any(subtotal(name, own.__contains__) for name in theirs):
         return reading
     if others := [name for name in theirs if name not in shared]:
-        notes.append(f"no targets, as the table has no such columns: {listing(others)}")
+        notes.append(f"not used as targets, as the table has no such columns: {listing(others)}")
     return replace(reading, columns=tuple(shared))
 
 

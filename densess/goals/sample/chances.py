@@ -63,10 +63,11 @@ def _refuse_impossible(
         at = over[np.argmax(weights[over] / design.counts[over])]
         row = np.arange(len(population.rows))[design.ids][at]
         more = f" (and {len(over) - 1:,} more rows are over theirs)" * (len(over) > 1)
+        cure = "cap the weights" if request.weights else "give the counts as weights"
         raise InputError(
-            f"weights: row {row}, counted from 0, would be drawn {weights[at]:.4g} times on "
-            f"average, but its count is {design.counts[at]:,}{more}; ask for a smaller size, cap "
-            "the weights, or allow more copies"
+            f"row {row}, counted from 0, would be drawn {weights[at]:.4g} times on "
+            f"average, but its count is {design.counts[at]:,}{more}; ask for a smaller size, "
+            f"{cure}, or allow more copies"
         )
 
 

@@ -9,12 +9,13 @@ import numpy as np
 from densess.algebra.integers import total
 from densess.goals.sample.cube import fly_and_land, settle_giants
 from densess.goals.sample.design import Design, combined
-from densess.goals.sample.swaps import Swaps, Values
+from densess.goals.sample.swaps import Swaps, Values, solved
 from densess.problem.problem import Column
 
 _SWAPPED = 8  # for balance alone, at most one in so many of the undecided copies is swapped
 _LARGE = 0.25  # a row is too large to swap if its square is this share of the sample's variance
 _REACH = 0.2  # likewise for a difference, which swaps could then close only by having favourites
+_NEARBY = ((8, 1), (32, 2), (256, 8))  # rows to free in each direction, and by how many copies
 _MOST_QUOTAS = 160  # as columns of the swaps; more are left to the solver
 
 
@@ -66,8 +67,37 @@ class Drawing:
                 self._taken = before
         return True
 
-    def _totals(self, columns: list[Column]) -> tuple[int, ...]:
-        ids = np.flatnonzero(take := self.take)
+    def nearby(self) -> np.ndarray | None:
+        """A sample near the landing that meets the conditions, with any few rows more or fewer.
+
+        Swaps keep the size and move a row by one copy. That is too little where the rows are few.
+        """
+        design, landed, rng = self._design, self.landed, self._rng
+        columns = [*design.numbers, *(c for t in (design.size, *design.quotas) for c in t.columns)]
+        for rows, copies in _NEARBY if len(columns) <= _MOST_QUOTAS else ():
+            # Each row is freed to fall by its copies, and to rise by its chance.
+            waits = rng.exponential(size=(2, len(design))) / np.array([landed, self._chances])
+            falling, rising = (
+                ids[np.isfinite(wait[ids])]
+                for wait, ids in zip(waits, np.argsort(waits)[:, :rows], strict=True)
+            )
+            least, most = landed.copy(), landed.copy()
+            least[falling] -= np.minimum(landed[falling], copies)
+            most[rising] += np.minimum(design.counts[rising] - landed[rising], copies)
+            if not len(free := np.flatnonzero(most > least)):
+                break
+            ranges = [
+                tuple(None if end is None else end - held for end in (column.low, column.high))
+                for column, held in zip(columns, self._totals(columns, least), strict=True)
+            ]
+            take = solved(design.values(columns, free), (most - least)[free], ranges, rng)  # type: ignore[arg-type]
+            if take is not None:
+                least[free] += take
+                return least
+        return None
+
+    def _totals(self, columns: list[Column], take: np.ndarray | None = None) -> tuple[int, ...]:
+        ids = np.flatnonzero(take := self.take if take is None else take)
         return total(self._design.values(columns, ids), take[ids]) if columns else ()
 
     def _misses(self, columns: list[Column]) -> list[int]:

@@ -7,12 +7,12 @@ that the ones found are about equally likely among all that work.
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from densess.algebra.integers import magnitude, total, widened
+from densess.algebra.integers import exact, magnitude, total, widened
 from densess.kernels import kernel
 from densess.problem.problem import Column, Problem, Term
 from densess.problem.table import cut
@@ -176,9 +176,18 @@ class Swaps:
     ) -> np.ndarray | None:
         """The solver takes about half of the swaps that it is offered, so it gets few at first."""
         swaps = self.disjoint(count)
-        pairs = enumerate(zip(low, high, strict=True))
-        problem = Problem(
-            cut(values.exact(swaps)), tuple(Column((Term((j,)),), *e) for j, e in pairs)
-        )
-        picks = run_inline(Portfolio(problem, int(self._rng.integers(1 << 62)), {}).solution(2))
-        return None if picks is None else swaps[take_array(picks, len(swaps), False) > 0]
+        take = solved(values.exact(swaps), None, zip(low, high, strict=True), self._rng)
+        return None if take is None else swaps[take > 0]
+
+
+def solved(
+    rows: np.ndarray,
+    counts: np.ndarray | None,
+    ranges: Iterable[tuple[int | None, int | None]],
+    rng: np.random.Generator,
+) -> np.ndarray | None:
+    """A take whose totals lie in the ranges, if a short solve finds one. The caller checks it."""
+    columns = tuple(Column((Term((j,)),), *ends) for j, ends in enumerate(ranges))
+    loop = Portfolio(Problem(cut(exact(rows), counts), columns), int(rng.integers(1 << 62)), {})
+    picks = run_inline(loop.solution(2))
+    return None if picks is None else np.asarray(take_array(picks, len(rows), counts is not None))

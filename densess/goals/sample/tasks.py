@@ -11,7 +11,8 @@ from densess.check.sample import Population, estimates
 from densess.goals.sample.chances import chances_for
 from densess.goals.sample.design import Design
 from densess.goals.sample.drawing import Drawing
-from densess.problem.draws import Draw, SampleRequest
+from densess.io.wording.units import wanted
+from densess.problem.draws import MOST_LISTED, Draw, SampleRequest
 from densess.problem.problem import Column, Problem
 from densess.problem.result import Result, Solution, Status
 from densess.problem.table import Table
@@ -35,19 +36,19 @@ def draw_zones(table: Table, request: SampleRequest, first: int) -> list[Draw]:
 
 def _draw(population: Population, problem: Problem, rng: np.random.Generator) -> Draw:
     design = Design(population, problem)
-    if (chances := chances_for(population, problem, design)) is not None:
-        drawing = Drawing(design, chances, rng)
-        for attempt in range(_DRAWS):
-            if drawing.draw(attempt > 0):
-                take = _spread_out(population, design, drawing.take)
-                if verdict := check(problem, Result(Status.YES, "", take), checkpoint):
-                    swapped = int(abs(drawing.take - drawing.landed).sum()) // 2
-                    reason = "the sample was drawn by its chances, and meets every condition"
-                    result = Result(Status.YES, reason, take, sum=verdict.sum)
-                    return _described(
-                        population, design, problem, result, chances, swapped, drawing.by_chance
-                    )
-    return Draw(LATE, problem.targets)
+    if (chances := chances_for(population, problem, design)) is None:
+        return Draw(LATE, problem.targets)
+    drawing = Drawing(design, chances, rng)
+    drawn = any(drawing.draw(again=attempt > 0) for attempt in range(_DRAWS))
+    if (found := drawing.take if drawn else drawing.nearby()) is None:
+        return Draw(LATE, problem.targets)
+    take, change = _spread_out(population, design, found), found - drawing.landed
+    if not (verdict := check(problem, Result(Status.YES, "", take), checkpoint)):
+        return Draw(LATE, problem.targets)
+    swapped = int(max(change[change > 0].sum(), -change[change < 0].sum()))
+    reason = "the sample was drawn by its chances, and meets every condition"
+    result = Result(Status.YES, reason, take, sum=verdict.sum, totals=verdict.totals)
+    return _described(population, design, problem, result, chances, swapped, drawing.by_chance)
 
 
 @task
@@ -60,7 +61,7 @@ def describe_found(table: Table, request: SampleRequest, found: Result) -> Draw:
         chances = take[design.ids].astype(float)
     by_chance = Drawing(design, chances, np.random.default_rng(0)).by_chance
     reason = "no draw met the conditions, so the solver chose rows that do, whatever their chances"
-    result = Result(Status.YES, reason, take, sum=found.sum)
+    result = Result(Status.YES, reason, take, sum=found.sum, totals=found.totals)
     return _described(population, design, problem, result, chances, int(take.sum()), by_chance)
 
 
@@ -76,6 +77,7 @@ def _described(
     take, columns = np.asarray(result.take), problem.targets
     chosen, everywhere = chosen_of(take), _spread_out(population, design, chances)
     misses = dict(zip(map(id, [*design.balanced, *design.numbers]), by_chance, strict=True))
+    quotas = {id(column) for tallies in design.quotas for column in tallies.columns[:MOST_LISTED]}
     draw = Draw(
         replace(
             result, take=None, difference=tuple(map(Column.difference, columns, result.sum or ()))
@@ -86,6 +88,11 @@ def _described(
         all_chances=everywhere if population.request.all_chances else None,
         by_chance=tuple(misses.get(id(column), 0.0) for column in columns),
         swapped=swapped,
+        quotas=tuple(
+            (column.name, wanted(column), count)
+            for column, count in zip(problem.columns, result.totals, strict=False)
+            if id(column) in quotas
+        ),
         strata=tuple(
             np.array([np.bincount(codes, everywhere), np.bincount(codes, take)])
             for codes in population.strata

@@ -106,7 +106,7 @@ class _Search:
         """A knockout: in each pair, one group meets its aims and the other takes the difference.
         The totals add up, so the last group left meets its own."""
         found = self._current
-        while len(off := self._rng.permutation(found.off)) > 1:
+        while len(off := self._rng.permutation(found.off.copy())) > 1:
             pairs = list(off[: len(off) // 2 * 2].reshape(-1, 2))
             found = yield from self._improved(found, pairs, None, effort)
             if len(found.off) > len(off) - (len(pairs) + 3) // 4:
