@@ -52,7 +52,9 @@ def with_conflict(
             break
         rest = problem.quoted_in(kept[:at] + kept[at + step :])
         found = (
-            (yield from _aside(solve_and_check(rest, goal.seed, {}, 2))) if rest.columns else None
+            (yield from _aside(solve_and_check(rest, goal.seed, {}, 2)))
+            if rest.columns and not rest.capped
+            else None
         )
         if found and found.certificate:
             earlier, (kept, proof) = kept[:at], _support(rest, found.certificate)
@@ -90,7 +92,8 @@ def _support(problem: Problem, certificate: Certificate) -> tuple[list[str], Cer
             proof = certificate
         case _:
             return _conditions(problem), certificate
-    kept = _conditions(problem, sorted(proof.columns))
+    limits = [j for j, c in enumerate(problem.columns) if c.condition in problem.limited_by]
+    kept = _conditions(problem, sorted({*proof.columns, *limits}))
     quoted = set(kept)
     left = [j for j, column in enumerate(problem.columns) if column.condition in quoted]
     places = {j: k for k, j in enumerate(left)}
@@ -101,6 +104,8 @@ def _how_far(problem: Problem, condition: str, goal: Goal) -> Flow[str]:
     """A remark with the nearest value that the other conditions allow, where one can be named."""
     own = [column for column in problem.columns if column.condition == condition]
     if any(len(c.terms) > 1 or c.modulus for c in own) or condition.startswith("where "):
+        return ""
+    if condition in problem.limited_by:
         return ""
     if len(own) == 1 and None in (own[0].low, own[0].high):
         rest = tuple(c for c in problem.columns if c is not own[0]) or (Column(ONES, 0),)

@@ -94,7 +94,8 @@ class Problem:
     `cost` is a column with open ends, whose total is to be least, or greatest if `maximize`.
     `together` is a column of the table and a code. Rows that share any other code there are all
     taken in full or all left. `copies`, if given, is the count of every row. If it is
-    `capped`, it stands for any number and may be too few, so that only a yes can be proved.
+    `capped`, it stands for any number and may be too few, so that only a yes can be proved. A
+    count that stands for any number is enough only while the conditions `limited_by` hold.
     """
 
     table: Table
@@ -104,6 +105,7 @@ class Problem:
     together: tuple[int, int] | None = None
     copies: int | None = None
     capped: bool = False
+    limited_by: tuple[str, ...] = ()
 
     @staticmethod
     def exactly(table: Table, target: tuple[int, ...]) -> "Problem":
@@ -142,7 +144,10 @@ class Problem:
     def quoted_in(self, texts: list[str]) -> "Problem":
         """Only the conditions that the texts are, each alone or before a remark in brackets."""
         quoted = {*texts, *(text.rpartition(" (")[0] for text in texts)}
-        return replace(self, columns=tuple(c for c in self.columns if c.condition in quoted))
+        columns = tuple(c for c in self.columns if c.condition in quoted)
+        return replace(
+            self, columns=columns, capped=self.capped or bool({*self.limited_by} - quoted)
+        )
 
     def better_than(self, value: int) -> "Problem":
         """The selections whose cost beats `value`. A no to this proves `value` to be a bound."""

@@ -46,8 +46,15 @@ def with_enough_copies(problem: Problem, goal: str, what: str) -> Problem:
             gains = column_values(rows[free], problem.cost.terms) * (1 if problem.maximize else -1)
         proved = not (gains > 0).any() or _is_bounded(problem, matrix, gains, what)
         most = max(most, _covering(problem, values, free, gains) or _steinitz(problem, values))
+    limited_by = tuple(dict.fromkeys(column.condition for column in problem.columns))
+    if goal == "solve" and not problem.cost and len(limited_by) > 1:
+        # A conflict must quote what limits the copies, so one condition is better than all.
+        pairs = zip(problem.columns, values, strict=True)
+        alone = [(_limits((c,), [own], len(rows)), c.condition) for c, own in pairs if own.all()]
+        if bounds := [(int(own.max(initial=1)), text) for own, text in alone if (own >= 0).all()]:
+            most, limited_by = min(bounds)[0], (min(bounds)[1],)
     if proved and most < _MOST_COPIES:
-        return replace(problem, copies=most)
+        return replace(problem, copies=most, limited_by=limited_by)
     return replace(problem, copies=_CAP, capped=True)
 
 
