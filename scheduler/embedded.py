@@ -240,6 +240,8 @@ def start_server(port: int, folder: Path, program: str, options: Sequence[str] =
     command = [
         *(program, "--bind", HOST, "--port", str(port), "--dir", str(folder)),
         *("--appendonly", "yes", "--appendfsync", "always", "--save", ""),
+        # At the default of 64 MB, every large job would fork a rewrite that takes a core from it.
+        *("--auto-aof-rewrite-min-size", "512mb"),
         *("--maxmemory", str(memory // 2), "--maxmemory-policy", "noeviction", *options),
     ]
     return Child(command, {"LC_ALL": "C"}, folder / "redis.log")

@@ -18,6 +18,8 @@ DEFAULT_PORT = 6379
 BEAT_SECONDS = 0.5  # How soon a dead pool process or a new leader is noticed. Each beat is a write.
 TRIP_SECONDS = 0.25
 """How much work a trip to a worker should carry. The trip itself then costs about 3%."""
+LONG_TRIP_SECONDS = 1.0
+"""The most, since a busy disk makes each trip dearer. Another job may wait so long for the slot."""
 
 
 def redis_url(given: str | None = None) -> str:

@@ -5,6 +5,7 @@ import os
 import secrets
 import time
 from contextlib import closing, suppress
+from importlib import import_module
 from threading import Event, Thread
 
 from redis.exceptions import RedisError
@@ -25,6 +26,7 @@ def serve(url: str) -> int:
         for risk in risks(redis):
             log.warning(risk)
     register_tasks()
+    import_module("densess.cli.shared")  # Or the first shared job would wait for it.
     statuses: list[int] = []
     on_signals(lambda status: os._exit(status) if statuses else statuses.append(status))
     with closing(Election(url)) as election:

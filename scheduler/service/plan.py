@@ -23,7 +23,7 @@ from scheduler.service import targets
 from scheduler.service.replay import Replay
 from scheduler.submission import FLOWS, Submission
 from workers import codec
-from workers.settings import TRIP_SECONDS
+from workers.settings import LONG_TRIP_SECONDS, TRIP_SECONDS
 
 MAX_DEATHS = 5
 """How often a task may lose its process before it is blamed. Fewer can be bad luck."""
@@ -249,12 +249,18 @@ class Plan:
         return (k for k in replay.queue if self._sendable(replay, k) and k not in self.deaths)
 
     def trip_size(self, replay: Replay, slots: int) -> int:
-        """As many tasks as fill a trip, going by those of their name, but no more than a share."""
+        """As many tasks as fill a trip, going by those of their name, but no more than a share.
+
+        Trips are longer while much of a batch is left. The short ones at its end even out the load.
+        """
         need = replay.needs[next(iter(replay.queue))]
         if getattr(replay.step, "level", None) is not None:
             return 1  # A node of a tree is watched by itself.
-        filling = TRIP_SECONDS / max(self._task_seconds.get(need.name, math.inf), 1e-6)
+        each = max(self._task_seconds.get(need.name, math.inf), 1e-6)
         share = math.ceil(len(replay.queue) / max(1, slots))
+        filling = TRIP_SECONDS / each
+        if not isinstance(replay.step, Race):
+            filling = max(filling, min(share / 2, LONG_TRIP_SECONDS / each))
         return max(1, int(min(filling, share, _TRIP_TASKS, _TRIP_BYTES / len(need.encoded))))
 
     def take(self, replay: Replay, keys: list[str]) -> tuple[Record, bytes]:
@@ -276,6 +282,7 @@ class Plan:
             "level": getattr(step, "level", None),
             "index": first.positions[0],
             "width": len(step.tasks),
+            "patience": 2 * max(TRIP_SECONDS, len(keys) * self._task_seconds.get(first.name, 0)),
             "budget": replay.budget if math.isfinite(replay.budget) else None,
         }, codec.encode([replay.needs[key].encoded for key in keys])
 

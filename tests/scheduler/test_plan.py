@@ -139,3 +139,11 @@ def test_targets_are_tried_whole_and_hard_ones_go_step_by_step(monkeypatch, easy
             seen.append(lease["stage"])
     assert [bench.answers[number].reason for number in range(20)] == ["[1]"] * 20
     assert set(seen) == stages and (easy_seconds or seen.count("targets") < 6)
+
+
+def test_trips_are_long_while_much_is_left_and_short_at_the_end():
+    bench, sizes = Bench(script(("batch", [("echo", n) for n in range(60)]))), []
+    while ready := bench.plan.ready():
+        sizes.append(bench.plan.trip_size(ready[0], slots=2))
+        bench.run(*bench.plan.take(ready[0], [ready[1]]), seconds=0.125)
+    assert (sizes[0], sizes[1], sizes[-8], sizes[-1]) == (1, 8, 2, 1)

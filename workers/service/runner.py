@@ -23,7 +23,7 @@ from workers.blobs import Reader, Writer
 from workers.cache import Cache
 from workers.connection import log, outage_since, retrying
 from workers.keys import change
-from workers.settings import PROTOCOL, TRIP_SECONDS
+from workers.settings import PROTOCOL
 
 
 def refusal(protocol: object) -> str:
@@ -102,7 +102,7 @@ def _run_trip(
         reports.append(report | {"seconds": end - start, "end": end})
         won = lease["race"] and value is not None
         # Tasks that prove much longer than the scheduler thought are better spread out.
-        if report["outcome"] != "done" or won or end > 2 * TRIP_SECONDS or watch.late():
+        if report["outcome"] != "done" or won or end > lease["patience"] or watch.late():
             break
     return reports, values
 
