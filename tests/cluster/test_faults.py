@@ -1,10 +1,12 @@
 """kill -9 of each kind of process. A gate holds a task until the damage is done."""
 
+import json
 import os
 import signal
 import socket
 import time
 
+import numpy as np
 import pytest
 
 from scheduler import JobFailed
@@ -233,8 +235,8 @@ def test_a_shared_job_waits_for_a_worker_that_can_read_it_and_fails_if_none_will
         path.write_text("amount\n3\n5\n9\n")
 
     def submit(name):
-        done = rig.densess("submit", f"data/{name}", "--target", 12, "--shared")
-        return rig.client.job(done.stdout.strip())
+        asking = "submit", rig.data / name, "--target", 12, "--shared"
+        return rig.client.job(rig.command(*asking).strip())
 
     rig.members["worker-1"].process.terminate()
     rooted = rig.env.pop("DENSESS_SHARED_ROOT")
@@ -263,3 +265,21 @@ def test_a_shared_job_waits_for_a_worker_that_can_read_it_and_fails_if_none_will
     able.process.wait(PATIENCE)
     with pytest.raises(JobFailed, match=f"Permission denied.*on {socket.gethostname()}"):
         submit("other.csv").result(PATIENCE)
+
+
+def test_a_worker_that_dies_with_its_partitions_costs_no_finished_task(start, monkeypatch):
+    monkeypatch.setenv("DENSESS_PARTITION_BYTES", str(1 << 15))
+    rig, rows = start(workers=2, lease=2), np.random.default_rng(0).integers(0, 1000, (40_000, 2))
+    np.savetxt(table := rig.data / "rows.csv", rows, "%d", ",")
+    question = table, "--target", ",".join(map(str, rows[::2].sum(axis=0)))
+    job = rig.client.job(rig.command("submit", *question, "--shared").strip())
+    holder = until(lambda: [t for t in rig.monitor.timeline(job.id) if t["outcome"] == "done"])[0]
+    (pid,) = [worker["pid"] for worker in rig.monitor.workers() if worker["id"] == holder["worker"]]
+    os.killpg(pid, signal.SIGKILL)
+    local = json.loads(rig.command("solve", *question, "--json"))
+    assert job.result(PATIENCE).rows.tolist() == local["rows"]
+    done = [trip for trip in rig.monitor.timeline(job.id) if trip["outcome"] == "done"]
+    reading = job.status()["stages"][0]
+    assert (
+        sum(trip["tasks"] for trip in done if trip["stage"] == "read") == reading["tasks_done"] > 8
+    )

@@ -1,61 +1,15 @@
 """Jobs that an earlier release left in Redis, and jobs from a later one."""
 
 import json
-import shutil
-from base64 import b64decode
-from pathlib import Path
 from unittest import mock
 
-import msgpack
 import pytest
-from click.testing import CliRunner
 
 from densess import InputError, verify
-from densess.cli import main
 from scheduler import records
+from tests.cluster.recording import CALLS, COMMANDS, add_tables, restore
 from tests.cluster.rig import PATIENCE, ROOT, Rig, until
 from workers import keys
-
-FIXTURES = Path(__file__).with_name("fixtures")
-FOLDER = "/srv/tables"
-"""Where the fixtures' tables were when their jobs were submitted."""
-
-
-def moved(value, folder):
-    """Paths stand in text, and in msgpack that may be nested in other msgpack."""
-    match value:
-        case str():
-            return value.replace(FOLDER, str(folder))
-        case bytes() if FOLDER.encode() in value:
-            return msgpack.packb(moved(msgpack.unpackb(value), folder))
-        case list():
-            return [moved(item, folder) for item in value]
-        case dict():
-            return {key: moved(item, folder) for key, item in value.items()}
-    return value
-
-
-def restore(rig, name):
-    """A value in a fixture is text, or base64 in a list."""
-
-    def raw(value):
-        return moved(value if isinstance(value, str) else b64decode(value[0]), rig.data)
-
-    for key, entry in json.loads((FIXTURES / name).read_text()).items():
-        match entry["type"], entry["value"]:
-            case "hash", members if key in (keys.WORKERS, keys.SCHEDULERS):
-                for member, text in members.items():  # They are long dead, whatever the date.
-                    rig.redis.hset(key, member, json.dumps(json.loads(text) | {"seen": 0}))
-            case "hash", fields:
-                rig.redis.hset(key, mapping={field: raw(v) for field, v in fields.items()})
-            case "string", text:
-                rig.redis.set(key, raw(text))
-            case "list", items:
-                rig.redis.rpush(key, *map(raw, items))
-            case "zset", members:
-                rig.redis.zadd(key, members)
-            case "stream", fields:
-                rig.redis.xadd(key, fields)
 
 
 @pytest.fixture(scope="module")
@@ -63,8 +17,7 @@ def upgraded(tmp_path_factory):
     """This release, started on the Redis of a format 1 cluster that was killed at work."""
     rig = Rig(tmp_path_factory.mktemp("upgraded"), workers=None)
     try:
-        for name in ("staff.csv", "dense.npy"):
-            shutil.copy(FIXTURES / name, rig.data)
+        add_tables(rig)
         restore(rig, "jobs-format-1.json")
         restore(rig, "jobs-format-1-kinds.json")
         assert rig.redis.keys("*:leases") and rig.redis.keys("*:queue")
@@ -91,10 +44,8 @@ def test_a_job_from_the_command_line_of_format_1_gives_an_answer_that_verifies(
 ):
     saved = tmp_path / "answer.json"
     table = upgraded.data / ("staff.csv" if expected else "dense.npy")
-    fetch = "result", upgraded.ids[label], "--wait", "--output", saved, "--redis", upgraded.url
-    for command in fetch, ("verify", table, saved):
-        done = CliRunner().invoke(main, list(map(str, command)))
-        assert done.exit_code == 0, done.output
+    upgraded.command("result", upgraded.ids[label], "--wait", "--output", saved)
+    upgraded.command("verify", table, saved)
     assert expected.items() <= json.loads(saved.read_text()).items()
 
 
@@ -122,6 +73,24 @@ def test_jobs_of_format_1_are_read_and_run_and_newer_ones_are_refused(upgraded):
 
     known = [pattern.format("*") for pattern in keys.patterns().values()]
     assert set(rig.redis.keys()) == {key for pattern in known for key in rig.redis.keys(pattern)}
+
+
+def test_jobs_of_format_2_open_and_queued_ones_get_the_answers_of_those_that_were_done(start):
+    rig = start(workers=None)
+    add_tables(rig)
+    restore(rig, "jobs-format-2.json")
+    jobs = {job["label"]: job for job in rig.client.jobs()}
+    assert {job["state"] for job in jobs.values()} == {"done", "queued"}
+    rig.start_services(1)
+    for label in (*COMMANDS, *CALLS):
+        table, answers = rig.data / ("dense.npy" if label == "region" else "staff.csv"), []
+        for job in jobs[label], jobs[f"{label}, done"]:
+            rig.command("result", job["id"], "--wait", "--output", saved := rig.folder / "r.json")
+            rig.command("verify", table, saved)
+            document = json.loads(saved.read_text())
+            answers.append([document.get(key) for key in ("kind", "status", "objective", "sum")])
+            assert rig.client.job(job["id"]).result() is not None
+        assert answers[0] == answers[1]
 
 
 def test_the_docs_list_every_key():
