@@ -1,16 +1,25 @@
-"""Asks the whole table of methods whether some gain can be reached. This works for any problem.
+"""The strategies that hand a question to the whole table of methods.
 
-Questions near the bound are hard to meet, and those near the best selection are hard to refute. So
-they come from both ends and from between, and the effort grows only once all of those are open.
+Bisection asks whether some gain can be reached, which works for any problem. Questions near the
+bound are hard to meet, and those near the best selection are hard to refute. So they come from both
+ends and from between, and the effort grows only once all of those are open.
 """
 
 import math
 
+import numpy as np
+
+from densess.algebra.integers import exact
+from densess.methods.bounding.relaxation import LinearModel, Root, nearest_of
 from densess.methods.bounding.strategy import MAJOR, Bracket, Finding, Strategy
 from densess.methods.method import budget
-from densess.problem.problem import Problem
-from densess.runtime.steps import Flow, Note, Searched, without
+from densess.problem.problem import Column, Problem, Term
+from densess.problem.table import cut
+from densess.problem.values import Blob
+from densess.runtime.steps import Flow, Note, Searched, run_inline, run_one, without
+from densess.runtime.tasks import Task, task
 from densess.solver.portfolio import Portfolio
+from densess.standard.block import take_array
 
 _CELL_SECONDS = 5e-8
 """A question passes over the table a few times before it searches."""
@@ -20,6 +29,9 @@ _BUDGETS = 8
 
 _LEAP, _LEAPING = 8, 1
 """After a selection, the next question is so many times closer to the bound; and its turn."""
+
+_FIRST_ROWS, _MOST_EFFORT = 60, 4
+"""Rounding needs about so many rows for each column. More effort would hold the others up."""
 
 _SLOW_RANGES = 2
 """Every so many ranges add as much again, since each brings a slack row of many copies."""
@@ -43,6 +55,56 @@ class AnySelection(Strategy):
         if isinstance(outcome, list):
             return Finding(seconds, outcome)
         return Finding(seconds, certificate=outcome, searched=self._loop.deciding_cost)
+
+
+@task
+def round_core(blob: Blob[LinearModel], rows: int, effort: int, seed: int) -> Finding:
+    """Any selection that differs from the programme's corner only in its nearest rows."""
+    model = blob.load()
+    at = (
+        model.nearest[:rows]
+        if rows <= len(model.nearest)
+        else nearest_of(model.heights, model.basic, rows)
+    )
+    at = at[model.ids[at] < model.length]  # The methods take a modulus without its quotient.
+    rest = model.totals_at(at, 0 * at)
+    boxes = list(zip(model.least, model.most, rest, model.moduli, strict=True))[:-2]
+    columns = (Column((Term((j,)),), a - t, b - t, m) for j, (a, b, t, m) in enumerate(boxes))
+    counts = exact(model.high[at]) if (model.high[at] > 1).any() else None
+    core = Problem(cut(np.ascontiguousarray(model.values[at, :-2]), counts), tuple(columns))
+    if (picks := run_inline(Portfolio(core, seed, {}).solution(effort + 1))) is None:
+        return Finding(_BUDGETS * budget(effort))
+    take = take_array(picks, len(at), True)
+    return Finding(2 * budget(effort), model.picks(at, take), model.totals_at(at, take)[-1])
+
+
+class CoreSelections(Strategy):
+    """Where totals are too hard to meet with few flips, the fewest rows that rounding can use.
+
+    Whatever it takes of the k rows of least loss, it loses only about k²/4 times their spacing.
+    """
+
+    def __init__(self, root: Root, seed: int) -> None:
+        super().__init__(MAJOR / 2)
+        self._root, self._seed, self._turn = root, seed, 0
+        self._rows, self._effort, self._found = _FIRST_ROWS * (len(root.narrow) + 1), 0, False
+        self.seconds = _FIRST_TURN_SECONDS
+
+    def advance(self, bracket: Bracket) -> Flow[Finding]:
+        self._turn += 1
+        asked = self._rows, self._effort, self._seed + self._turn
+        found = yield from run_one("search", Task(round_core, self._root.model, *asked))
+        if found.gain is not None:
+            self._rows, self._found = self._rows * 2 // 3 + 1, True
+        elif self._found or self._rows * len(self._root.weights) >= self._root.cells:
+            self._effort += 1
+        else:
+            self._rows *= 4
+        if self._found:
+            better = found.gain is not None and found.gain >= bracket.need
+            self.share = MAJOR / 2 if better else self.share / 3
+        self.spent = self._effort > _MOST_EFFORT
+        return found
 
 
 class Bisection(Strategy):

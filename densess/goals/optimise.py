@@ -7,7 +7,7 @@ passes the checker at once, so the answer is proved whenever the flow is stopped
 from dataclasses import replace
 from functools import partial
 
-from densess.goals.bisection import AnySelection, Bisection
+from densess.goals.bisection import AnySelection, Bisection, CoreSelections
 from densess.goals.nearby import with_nearby
 from densess.methods.bounding.branching import BranchAndBound, Neighbourhoods
 from densess.methods.bounding.counting import SplitOnCopies
@@ -87,6 +87,8 @@ def _strategies(problem: Problem, seed: int, root: Root) -> list[Strategy]:
         strategies.append(ParetoFrontier(root))
     if root.narrow or (root.binding and (root.wide or (root.crowded and len(problem.columns) > 1))):
         strategies.append(MeetingFlips(root, seed))
+    if root.narrow:
+        strategies.append(CoreSelections(root, seed))
     return [*strategies, BranchAndBound(root), SplitOnCopies(root, seed)]
 
 
@@ -94,7 +96,8 @@ class _Turns:
     """Whose turn it is. A dynamic programme leads while it keeps pace, and otherwise the tree does.
 
     Bisection leads too where many rows tie at the bound. It comes second while the best selection
-    is from the table of methods, since the other strategies have then found none as good.
+    is from the table of methods, since the other strategies have then found none as good. It
+    waits while the cores still give better selections, which they do far sooner.
     """
 
     def __init__(self, problem: Problem, plain: Portfolio, root: Root | None) -> None:
@@ -123,6 +126,8 @@ class _Turns:
         self._bisection.share = MAJOR / 3 if self._methods_ahead else MINOR / 2
         if not led and (self._crowded or not trees):
             self._bisection.share = MAJOR
+        if any(isinstance(s, CoreSelections) and s.share > MINOR for s in ready):
+            self._bisection.share = MINOR / 2
         asking = self._first if bracket.picks is None else self._bisection
         ready += [] if asking.spent else [asking]
         return min(ready, key=lambda strategy: strategy.seconds / strategy.share, default=None)

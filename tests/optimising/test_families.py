@@ -9,8 +9,17 @@ import pytest
 
 import densess
 from densess import Range
+from densess.check.checker import check
 from densess.check.layout import certificate_from_json
+from densess.goals.bisection import CoreSelections
+from densess.methods.bounding.relaxation import relax
+from densess.methods.bounding.strategy import Bracket
 from densess.problem.certificates import Flips, Fold, Frontier, Step, Tree
+from densess.problem.problem import Column, Problem, Term
+from densess.problem.result import Result
+from densess.problem.table import cut
+from densess.runtime.steps import run_inline
+from densess.standard.block import take_array
 
 NONE = -(10**15)
 
@@ -59,6 +68,21 @@ def test_a_cost_with_two_exact_totals_is_proved_by_flips():
         assert not densess.verify(rows, target, replace(result, **change), minimize=cost)
     blind = replace(result.certificate, moduli=(7,))
     assert not densess.verify(rows, target, replace(result, certificate=blind), minimize=cost)
+
+
+def test_many_exact_totals_get_a_selection_close_to_the_bound():
+    rng = np.random.default_rng(0)
+    rows = rng.integers(1, 1000, (20_000, 6))
+    target = tuple(rows[::3, :5].sum(axis=0).tolist())
+    problem = replace(Problem.exactly(cut(rows), target), cost=Column((Term((5,)),)))
+    root = relax(problem, problem.cost)
+    strategy, bracket = CoreSelections(root, 0), Bracket(root.floor, root.bound)
+    found = [run_inline(strategy.advance(bracket)) for _ in range(2)]
+    best = max((f for f in found if f.picks), key=lambda f: f.gain)
+    assert check(
+        problem, Result("yes", "", take_array(best.picks, len(rows), False), objective=-best.gain)
+    )
+    assert root.bound - best.gain < -root.bound / 100
 
 
 def test_a_large_correlated_knapsack_is_split_on_its_number_of_rows(monkeypatch):

@@ -302,7 +302,7 @@ def solved(boxes: Boxes) -> LinearModel | Vector:
     upper = (heights > 0) | ((heights == 0) & vertex.upper[: len(values)])
     start = np.where(upper, boxes.high, boxes.low)
     given = (getattr(boxes, field.name) for field in fields(Boxes))
-    corner = weights, heights, start, total(values, start), basic, _nearest(heights, basic)
+    corner = weights, heights, start, total(values, start), basic, nearest_of(heights, basic)
     return LinearModel(*given, *corner)  # type: ignore[call-arg]
 
 
@@ -350,10 +350,10 @@ def _weights(basic_rows: np.ndarray, tight: list[int], precision: int) -> Vector
     return (*weights, scale)
 
 
-def _nearest(heights: np.ndarray, basic: np.ndarray) -> np.ndarray:
+def nearest_of(heights: np.ndarray, basic: np.ndarray, count: int = _NEAREST) -> np.ndarray:
     """Ties are broken at random, since the table may be sorted."""
     losses = in_units(abs(heights), magnitude(heights) + 1)
     losses += generator(0).random(len(losses)) / min(magnitude(heights) + 1, 1 << 900) / 4
     losses[basic] = -1
-    few = np.argpartition(losses, min(_NEAREST, len(losses)) - 1)[:_NEAREST]
+    few = np.argpartition(losses, min(count, len(losses)) - 1)[:count]
     return few[np.argsort(losses[few], kind="stable")]
