@@ -116,11 +116,13 @@ def test_many_shares_are_pinned_or_refuted(monkeypatch):
     assert seen[False, False] > 3 and seen[True, True]
 
 
-@pytest.mark.parametrize("sense", [1, -1])
-def test_the_interior_point_reaches_the_simplex_optimum(sense):
+@pytest.mark.parametrize("sense, sifted", [(1, False), (-1, False), (1, True), (-1, True)])
+def test_the_interior_point_reaches_the_simplex_optimum(monkeypatch, sense, sifted):
+    monkeypatch.setattr(interior, "_LONG", 0 if sifted else 10**6)
+    monkeypatch.setattr(interior, "_SIFTED_ROWS", 50)
     rng = np.random.default_rng(0)
     rows = np.c_[
-        rng.integers(1, 999, (600, 2)), rng.integers(40, size=600), rng.integers(5, size=600)
+        rng.integers(1, 999, (3000, 2)), rng.integers(40, size=3000), rng.integers(5, size=3000)
     ]
     columns = [Column((Term((), 1, 2, (code,)),), 1, 3) for code in range(40)]
     columns += [Column((Term((0,), 1, 2, (code,)),), None, 1500) for code in range(40)]

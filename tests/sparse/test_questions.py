@@ -59,6 +59,13 @@ def test_equations_whose_solutions_need_more_copies_than_there_are():
     assert densess.solve(rows, target, modulus=7, time_limit=PATIENCE).status == "no"
 
 
+def test_a_conflict_names_only_the_columns_that_a_tree_uses():
+    rows = np.tile(np.eye(300, dtype=int), (2, 1))
+    rows[:, 1] = rows[:, 0]
+    result = densess.solve(rows, [2, 1] + [1] * 298, time_limit=PATIENCE)
+    assert result.conflict == ["column 1=2", "column 2=1"]
+
+
 def test_the_largest_rows_first_are_replayed_exactly():
     rng, proof = np.random.default_rng(0), Exhaustion(LARGEST_FIRST)
     for _ in range(80):

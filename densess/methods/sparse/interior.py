@@ -30,8 +30,11 @@ _MOST_PRODUCTS = 1 << 29
 
 _PRODUCTS_PER_CHECKPOINT = 1 << 24
 
-_MOST_STEPS = 100
-"""A million rows take about 40."""
+_MOST_STEPS = 200
+"""Most tables take 30, and a cost with a heavy tail up to 100."""
+
+_LONG, _SIFTED_ROWS = 150_000, 40_000
+"""Sifting solves about four shorter tables, of which the first has so many rows."""
 
 _ROOM = 1e-7
 """In typical entries. An exact total gets a range this wide, so that every box has an inside."""
@@ -44,7 +47,8 @@ class Interior:
         self._matrix, self._scales, self._packed = matrix, 1 / matrix.typical, matrix.packed()
         self._plain, d = matrix.height - border, matrix.width
         order, (filled, block, slot) = np.argsort(matrix.lengths), np.zeros((3, d), np.int64)
-        given = self._plain, order, _BLOCK, np.full(self._plain, -1), filled, block, slot
+        self._owners = np.full(self._plain, -1)
+        given = self._plain, order, _BLOCK, self._owners, filled, block, slot
         kernel("products", "find_blocks")(self._packed, *given)
         self._links, self._inner = np.flatnonzero(block < 0), np.flatnonzero(block >= 0)
         self._places = np.where(block < 0, np.cumsum(block < 0) - 1, len(self._links) + slot)
@@ -61,8 +65,36 @@ class Interior:
     def solve(self, sense: int) -> tuple[np.ndarray, np.ndarray]:
         """The copies and the columns' weights. `sense` 1 maximises the last column, -1 minimises.
 
-        Without an objective it ends as soon as the copies fit, or the weights show that none do.
+        A long table is *sifted*: the rows that the weights favour most in each block are added
+        to a shorter one, until no other row is wanted.
         """
+        matrix, kept, none = self._matrix, np.zeros(self._plain, bool), 0 * self._matrix.counts
+        found = np.zeros(0)
+        weights, each = (
+            np.append(np.zeros(matrix.width - 1), sense),
+            _SIFTED_ROWS // (self._shape[0] + 1),
+        )
+        while sense and self._plain == matrix.height >= _LONG and 4 * kept.sum() < len(kept):
+            heights = np.where(kept | (matrix.counts == 0), -np.inf, matrix.heights(weights))
+            if kept.any() and heights.max() < 1e-9:
+                copies = np.zeros(matrix.height)
+                copies[kept] = found
+                return copies, weights
+            order = np.argsort(-heights)
+            checkpoint()
+            order = order[np.argsort(self._owners[order].astype(np.int16), kind="stable")]
+            ranks = np.arange(len(order)) - np.searchsorted(
+                self._owners[order], self._owners[order]
+            )
+            kept[order[(ranks <= each) & ((heights[order] > 0) | ~kept.any())]] = True
+            checkpoint()
+            part = matrix.among(np.flatnonzero(kept), none, matrix.counts)
+            found, weights = Interior(part)._optimum(sense)
+            weights, each = weights * part.typical[-1] / matrix.typical[-1], each * 3 // 2 + 1
+        return self._optimum(sense)
+
+    def _optimum(self, sense: int) -> tuple[np.ndarray, np.ndarray]:
+        """Without an objective, it ends once the copies fit or the weights show that none do."""
         matrix, scales, n, d = self._matrix, self._scales, self._matrix.height, self._matrix.width
         (least, greatest), objective = matrix.reach, np.append(np.zeros(d - 1), sense)
         lows, highs = matrix.plain_ranges
@@ -78,7 +110,8 @@ class Interior:
         for _ in range(_MOST_STEPS):
             lack, value = lows * scales - self._totals(x), costs @ x
             bound = (lows * scales) @ duals + tops @ np.minimum(reduced, 0)
-            close = abs(value - bound) < (1e-10 * abs(value) + 1e-7 if sense else 1e-3)
+            gap = min(abs(value - bound), x @ z + rest @ w)
+            close = gap < (1e-11 * abs(value) + 1e-3 * scales[-1] if sense else 1e-3)
             if (close and abs(lack).max() < 1e-5) or (not sense and bound > 1e-3):
                 break
             try:
