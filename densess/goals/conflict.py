@@ -7,12 +7,14 @@ infeasible subsystem. A certificate with zero weight on a column drops that colu
 from collections.abc import Sequence
 from dataclasses import replace
 
+import numpy as np
+
 from densess.goals.nearest import find_nearest
 from densess.goals.optimise import optimise
 from densess.goals.solve import solve_and_check
 from densess.io.wording.forms import listed
 from densess.io.wording.units import amount
-from densess.problem.certificates import Certificate, Congruence, Hyperplane, Relaxation
+from densess.problem.certificates import Certificate, Congruence, Hyperplane, Relaxation, Step, Tree
 from densess.problem.problem import ONES, ROW_COUNT, Column, Goal, Problem
 from densess.problem.result import Result
 from densess.runtime.steps import Fallback, Flow, Incumbent, Note, Searched, briefly, without
@@ -88,6 +90,8 @@ def _support(problem: Problem, certificate: Certificate) -> tuple[list[str], Cer
                 else replace(inner, weights=short)
             )
             proof = Relaxation(tuple(used), inner)
+        case Tree() if (narrowed := _narrowed(problem, certificate)) is not None:
+            proof = narrowed
         case Relaxation():
             proof = certificate
         case _:
@@ -98,6 +102,15 @@ def _support(problem: Problem, certificate: Certificate) -> tuple[list[str], Cer
     left = [j for j, column in enumerate(problem.columns) if column.condition in quoted]
     places = {j: k for k, j in enumerate(left)}
     return kept, replace(proof, columns=tuple(places[j] for j in proof.columns))
+
+
+def _narrowed(problem: Problem, tree: Tree) -> Relaxation | None:
+    """The tree about only the columns that it weighs, if it names nothing but those and rows."""
+    forks, indices = np.repeat(tree.kinds == Step.BRANCH, tree.sizes), tree.indices.copy()
+    if (indices >= np.where(forks, len(problem.table), len(problem.columns))).any():
+        return None
+    used, indices[~forks] = np.unique(indices[~forks], return_inverse=True)
+    return Relaxation(tuple(used.tolist()), replace(tree, indices=indices))
 
 
 def _how_far(problem: Problem, condition: str, goal: Goal) -> Flow[str]:
