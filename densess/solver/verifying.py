@@ -122,18 +122,12 @@ class ChunkPicks:
 
 
 @task
-def sort_by_chunk(picks: list[Picks], lengths: Vector) -> list[ChunkPicks]:
-    """For picks that list their rows. Slack rows are left out."""
-    edges = list(accumulate(lengths, initial=0))
+def in_order(picks: list[Picks]) -> tuple[np.ndarray, np.ndarray]:
+    """The ascending places and the copies of picks that list their rows, without slack rows."""
     places = np.concatenate([np.arange(0), *(pick.origin for pick in picks)])
     copies = np.concatenate([np.arange(0), *(pick.copies for pick in picks)])
-    order = np.argsort(places, kind="stable")
-    places, copies = places[order], copies[order]
-    cuts = zip(pairwise(places.searchsorted(edges).tolist()), edges, lengths, strict=False)
-    return [
-        ChunkPicks(length, [], places[a:b] - start, copies[a:b].astype(np.int64))
-        for (a, b), start, length in cuts
-    ]
+    order = np.argsort(places, kind="stable")[np.count_nonzero(places < 0) :]
+    return places[order], copies[order].astype(np.int64)
 
 
 @task
@@ -169,9 +163,10 @@ def _confirmed_by_chunks(problem: Problem, picks: list[Picks], tidy: bool) -> Fl
     """One pass, in which no task sees more of the table than its own chunk."""
     table, counted = problem.table, problem.counted
     listed = [pick for pick in picks if not isinstance(pick.origin, int)]
-    shares = yield from run_one("verify", Task(sort_by_chunk, listed, table.lengths))
+    places, copies = yield from run_one("verify", Task(in_order, listed))
     starts = list(accumulate(table.lengths, initial=0))
-    shares = [replace(share, packed=[]) for share in shares]
+    cuts = zip(pairwise(places.searchsorted(starts).tolist()), starts, table.lengths, strict=False)
+    shares = [ChunkPicks(size, [], places[a:b] - at, copies[a:b]) for (a, b), at, size in cuts]
     for pick in picks:
         if isinstance(pick.origin, int):
             k = bisect_right(starts, pick.origin) - 1

@@ -36,7 +36,8 @@ _GAUGED_ROWS = 1024  # they tell the sample's error well enough, in a tenth of a
 _DEVIATIONS = 4.5  # of that error, which the held rows can make up; the gauge errs by a tenth
 _WIDEST_BAND = 0.6  # beyond, a third of the undecided rows would be held
 _MOST_HELD_CELLS = 1 << 26  # half a gigabyte, in all workers together
-_HELD_PART_CELLS = 1 << 19  # a task on so many takes a few milliseconds
+_WHOLE_HELD_CELLS = 1 << 19  # one task finishes so many in a few milliseconds
+_HELD_PART_CELLS = 1 << 17  # more are cut into parts of this size, which are gathered side by side
 _SECONDS_PER_CELL = 2e-8  # that the stages' passes take; a longer patch gains little here
 _ROUNDS = 4  # of the witness, after which the stages look for what is in its way
 _MOST_LEVELS = 5  # coarse.c has room for 128 lists
@@ -74,7 +75,7 @@ def sample_part(part: Part, size: int, weight: float, state: int) -> Blob[Sample
     at = stratified(len(chunk), size, generator(state))
     rows = chunk.rows  # `take` is the quicker, but copies an array that is stored by columns
     drawn = rows.take(at, axis=0) if rows.flags.c_contiguous else rows[at]
-    block = part.viewed(Block(row_major(drawn), None, at + part.start))
+    block = part.viewed(Block(row_major(drawn), None, 0))  # no row is picked from a sample
     return Blob(Sample(block, np.full(len(block), weight)))
 
 
@@ -273,12 +274,12 @@ def _finished(held: System, seen: Forecast, seed: int) -> Flow[list[Picks] | Non
 
 def _regrouped(system: System, held: list[tuple[Blob[Block], int]]) -> Flow[System]:
     """The held rows as a system of a few parts, each of which is worth a task."""
-    groups, room = list[list[Part]](), 0
+    rows, groups, room = sum(size for _, size in held), list[list[Part]](), 0.0
     for blob, size in held:
         if room <= 0:
             groups.append([])
-            room = _HELD_PART_CELLS
+            room = math.inf if rows * len(system.target) <= _WHOLE_HELD_CELLS else _HELD_PART_CELLS
         groups[-1].append(Part(blob))
         room -= size * len(system.target)
     blobs = yield from run_all("witness", [Task(gather_rows, tuple(group)) for group in groups])
-    return replace(system, parts=tuple(map(Part, blobs)), rows=sum(size for _, size in held))
+    return replace(system, parts=tuple(map(Part, blobs)), rows=rows)
