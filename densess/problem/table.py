@@ -133,12 +133,15 @@ class Bitmap:
         if not isinstance(rows, slice) or rows.step not in (None, 1):
             return self.copy()[rows]
         (start, stop, _), edges = rows.indices(len(self)), self._edges
-        runs = [np.zeros(0, np.uint8)]
+        take, at = np.empty(max(stop - start, 0), np.uint8), 0
         for k in range(bisect_right(edges, start) - 1, bisect_left(edges, stop)):
             low, high = max(start - edges[k], 0), min(stop - edges[k], self.lengths[k])
             bits = np.unpackbits(self.parts[k][low // 8 : (high + 7) // 8])
-            runs.append(bits[low % 8 : high - low // 8 * 8])
-        return (runs[1] if len(runs) == 2 else np.concatenate(runs)).view(np.int8)
+            run = bits[low % 8 : high - low // 8 * 8]
+            if len(run) == len(take):
+                return run.view(np.int8)
+            take[at : at + len(run)], at = run, at + len(run)
+        return take.view(np.int8)
 
     def copy(self) -> np.ndarray:
         return self[:]
