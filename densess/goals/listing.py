@@ -22,7 +22,7 @@ MAX_KEPT_SOLUTIONS, MAX_KEPT_ROWS = 1_000_000, 1 << 25
 
 _QUICK_SECONDS = 2.0  # before a longer enumeration, the solver gives a first solution or a no
 _PATIENT_SECONDS = 120.0  # a longer one will hardly end, so other seeds supply solutions meanwhile
-_FIRST_WAVE, _WIDEST_WAVE = 2, 512  # tasks: the first solutions come soon, and then a cluster fills
+_FIRST_WAVE, _WIDEST_WAVE = 2, 128  # tasks: solutions come soon, and a wave may hold 8 MB for each
 _SAMPLE_ROUNDS, _FAILURES_A_DOUBLING = 3, 8  # 0.2 s a sample, and more once they keep failing
 _UNIQUE_SECONDS = 1.5  # nobody asked for `unique`, and its check takes several times as long
 _UNIQUE_WAVE = 4  # tasks; a second solution mostly turns up in the first

@@ -68,12 +68,16 @@ class Tree:
         lines = (coordinates[known:] >> _FINE - _BITS).astype(np.int64)
         cut = min(max(self._guide.cut, 0), n - known)
         largest = np.abs(coordinates).sum(axis=0) >> _FINE - _BITS
-        pending = [(np.ones((1, 1)), np.array([start]), 1, int(largest[0]) + 3)]
-        while pending and len(found) <= self._core.most:
+        # By depth: the nodes' values and bounds on |y|². Then bounds on the sum of a node's
+        # |values|, and on that of the terms of its y or w.
+        waiting = [(np.ones((int(not d), d + 1)), np.full(int(not d), start)) for d in range(n + 1)]
+        bounds = [(1, int(largest[0]) + 3)] * (n + 1)
+        while len(found) <= self._core.most and (depth := _next_depth(waiting)) is not None:
             poll()
-            # `size` bounds the sum of a node's |values|, and `terms` that of the terms of a y or w.
-            values, lengths, size, terms = pending.pop()
-            if (depth := values.shape[1] - 1) == cut and share.among > 1:
+            (values, lengths), (size, terms) = waiting[depth], bounds[depth]
+            waiting[depth] = values[_BATCH:], lengths[_BATCH:]
+            values, lengths = values[:_BATCH], lengths[:_BATCH]
+            if depth == cut and share.among > 1:
                 ours = _dealt(values) % np.uint64(share.among) == share.number
                 values, lengths = values[ours], lengths[ours]
             if known + depth == n:
@@ -99,8 +103,10 @@ class Tree:
             projections = values @ maps[depth + 1]
             sizes = (np.abs(projections, projections) @ np.ones(n)).astype(np.int64) + 2 * size * n
             kept = np.flatnonzero(lengths <= np.minimum(sizes << _BITS - 2 * _COARSE, whole))
-            parts = np.array_split(kept, len(kept) // _BATCH + 1) if len(kept) else []
-            pending += [(values.take(part, axis=0), lengths[part], size, terms) for part in parts]
+            pairs = zip(waiting[depth + 1], (values.take(kept, axis=0), lengths[kept]), strict=True)
+            values, lengths = map(np.concatenate, pairs)
+            waiting[depth + 1] = values, lengths
+            bounds[depth + 1] = max(bounds[depth + 1][0], size), max(bounds[depth + 1][1], terms)
         return len(found)
 
     def _solutions(self, points: np.ndarray) -> np.ndarray:
@@ -108,6 +114,13 @@ class Tree:
         takes = (points.astype(np.int64) + (1 << _BITS)) * counts + (1 << _BITS) >> _BITS + 1
         takes = takes[((takes >= 0) & (takes <= counts)).all(axis=1)]
         return takes[(takes.astype(rows.dtype) @ rows == self._core.target).all(axis=1)]
+
+
+def _next_depth(waiting: list[tuple[np.ndarray, np.ndarray]]) -> int | None:
+    """The deepest with a full batch, or else the highest: NumPy is slow on small batches."""
+    counts = [len(lengths) for _, lengths in waiting]
+    full = [depth for depth, count in enumerate(counts) if count >= _BATCH]
+    return full[-1] if full else next((depth for depth, count in enumerate(counts) if count), None)
 
 
 def _above_root(squares: np.ndarray) -> np.ndarray:
