@@ -84,3 +84,9 @@ def test_a_long_answer_that_is_not_unique_points_to_fewest(densess):
     Path("t.csv").write_text("amount\n" + "".join(f"{k}\n" for k in range(1, 41)))
     assert "--fewest" in densess("solve t.csv --target 400").stderr
     assert "--fewest" not in densess("solve t.csv --target 400 --size 20").stderr
+
+
+def test_a_filter_reads_amounts_as_their_column_has_them(solved):
+    Path("t.csv").write_text("eur;share;kg\n1.200;5%;1\n7,50;12.5%;2\n;9%;4\n")
+    assert solved("t.csv", "--where eur=1000.. --most")["rows"] == [0]
+    assert solved("t.csv", "--where share=..9% --most")["rows"] == [0, 2]

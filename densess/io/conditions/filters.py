@@ -6,6 +6,7 @@ from typing import Any
 
 from densess.errors import InputError
 from densess.io.conditions.values import number, spelled
+from densess.io.tables.converting import read_cells
 from densess.io.tables.dates import ORDERS, is_date, read_dates
 
 
@@ -20,11 +21,15 @@ def within(
         raise InputError(f"{option}: expected one of {', '.join(ORDERS)}, not {order!r}")
     texts = [spelled(end) for end in ends]
     values: Sequence[Any]
+    low: Any
+    high: Any
     if any(map(is_date, texts)):
         values = read_dates(labels, order, lambda _: what, option)
         low, high = read_dates(texts, order, lambda _: what, option)
     else:
-        *values, low, high = (_amount(text, what) if text else None for text in (*labels, *texts))
+        values, unit = _amounts(labels, what)
+        given = (number(text, what, unit) if text else None for text in texts)
+        low, high = (end and Fraction(end.digits, 10**end.places) for end in given)
     if low is not None and high is not None and low > high:
         raise InputError(f"{what}: the range {texts[0]}..{texts[1]} is empty")
     return [
@@ -34,6 +39,9 @@ def within(
     ]
 
 
-def _amount(text: str, what: str) -> Any:
-    digits, places = number(text.removesuffix("%"), what)
-    return Fraction(digits, 10**places)
+def _amounts(labels: Sequence[str], what: str) -> tuple[list[Fraction | None], str]:
+    """They are read as one column, since a cell alone may not show its decimal mark."""
+    filled = [label for label in labels if label]
+    digits, places, unit, _ = read_cells(filled, what)
+    amounts = dict(zip(filled, digits.tolist(), strict=True))
+    return [Fraction(amounts[label], 10**places) if label else None for label in labels], unit
