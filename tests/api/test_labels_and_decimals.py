@@ -41,7 +41,8 @@ def test_decimals_in_any_form(rows, target):
 def test_the_noise_of_a_subtraction_gives_no_false_no():
     with pytest.warns(RuntimeWarning, match="noise"):
         assert densess.solve([1234.56 - 1200, 1.0], 35.56).status == "yes"
-    assert densess.solve([34.56, 1.0], 1234.56 - 1200).rows.tolist() == [0]
+    with pytest.warns(RuntimeWarning, match="read as 34.56"):
+        assert densess.solve([34.56, 1.0], 1234.56 - 1200).rows.tolist() == [0]
 
 
 def test_a_target_finer_than_the_rows():

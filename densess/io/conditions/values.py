@@ -2,6 +2,7 @@
 
 import datetime
 import numbers
+import warnings
 from decimal import Decimal
 from fractions import Fraction
 from typing import Any, NamedTuple
@@ -10,7 +11,8 @@ import numpy as np
 
 from densess.errors import InputError
 from densess.io.tables.limits import MAX_DECIMALS
-from densess.io.tables.numbers import Number, parse_number, without_noise
+from densess.io.tables.numbers import Number, Typed, parse_number
+from densess.io.tables.numbers.parsed import SHORT_PLACES
 from densess.io.tables.units import Unit, option_amount
 from densess.options import Range
 from densess.problem.arrays import integer
@@ -50,7 +52,7 @@ def number(value: Any, what: str, unit: str = "plain") -> Number:
         return Number(value // datetime.timedelta(microseconds=1), 6).trimmed()
     if isinstance(value, float | np.floating) and np.isfinite(value) and value % 1:
         if (found := parse_number(str(value))) is not None:
-            return without_noise(found)
+            return found if found.places <= SHORT_PLACES else _less_noise(value, found, what)
     elif isinstance(value, numbers.Rational) or (isinstance(value, Decimal) and value.is_finite()):
         top, bottom = Fraction(value).as_integer_ratio()
         if 10**MAX_DECIMALS % int(bottom):
@@ -59,6 +61,16 @@ def number(value: Any, what: str, unit: str = "plain") -> Number:
             )
         return Number(int(top) * 10**MAX_DECIMALS // int(bottom), MAX_DECIMALS).trimmed()
     return Number(integer(value, what), 0)
+
+
+def _less_noise(value: Any, printed: Number, what: str) -> Number:
+    from densess.io.tables.converting import read_cells
+
+    digits, places, *_ = read_cells([Typed(value)], what)
+    if (found := Number(int(digits[0]), places)) != printed.trimmed():
+        text = f"{what}: {value} is read as {found}, without a float's noise"
+        warnings.warn(text, RuntimeWarning, stacklevel=2)
+    return found
 
 
 def part_of(value: Any, what: str, unit: str) -> Number | None:
