@@ -118,7 +118,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("only", nargs="*", metavar="JOB", help=", ".join([*JOBS, *PUBLISHED]))
     parser.add_argument("--seed", type=int, default=0)
-    parser.add_argument("--limit", type=float, default=10.0)
+    parser.add_argument("--limit", type=float, default=6.0)
     parser.add_argument("--data", type=Path, help="a folder with knapsack/knapsacks.json.gz")
     arguments, jobs = parser.parse_args(), dict(JOBS)
     if arguments.data:

@@ -1,7 +1,7 @@
 """The best selection: strategies take turns to raise the best gain and to lower the bound.
 
-A gain is the cost if that is to be greatest, and otherwise its negative. Whatever a strategy finds
-passes the checker at once, so the answer is proved whenever the flow is stopped.
+A gain is the cost if that is to be greatest, and otherwise its negative. Nothing counts before it
+has passed the checker, so the answer is proved whenever the flow is stopped.
 """
 
 from dataclasses import replace
@@ -18,6 +18,7 @@ from densess.methods.bounding.strategy import (
     CHECK_SECONDS,
     MAJOR,
     MINOR,
+    TRIFLE_SECONDS,
     Bracket,
     Finding,
     Strategy,
@@ -34,6 +35,9 @@ from densess.solver.portfolio import Portfolio
 from densess.solver.verifying import confirmed
 from densess.standard.standard import evaluated
 from densess.standard.summary import measure
+
+_CHECKS_APART = 5
+"""Bounds on the way are checked once the search has taken as long as so many small checks."""
 
 _HOPEFUL_SECONDS = 0.5
 """A tree that has taken longer may not end in time, so a better selection is worth more."""
@@ -52,7 +56,7 @@ def optimise(problem: Problem, seed: int, memory: Memory) -> Flow[Result]:
         _Standing(problem, root.stride if root else 1, floor),
         _Turns(problem, plain, root),
     )
-    yield from standing.keep_bound(opening, bool(root and root.folded))
+    yield from standing.keep_bound(opening, bool(root and root.folded), None)
     yield from standing.keep_selection(opening)
     while strategy := turns.next(standing.bracket):
         finding = yield from strategy.advance(standing.bracket)
@@ -63,7 +67,8 @@ def optimise(problem: Problem, seed: int, memory: Memory) -> Flow[Result]:
             return (yield from with_nearby(problem, refused, plain.context))
         folded = bool(root and root.folded) and not isinstance(strategy, Bisection | Cores)
         turns.charge(strategy, finding, (yield from standing.keep_selection(finding)))
-        strategy.spent |= not (yield from standing.keep_bound(finding, folded))
+        yield from standing.keep_bound(finding, folded, strategy)
+    yield from standing.check_bound()
     if standing.best is None:
         return unknown(problem, plain, gave_up=True)
     return standing.result(standing.best)
@@ -79,6 +84,11 @@ def _opening(problem: Problem, cost: Column, root: Root | None) -> Flow[tuple[in
     floor, bound = sorted((sign * extent.least[0], sign * extent.greatest[0]))
     alone = Relaxation((len(problem.columns),), Hyperplane((sign,)))
     return floor, Finding(0.0, bound=bound, certificate=alone)
+
+
+def _check_seconds(problem: Problem) -> float:
+    width = min(len(problem.columns) + 2, problem.table.columns + 8)
+    return CHECK_SECONDS * len(problem.table) * width
 
 
 def _strategies(problem: Problem, seed: int, root: Root) -> list[Strategy]:
@@ -101,8 +111,7 @@ class _Turns:
     """
 
     def __init__(self, problem: Problem, plain: Portfolio, root: Root | None) -> None:
-        seed, width = plain.context.seed, min(len(problem.columns) + 2, problem.table.columns + 8)
-        self._check_seconds = CHECK_SECONDS * len(problem.table) * width
+        seed, self._check_seconds = plain.context.seed, _check_seconds(problem)
         self._crowded, self._methods_ahead = bool(root and root.crowded), not root
         self._first = AnySelection(plain)
         self._bisection = Bisection(problem, seed, root.stride if root else 1, self._crowded)
@@ -151,6 +160,8 @@ class _Standing:
         self.best: Result | None = None
         self._bound: int | None = None
         self._certificate: Certificate | None = None
+        self._waiting: tuple[Certificate, float, Strategy | None] | None = None
+        self._check_seconds, self._unchecked_seconds = TRIFLE_SECONDS + _check_seconds(problem), 0.0
 
     def keep_selection(self, finding: Finding) -> Flow[bool]:
         """Whether it was better."""
@@ -165,21 +176,29 @@ class _Standing:
         yield from self._publish()
         return True
 
-    def keep_bound(self, finding: Finding, folded: bool) -> Flow[bool]:
-        """False if its certificate, which may be about `folded` rows, was too large to check."""
-        if finding.bound is None or (proof := finding.certificate) is None:
-            return True
-        # A tree starts from the multiples of the stride, so it refutes what lies between them too.
-        bound = finding.bound - finding.bound % self.stride * isinstance(proof, Tree)
-        value, proof = self._sign * bound, Fold(proof) if folded else proof
-        refused = yield from confirmed(self._problem.better_than(value), proof, finding.searched)
+    def keep_bound(self, finding: Finding, folded: bool, strategy: Strategy | None) -> Flow[None]:
+        """The certificate may be about `folded` rows. It waits until a check is worth its time."""
+        bracket, self._unchecked_seconds = self.bracket, self._unchecked_seconds + finding.seconds
+        if finding.bound is not None and (proof := finding.certificate):
+            # A tree starts from the multiples of the stride, so it refutes what lies between too.
+            bracket.bound = finding.bound - finding.bound % self.stride * isinstance(proof, Tree)
+            self._waiting = Fold(proof) if folded else proof, finding.searched, strategy
+        due = self._unchecked_seconds >= _CHECKS_APART * self._check_seconds
+        if due or self._certificate is None or bracket.need > bracket.bound:
+            yield from self.check_bound()
+
+    def check_bound(self) -> Flow[None]:
+        if self._waiting is None:
+            return
+        (proof, searched, strategy), value = self._waiting, self._sign * self.bracket.bound
+        self._waiting, self._unchecked_seconds = None, 0.0
+        refused = yield from confirmed(self._problem.better_than(value), proof, searched)
         if refused.status == Status.NO:
             self._bound, self._certificate = value, proof
-        elif self._certificate:
-            return False
-        self.bracket.bound = bound
-        yield from self._publish()
-        return True
+            yield from self._publish()
+        elif self._bound is not None and strategy:
+            # Its proofs have become too large to check.
+            self.bracket.bound, strategy.spent = self._sign * self._bound, True
 
     def _publish(self) -> Flow[None]:
         yield Incumbent("search", self.best.objective if self.best else None, self._bound)

@@ -14,7 +14,7 @@ from densess.algebra.matrices import regular_inverse
 from densess.methods.bounding.flips import MeetingFlips
 from densess.methods.bounding.relaxation import LinearModel, Root, root_of, solved
 from densess.methods.bounding.simplex import Steps, one_step, tree_of
-from densess.methods.bounding.strategy import Bracket, Finding, Strategy
+from densess.methods.bounding.strategy import CHECK_SECONDS, Bracket, Finding, Strategy
 from densess.problem.certificates import Step
 from densess.problem.values import Blob
 from densess.runtime.steps import Flow, run_all, run_one
@@ -69,7 +69,8 @@ class SplitOnCopies(Strategy):
         super().__init__()
         self._root, self._seed = root, seed
         self._side: MeetingFlips | None = None
-        self.seconds = _WAIT_SECONDS
+        # With narrow columns, the gap more likely comes from those. Two more programmes then wait.
+        self.seconds = _WAIT_SECONDS + 4 * CHECK_SECONDS * root.cells * bool(root.narrow)
 
     def advance(self, bracket: Bracket) -> Flow[Finding]:
         if self._side:

@@ -19,7 +19,7 @@ _GROWTH = 4
 CHECK_SECONDS = 5e-8
 """For each cell, since the check of any bound reads the whole table."""
 
-_TRIFLE_SECONDS = 0.004
+TRIFLE_SECONDS = 0.004
 """Setting a proof up and checking it take this long, so smaller ones may grow faster."""
 
 _WIDEST = 4.0
@@ -74,7 +74,7 @@ class Deepening:
 
     def __init__(self, root: Root) -> None:
         self._top, self._unit, self._first = root.top, root.unit, root.first_depth
-        self._trifle = _TRIFLE_SECONDS + CHECK_SECONDS * root.cells
+        self._trifle = TRIFLE_SECONDS + CHECK_SECONDS * root.cells
         self._proofs: list[tuple[int, float]] = []
 
     def aim(self, bracket: Bracket) -> int:
@@ -83,7 +83,7 @@ class Deepening:
         if len(self._proofs) > 1:
             (near, easy), (far, hard) = self._proofs[-2:]
             growth = max(
-                _GROWTH, min(self._trifle / hard, _GROWTH**2 * self._trifle / _TRIFLE_SECONDS)
+                _GROWTH, min(self._trifle / hard, _GROWTH**2 * self._trifle / TRIFLE_SECONDS)
             )
             step = max(1 - math.sqrt(near / far), 0.01)
             rise = min(step * math.log(growth) / math.log(max(hard / easy, 1.1)), _WIDEST - 1)
