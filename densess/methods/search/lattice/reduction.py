@@ -101,12 +101,12 @@ def plan_reduction(core: Core) -> ReductionPlan | None:
         return ReductionPlan(len(free), seconds + 1e-6 * rows.size)
     if not (lattice := solve_equations(rows, counts, core.target, centre)):
         return None
-    return ReductionPlan(len(rows), 1e-3, Blob((lattice, centre)), _featureless(lattice, rows))
+    return ReductionPlan(len(rows), 1e-3, Blob((lattice, centre)), _featureless(lattice, core))
 
 
-def _featureless(lattice: ShiftedLattice, rows: np.ndarray) -> bool:
+def _featureless(lattice: ShiftedLattice, core: Core) -> bool:
     """Clusters, giants and sparse rows all show as relations that are short, or unusually long."""
-    lengths = np.linalg.norm(lattice.basis, axis=1)
+    rows, lengths = core.rows, np.linalg.norm(lattice.basis / core.counts.astype(float), axis=1)
     if not len(lengths) or np.count_nonzero(rows) < _DENSE_SHARE * rows.size:
         return False
     return bool(lengths.min() > _SHORT_RELATION and lengths.max() < _EVEN_LENGTHS * lengths.min())
