@@ -179,6 +179,8 @@ def hermite(rows: np.ndarray) -> tuple[Vector, ...]:
     FLINT takes seconds on a few hundred columns, so it comes last.
     """
     width = rows.shape[1]
+    if width == 1 and rows.dtype != object:
+        return ((divisor,),) if (divisor := math.gcd(*rows[:, 0].tolist())) else ()
     if width > _WIDE and np.count_nonzero(rows) < _SPARSE_SHARE * rows.size:
         # Clearing the emptiest columns first keeps the rows sparse and their entries small.
         thinned = _eliminate(rows, np.argsort(np.count_nonzero(rows, axis=0), kind="stable"))
