@@ -2,15 +2,17 @@
 
 import inspect
 import math
+import re
 import warnings
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import fields, replace
 from decimal import Decimal
+from numbers import Integral
 from typing import Any
 
 import numpy as np
 
-from densess.api.arguments import seconds_from, seed_from
+from densess.api.arguments import seconds_from, seed_from, wrong_length
 from densess.api.asking import (
     in_callers_units,
     in_order,
@@ -33,6 +35,7 @@ from densess.io.conditions.source import (
     subtotal,
 )
 from densess.io.results import draws as saved
+from densess.io.tables.numbers import is_number
 from densess.io.wording.units import in_units
 from densess.jobs import Asked
 from densess.problem.draws import NO_TABLE, Draw, Draws, Sample, Split
@@ -151,20 +154,7 @@ class _Columns:
     def __init__(self, table: Any, options: dict[str, Any], width: int = 1) -> None:
         self.given, self.options = Given(table, width), options
         self._labels, self._more = list[Any](), dict[str, Any]()
-        strata = options["strata"]
-        if (
-            hasattr(strata, "columns")
-            or getattr(strata, "ndim", 1) == 2
-            or isinstance(strata, Mapping)
-        ):
-            own = Given(strata)
-            parts = [own.column(name) for name in own.names]
-        elif isinstance(strata, list | tuple) and (
-            all(map(is_listed, strata)) or self._are_names(strata)
-        ):
-            parts = list(strata)
-        else:
-            parts = [] if strata is None else [strata]
+        parts = self._strata(options["strata"])
         options["strata"] = [
             self._category(part, "strata" + f" {k + 1}" * (len(parts) > 1))
             for k, part in enumerate(parts)
@@ -173,12 +163,17 @@ class _Columns:
             if options.get(name) is not None:
                 options[name] = self._category(options[name], name)
 
-    def _are_names(self, values: Sequence[Any]) -> bool:
-        """A list as long as the table has a value a row, unless it names different columns."""
-        if len(values) != len(self.given):
-            return len(values) <= len(self.given.names)
-        names = all(isinstance(v, str) and v in self.given.names for v in values)
-        return names and len(set(values)) == len(values)
+    def _strata(self, strata: Any) -> list[Any]:
+        """One column or several, each by its name or by its values."""
+        if isinstance(strata, Mapping) or len(getattr(strata, "shape", ())) == 2:
+            return list(strata.T if isinstance(strata, np.ndarray) else Given(strata).columns)
+        if not isinstance(strata, list | tuple):
+            return [] if strata is None else [strata]
+        names = self.given.names
+        several = all(map(is_listed, strata)) or len(names) >= len(strata) != len(self.given)
+        # A list as long as the table has a value for each row, unless it names different columns.
+        named = all(isinstance(v, str) and v in names for v in strata)
+        return list(strata) if several or (named and len({*strata}) == len(strata)) else [strata]
 
     def _category(self, value: Any, what: str) -> Any:
         if is_listed(value):
@@ -193,7 +188,11 @@ class _Columns:
         if named is not None:
             return list(dict.fromkeys(map(given.position, named if is_listed(named) else [named])))
         busy = set(map(given.position, [*self._labels, *others]))
-        return [j for j, c in enumerate(given.columns) if j not in busy and _is_numeric(c)]
+        return [
+            j
+            for j, c in enumerate(given.columns)
+            if j not in busy and _is_numeric(c, given.labelled)
+        ]
 
     def source(
         self,
@@ -212,12 +211,14 @@ class _Columns:
         return given.source(summed, labels, more, self._more, counts if is_listed(counts) else None)
 
 
-def _is_numeric(column: Any) -> bool:
+def _is_numeric(column: Any, labelled: bool) -> bool:
+    """In a frame, text is a label. In a list or an array, it may spell exact decimals."""
     kind = str(getattr(column, "dtype", None) or getattr(column, "type", "object")).lower()
-    if kind != "object":
-        return kind.startswith(("int", "uint", "float", "double", "bool", "decimal"))
+    if kind != "object" and not kind.startswith("<u"):
+        return re.match(r"u?int\d|float|double|bool|decimal", kind) is not None
     first = next((value for value in column if value is not None and value == value), None)
-    return isinstance(first, int | float | Decimal | np.number)
+    spelled = isinstance(first, str) and not labelled and is_number(first)
+    return spelled or isinstance(first, int | float | Decimal | np.number)
 
 
 def _rounded(values: np.ndarray) -> tuple[np.ndarray, int] | None:
@@ -252,49 +253,55 @@ def _context(source: Source, question: dict[str, Any], strata: Any) -> dict[str,
     return data | {"rows": len(source.table), "digest": None} | more
 
 
-def _ask_sample(targets: list[Any], table: Any, **options: Any) -> Asked:
-    targets = [values_from(target, "target") for target in targets]
+def _sample_source(
+    targets: list[Any], table: Any, options: dict[str, Any]
+) -> tuple[Source, int, list[dict[Any, Any]]]:
+    """Also the number of summed columns, and the targets by column. Names `options`' arrays."""
     columns = _Columns(table, options, len(targets[0] or [0]) if targets else 1)
     given, weights = columns.given, options["weights"]
 
     def literal(name: str) -> bool:
         return named_like(name, given.names) is not None
 
+    def by_column(target: Any) -> dict[Any, Any]:
+        if target is None or type(target) is dict:
+            return target or {}
+        totals = target if type(target) is list else in_order(target, given, summed, "target")
+        if len(totals) != len(summed):
+            raise wrong_length(len(totals), len(summed))
+        return {Position(j): total for j, total in enumerate(totals)}
+
     keys = dict.fromkeys(key for target in targets if type(target) is dict for key in target)
     numbers, labels = columns_named(keys, options, literal)
     named = [given.position(key) for key in keys if not subtotal(key, literal)]
     by_name = [] if weights is None or is_listed(weights) else [weights]
-    summed = (
-        named
-        if named and all(type(t) is dict for t in targets)
-        else columns.balanced([*labels, *by_name])
-    )
-    for k, target in enumerate(targets):
-        if target is not None and type(target) is not dict:
-            listed = type(target) is list
-            totals = target if listed else in_order(target, given, summed, "target")
-            if len(totals) != len(summed):
-                raise InputError(f"target: has {len(totals)} numbers for {len(summed)} columns")
-            targets[k] = {Position(j): total for j, total in enumerate(totals)}
-    options["tolerance"] = values_from(options["tolerance"], "tolerance")
-    more = {n: options[n] for n in ("mean_weight",) if is_listed(options[n])}
+    summed = columns.balanced([*labels, *by_name])
+    if named and all(type(target) is dict for target in targets):
+        if options["columns"] is not None and set(summed) != set(named):
+            raise InputError("columns: with a target, only the target's columns are balanced")
+        summed = named
+    more = {name: options[name] for name in ("mean_weight",) if is_listed(options[name])}
     if weights is not None:
-        values = given.column(weights) if by_name else given.per_row(weights, "weights")
-        options["weights"] = (
-            str(weights) if by_name and given.position(weights) not in summed else "the weights"
+        own = by_name and given.position(weights) not in summed
+        options["weights"] = name = str(weights) if own else "the weights"
+        more[name] = _weights(
+            given.column(weights) if by_name else given.per_row(weights, "weights")
         )
-        more[options["weights"]] = _weights(values)
     every = list(dict.fromkeys([*summed, *named, *map(given.position, numbers)]))
     source = columns.source(every, labels, [] if any(targets) else summed, **more)
-    targets = [target or {} for target in targets]
-    request, texts = sample_request(source, len(summed), targets, options)
+    return source, len(summed), list(map(by_column, targets))
+
+
+def _ask_sample(targets: list[Any], table: Any, **options: Any) -> Asked:
+    options["tolerance"] = values_from(options["tolerance"], "tolerance")
+    targets = [values_from(target, "target") for target in targets]
+    source, width, targets = _sample_source(targets, table, options)
+    request, texts = sample_request(source, width, targets, options)
     for text in texts:
         warnings.warn(text, RuntimeWarning, stacklevel=3)
     request = replace(request, all_chances=True, seed=seed_from(options["seed"]))
-    plain = {
-        n: v for n, v in options.items() if n in ("size", "strata", "tolerance") or not is_listed(v)
-    }
-    question = saved.question_to_json("sample", len(summed), plain) | {"seed": request.seed}
+    by_row = {name: None for name in ("counts", "mean_weight") if is_listed(options[name])}
+    question = saved.question_to_json("sample", width, options | by_row) | {"seed": request.seed}
     context = _context(source, question, request.strata) | {
         "targets": list(map(saved.target_to_json, targets)),
         "counted": source.table.counted or options["counts"] is not None,
@@ -308,14 +315,9 @@ def _ask_split(table: Any, groups: Any, **options: Any) -> Asked:
     source, seconds = columns.source(summed, rounded=summed), seconds_from(options["time_limit"])
     request = split_request(source, len(summed), groups, options)
     request = replace(request, seed=seed_from(options["seed"]), time_limit=seconds)
-    shares = dict(zip(request.names, map(str, request.shares), strict=True))
-    stated = (
-        shares
-        if request.by_share
-        else str(len(shares))
-        if request.names[0] == "0"
-        else list(shares)
-    )
+    stated: Any = str(groups) if isinstance(groups, str | Integral) else list(request.names)
+    if request.by_share:
+        stated = dict(zip(request.names, map(str, request.shares), strict=True))
     question = saved.question_to_json("split", len(summed), options)
     context = _context(source, question | {"groups": stated, "seed": request.seed}, request.strata)
     return Asked(source.table, request, context | {"names": list(request.names)}, seconds)

@@ -173,3 +173,9 @@ def test_long_floats_are_rounded_aloud():
 def test_an_impossible_split_names_its_cause(groups, options, cause):
     with pytest.raises(InputError, match=cause):
         densess.split([1, 2, 3, 4], groups, **options)
+
+
+def test_decimals_as_text_are_amounts_and_several_strata_may_be_one_array():
+    strata = np.array([["x", "p"], ["x", "q"], ["y", "p"], ["y", "q"]])
+    found = densess.split(["1.5", "2.5", "3.5", "4.5"], 2, strata=strata)
+    assert found.even and found.totals.tolist() == [[Decimal("6.0")], [Decimal("6.0")]]
