@@ -65,6 +65,17 @@ def packing(rng: Generator) -> Job:
     )
 
 
+def covering(rng: Generator) -> Job:
+    members, costs, _ = packing(rng)
+    return members, -costs, np.tile([1, len(members)], (members.shape[1], 1))
+
+
+def conflicts(rng: Generator) -> Job:
+    """Each column forbids one pair of rows, which leaves the linear programme at one half."""
+    pairs = (rng.random((700, 100)).argsort(axis=1) < 2).astype(int).T
+    return at_most(pairs, rng.integers(1, 100, 100), np.ones(700, int))
+
+
 def published(path: Path, name: str, rng: Generator) -> Job:
     with gzip.open(path) as file:
         known = json.load(file)[name]
@@ -81,6 +92,8 @@ JOBS: dict[str, Callable[[Generator], Job]] = {
     "several-5": partial(several, 100, 5),
     "several-30": partial(several, 100, 30),
     "packing": packing,
+    "covering": covering,
+    "conflicts": conflicts,
 }
 
 PUBLISHED = {

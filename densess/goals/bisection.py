@@ -11,7 +11,7 @@ import numpy as np
 
 from densess.algebra.integers import exact
 from densess.methods.bounding.relaxation import LinearModel, Root, nearest_of
-from densess.methods.bounding.strategy import MAJOR, Bracket, Finding, Strategy
+from densess.methods.bounding.strategy import MAJOR, MINOR, Bracket, Finding, Strategy
 from densess.methods.method import budget
 from densess.problem.problem import Column, Problem, Term
 from densess.problem.table import cut
@@ -103,7 +103,7 @@ class CoreSelections(Strategy):
         if self._found:
             better = found.gain is not None and found.gain >= bracket.need
             self.share = MAJOR / 2 if better else self.share / 3
-        self.spent = self._effort > _MOST_EFFORT
+        self.spent = self._effort > _MOST_EFFORT or self.share < MINOR**2
         return found
 
 

@@ -52,10 +52,8 @@ def optimise(problem: Problem, seed: int, memory: Memory) -> Flow[Result]:
     if width <= MAX_COLUMNS and len(problem.table) * (width + 2) <= MAX_CELLS:
         root = yield from run_one("zonotope", Task(relax, problem, cost))
     floor, opening = yield from _opening(problem, cost, root)
-    standing, turns = (
-        _Standing(problem, root.stride if root else 1, floor),
-        _Turns(problem, plain, root),
-    )
+    standing = _Standing(problem, root.stride if root else 1, floor)
+    turns = _Turns(problem, plain, root)
     yield from standing.keep_bound(opening, bool(root and root.folded), None)
     yield from standing.keep_selection(opening)
     while strategy := turns.next(standing.bracket):
