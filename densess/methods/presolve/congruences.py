@@ -25,7 +25,7 @@ from densess.problem.values import Blob
 from densess.runtime.steps import Flow, run_one
 from densess.runtime.tasks import Task, checkpoint, task
 from densess.standard.block import Picks
-from densess.standard.matrix import Matrix
+from densess.standard.matrix import LINK, Matrix
 from densess.standard.summary import generator
 
 _MOST_MODULUS = 1 << 24
@@ -74,7 +74,9 @@ class Elimination(Method):
         context, matrix = self.context, self.context.outline.matrix
         if not self.tried:
             self.tried = ["elimination"]
-            if proof := (yield from run_one("search", Task(common_divisor, matrix))):
+            if proof := (
+                yield from run_one("search", Task(common_divisor, matrix, context.outline.groups))
+            ):
                 return proof
         if not self._solves and 3 * self._equations**3 * _SECONDS_PER_CELL > budget(effort):
             return None
@@ -96,15 +98,24 @@ def _refutes(matrix: Matrix, weights: np.ndarray) -> bool:
 
 
 @task
-def common_divisor(blob: Blob[Matrix]) -> Tree | None:
-    """Two cases that need no elimination: one equation alone, and the sum of them all."""
+def common_divisor(blob: Blob[Matrix], groups: np.ndarray) -> Tree | None:
+    """Two cases that need no elimination: one equation alone, and the sum of those in a group."""
     matrix = blob.load()
     equal = matrix.lows == matrix.highs
     divisors = np.gcd(matrix.divisors, matrix.moduli)
     if len(odd := np.flatnonzero(equal & (np.gcd(divisors, matrix.lows) != divisors))):
         return tree_of([_congruence(np.arange(matrix.width) == odd[0])])
-    weights = equal.astype(np.int64)
-    return tree_of([_congruence(weights)]) if _refutes(matrix, weights) else None
+    equal &= groups != LINK
+    heights = matrix.heights(equal.astype(np.int64))
+    own = np.flatnonzero(equal[matrix.columns])
+    divisors, sums = np.zeros(matrix.width, heights.dtype), np.zeros(matrix.width, object)
+    np.gcd.at(divisors, groups[matrix.columns[own]], heights[matrix.rows[own]])
+    np.gcd.at(
+        divisors := divisors.astype(object), groups[equal], matrix.moduli[equal].astype(object)
+    )
+    np.add.at(sums, groups[equal], matrix.lows[equal].astype(object))
+    odd = np.flatnonzero(np.gcd(divisors, sums) != divisors)
+    return tree_of([_congruence(equal & (groups == odd[0]))]) if len(odd) else None
 
 
 @dataclass(frozen=True, eq=False)
