@@ -22,7 +22,7 @@ from densess.methods.presolve.strides import Strides
 from densess.methods.rounding.two_passes import TwoPasses
 from densess.methods.search.small import SmallTable
 from densess.methods.sparse.branching import Branching
-from densess.methods.sparse.form import LATE, SparseForm, dense_is_due, is_sparse
+from densess.methods.sparse.form import LATE, SparseForm, dense_is_due, is_mixed, is_sparse
 from densess.methods.sparse.linear import LinearBranching
 from densess.methods.sparse.repair import Repair
 from densess.methods.sparse.shares import PinnedShares
@@ -83,6 +83,8 @@ METHODS = (
     Turn(LinearBranching, is_sparse),
     Turn(Hermite, dense_is_due),
     Turn(TinySearch),
+    Turn(Repair, is_mixed),
+    Turn(LinearBranching, is_mixed),
     Turn(Strides),
     Turn(LargestFirst),
     Turn(FewPrices),

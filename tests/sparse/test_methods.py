@@ -112,6 +112,7 @@ def test_components_are_solved_apart_and_then_linked():
 def test_many_shares_are_pinned_or_refuted(monkeypatch):
     monkeypatch.setattr(shares, "_FEWEST_SHARES", 2)
     monkeypatch.setattr(shares, "_FEWEST_CELLS", 0)
+    monkeypatch.setattr(shares, "_FEWEST_ROWS", 0)
     seen = tally(shares.PinnedShares, without_moduli, 60)
     assert seen[False, False] > 3 and seen[True, True]
 

@@ -14,6 +14,7 @@ from densess.check.layout import certificate_from_json, certificate_to_json
 from densess.problem.certificates import LARGEST_FIRST, Congruence, Exhaustion, Stride
 
 PATIENCE = 200
+LOANS = {"amount": (50_000, 500_000), "rate": (300, 1100), "score": (600, 820)}
 LABELLED = {"rows": 6000, "teams": 300}
 
 
@@ -64,6 +65,20 @@ def test_a_conflict_names_only_the_columns_that_a_tree_uses():
     rows[:, 1] = rows[:, 0]
     result = densess.solve(rows, [2, 1] + [1] * 298, time_limit=PATIENCE)
     assert result.conflict == ["column 1=2", "column 2=1"]
+
+
+@pytest.mark.parametrize("states, share", [(50, "..5%"), (7, "10%..16%")])
+def test_a_loan_pool_with_an_exact_total_shares_and_means(states, share):
+    rng = np.random.default_rng(0)
+    loans = {name: rng.integers(*ends, 4000) for name, ends in LOANS.items()}
+    loans["state"] = rng.integers(states, size=4000)
+    target = {"amount": 100_000_007, "amount[state=*]": share}
+    options = {"means": {"rate": Range(800), "score": Range(720)}, "mean_weight": "amount"}
+    result = densess.solve(loans, target, time_limit=PATIENCE, **options)
+    taken = {name: column[result.rows] for name, column in loans.items()}
+    assert taken["amount"].sum() == 100_000_007
+    assert np.average(taken["rate"], weights=taken["amount"]) >= 800
+    assert np.bincount(taken["state"], taken["amount"]).max() <= 100_000_007 * 0.16
 
 
 def test_the_largest_rows_first_are_replayed_exactly():

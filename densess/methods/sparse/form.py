@@ -1,6 +1,7 @@
 """Builds the sparse matrix that the other methods of this folder work on, when that pays."""
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
@@ -8,13 +9,17 @@ from densess.algebra.integers import exact
 from densess.methods.method import Context, Method, Outcome, budget
 from densess.methods.search.technique import call_reporting
 from densess.problem.certificates import Tree
-from densess.problem.problem import Problem
+from densess.problem.problem import ONES, Problem
 from densess.runtime.steps import Flow, Note
 from densess.standard.matrix import density, sparse_form
 from densess.standard.standard import MAX_DENSE_COLUMNS
 
 _FEWEST_COLUMNS = 12
 """With fewer, rounding and the exact searches do well whatever the entries are."""
+
+_FEWEST_LIMITS = 2
+"""With so many columns that are open on one side, such as means and budgets, a problem is *mixed*.
+Their slack rows dwarf the table's and slow the zonotope stage, while local search meets them."""
 
 _SPARSE_SHARE = 4
 """In a sparse problem, a row has entries in at most one of so many columns."""
@@ -45,12 +50,22 @@ Pairs = tuple[int, np.ndarray, np.ndarray]
 """A step of a tree: its kind, indices and values."""
 
 
+class _Plan(NamedTuple):
+    """The `stages` that a matrix adds, if any, once a round has this `budget`."""
+
+    stages: tuple[str, ...] = ()
+    budget: float = 0.0
+    delays_dense: bool = False
+
+
 class SparseForm(Method):
-    """Adds the stage `matrix`, and `sparse` too if its methods should go before all others."""
+    """Adds the stage `matrix`. With it comes `sparse` if its methods should go before all others,
+    or `mixed` if they should go before the zonotope. `wait` stands while the dense stages must.
+    """
 
     def __init__(self, context: Context) -> None:
         super().__init__(context)
-        self._plan: tuple[int, float, set[str]] | None = None
+        self._plan: _Plan | None = None
 
     def applies(self) -> bool:
         problem = self.context.problem
@@ -60,51 +75,54 @@ class SparseForm(Method):
 
     def advance(self, effort: int) -> Flow[Outcome]:
         context, problem = self.context, self.context.stated
-        rows, width = len(problem.table), len(problem.columns)
-        if is_sparse(context):
-            cost = (rows + width * _HERMITE_ROWS) * width**2 * _SECONDS_PER_PRODUCT
-            if width > MAX_DENSE_COLUMNS or cost <= budget(effort):
-                context.stages.add("dense")
-                self.spent = True
-            return None
-        self._plan = first, seconds, stages = self._plan or (yield from _plan(problem))
-        self.spent = not stages
-        if stages and effort >= first and seconds <= budget(effort):
+        rows, width, first = len(problem.table), len(problem.columns), self._plan is None
+        self._plan = plan = self._plan or (yield from _plan(problem))
+        cost = (rows + width * _HERMITE_ROWS) * width**2 * _SECONDS_PER_PRODUCT
+        waits = (
+            plan.delays_dense and width <= MAX_DENSE_COLUMNS and (first or cost > budget(effort))
+        )
+        (context.stages.add if waits else context.stages.discard)("wait")
+        if plan.stages and plan.budget <= budget(effort):
             context.outline = outline = yield from sparse_form(problem, "search")
-            context.stages |= stages
-            self.spent = not is_sparse(context)
+            context.stages.update(plan.stages)
+            self._plan = plan._replace(stages=())
             if is_sparse(context):
                 yield Note("search", f"{outline.entries:,} entries in {width:,} sparse columns")
+        self.spent = not (self._plan.stages or waits)
         return None
 
 
-def _plan(problem: Problem) -> Flow[tuple[int, float, set[str]]]:
-    """The first round for a matrix, the budget that it waits for, and the stages that it adds."""
-    rows, width = len(problem.table), len(problem.columns)
+def _plan(problem: Problem) -> Flow[_Plan]:
+    columns, rows, width = problem.columns, len(problem.table), len(problem.columns)
     per_row = width if width < _FEWEST_COLUMNS else (yield from density(problem, "search"))
-    entries, wide, sparse = (
-        rows * per_row,
-        width > MAX_DENSE_COLUMNS,
-        _SPARSE_SHARE * per_row <= width,
-    )
-    if entries > (MOST_ENTRIES if sparse else _MOST_DENSE_ENTRIES):
-        return 0, 0.0, set()
+    entries, sparse = rows * per_row, _SPARSE_SHARE * per_row <= width
+    price = entries * _SECONDS_PER_ENTRY
     # Shares of a total make the columns of labels dense, but no more like the paper's.
-    labels = sum(any(t.category is not None for t in c.terms) for c in problem.columns)
-    if wide or (rows <= _ROWS_PER_SQUARE * width**2 and (sparse or labels >= _FEWEST_COLUMNS)):
-        waits = not sparse and entries > _FEW_ENTRIES
-        return 0, waits * entries * _SECONDS_PER_ENTRY, {"matrix", "sparse"}
-    if sum(column.modulus > 0 for column in problem.columns) >= _FEWEST_COLUMNS:
-        return 0, 0.0, {"matrix"}
-    return 1, entries * _SECONDS_PER_ENTRY, {"matrix"}
+    labels = sum(any(term.category is not None for term in c.terms) for c in columns)
+    mixed = sum(None in (c.low, c.high) and c.terms != ONES for c in columns) >= _FEWEST_LIMITS
+    few = mixed or rows <= _ROWS_PER_SQUARE * width**2
+    leads = width > MAX_DENSE_COLUMNS or (few and (sparse or labels >= _FEWEST_COLUMNS))
+    if entries > (MOST_ENTRIES if sparse or (mixed and not leads) else _MOST_DENSE_ENTRIES):
+        return _Plan(delays_dense=leads)
+    if leads:
+        return _Plan(("matrix", "sparse"), price * (not sparse and entries > _FEW_ENTRIES), True)
+    if mixed:
+        return _Plan(("matrix", "mixed"))
+    if sum(column.modulus > 0 for column in columns) >= _FEWEST_COLUMNS:
+        return _Plan(("matrix",))
+    return _Plan(("matrix",), max(price, budget(1)))
 
 
 def is_sparse(context: Context) -> bool:
     return "sparse" in context.stages
 
 
+def is_mixed(context: Context) -> bool:
+    return "mixed" in context.stages
+
+
 def dense_is_due(context: Context) -> bool:
-    return "dense" in context.stages or not is_sparse(context)
+    return "wait" not in context.stages
 
 
 def last_report(function: Callable[..., int], *arguments: np.ndarray | int) -> int:

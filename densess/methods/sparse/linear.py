@@ -14,7 +14,7 @@ import numpy as np
 
 from densess.algebra.integers import dot, exact, total
 from densess.methods.method import Context, Method, Outcome, budget
-from densess.methods.sparse.form import Pairs, is_sparse, tree_of
+from densess.methods.sparse.form import Pairs, is_mixed, is_sparse, tree_of
 from densess.methods.sparse.interior import Interior
 from densess.methods.sparse.programme import (
     MOST_SIMPLEX_ROWS,
@@ -254,7 +254,7 @@ class LinearBranching(Method):
 
     def applies(self) -> bool:
         outline = self.context.outline
-        suits = is_sparse(self.context) or outline.loose.sum() > 1
+        suits = is_sparse(self.context) or outline.loose.sum() > 1 - is_mixed(self.context)
         return suits and outline.fits_kernels and outline.entries > 0
 
     def advance(self, effort: int) -> Flow[Outcome]:

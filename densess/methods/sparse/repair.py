@@ -12,7 +12,7 @@ import numpy as np
 
 from densess.kernels import kernel
 from densess.methods.method import Context, Method, Outcome, budget
-from densess.methods.sparse.form import is_sparse, last_report
+from densess.methods.sparse.form import is_mixed, is_sparse, last_report
 from densess.problem.problem import Problem
 from densess.problem.table import Chunk
 from densess.problem.values import Blob, record
@@ -51,7 +51,9 @@ class Repair(Method):
 
     def applies(self) -> bool:
         outline = self.context.outline
-        return outline.fits_kernels and (is_sparse(self.context) or outline.loose.sum() > 1)
+        return outline.fits_kernels and (
+            is_sparse(self.context) or outline.loose.sum() > 1 - is_mixed(self.context)
+        )
 
     def advance(self, effort: int) -> Flow[Outcome]:
         self.tried = ["local search"]
@@ -66,8 +68,9 @@ def repaired(
     enough = _WORK_PER_ENTRY * (min(outline.entries, _LONG_TABLE) + outline.entries // 6 + 1000)
     work = int(min(enough * 4**effort, max(enough, budget(effort) * _WORK_PER_SECOND)))
     fine = outline.fine & (outline.fine.sum() <= _MOST_FINE and context.may_derive)
-    # Without the long columns to keep, single rows are moves wherever their labels have room.
-    narrow = fine | outline.long
+    # Without the long columns to keep, single rows are moves wherever their labels have room. But
+    # loose ones slow the narrow problem, so only every other attempt leaves them to it.
+    narrow = fine | (outline.long & (~outline.loose | bool(effort % 2)))
     wanted = _MOVES_PER_FINE * int(fine.sum()) ** 2 << 2 * min(effort, 8)
     seeds = context.seed, effort
     asked = Task(search_locally, outline.matrix, start, fine, narrow, wanted, work, seeds)

@@ -25,7 +25,10 @@ from densess.standard.matrix import Ends, Matrix, ranged, sparse_form
 
 _FEWEST_SHARES = 12
 _FEWEST_CELLS = 1 << 18
-"""Fewer shares, or fewer entries in all, are simply written out."""
+"""Fewer shares, or fewer entries in all, are simply written out, unless their wholes are given."""
+
+_FEWEST_ROWS = 100
+"""The exact searches cope with any columns on fewer."""
 
 
 def _is_share(column: Column) -> bool:
@@ -48,6 +51,10 @@ class Wholes:
             self.columns.append(Column(kept, column.low, column.high, column.modulus))
         factors = sorted({term.factors for terms in taken for term in terms})
         self.wholes = [Column((Term(own),)) for own in factors]
+        exactly = {column.terms: column.low or 0 for column in problem.columns if column.exact}
+        known = [exactly[whole.terms] for whole in self.wholes if whole.terms in exactly]
+        self.given = known if len(known) == len(factors) else None
+        """The wholes' totals, if the problem states them all."""
         self.weights = [
             [sum(t.weight for t in terms if t.factors == own) for own in factors] for terms in taken
         ]
@@ -128,17 +135,29 @@ class PinnedShares(Method):
 
     def applies(self) -> bool:
         problem = self.context.problem
-        return problem is not None and self.context.may_derive and has_many_shares(problem)
+        if problem is None or not self.context.may_derive or len(problem.table) < _FEWEST_ROWS:
+            return False
+        several = sum(map(_is_share, problem.columns)) > 1
+        return several and (has_many_shares(problem) or Wholes(problem).given is not None)
 
     def advance(self, effort: int) -> Flow[Outcome]:
         self.tried, wholes = ["shares of a pinned total"], Wholes(self.context.stated)
-        if (outcome := (yield from self._from_others(wholes, effort))) is not None:
+        if wholes.given is not None and not self._relaxed:
+            self._central = self._central or self.context.child(wholes.pinned(wholes.given))
+            if (outcome := (yield from self._central.advance(effort))) is None:
+                self.spent = self._central.spent
+            if outcome is None or isinstance(outcome, list):
+                return outcome
+        outcome = None if wholes.given else (yield from self._from_others(wholes, effort))
+        if outcome is not None:
             return outcome
         if not self._relaxed:
             self._relaxed, found = True, (yield from wholes.relaxation(0))
             if found and found[0].reach < 0 and found[0].weights.any():
                 return found[0].refutation()
-            self._central = self.context.child(wholes.pinned(found[1])) if found else None
+            self.spent = wholes.given is not None
+            pinned = wholes.pinned(found[1]) if found and not self.spent else None
+            self._central = self.context.child(pinned) if pinned else None
         outcome = (yield from self._central.advance(effort)) if self._central else None
         self._central = self._central if outcome is None else None
         return outcome if isinstance(outcome, list) else None
