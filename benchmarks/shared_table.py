@@ -1,71 +1,136 @@
-"""Solves a large table with `submit --shared`, and reports the peak memory of every process.
+"""Large tables: time against Polars' streaming sum, and the peak memory of every process.
 
-python -m benchmarks.shared_table --rows 100000000
+python -m benchmarks.shared_table [--only parquet|csv|parts] [--rows N] [--folder KEPT]
 
-A process's own memory is its resident set less the pages of mapped files, sampled every 20 ms.
-Linux only.
+Each submit goes to a new cluster, whose running workers have not read the file. Memory is the
+resident set, sampled every 50 ms. The parts hold ten times the rows, and take 3.5 GB of disk and
+4 GB of spilled partitions. Files in `--folder` are made once and kept.
 """
 
 import argparse
+import json
 import subprocess
 import sys
 import tempfile
 import time
 from collections import defaultdict
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
+import numpy as np
+import polars as pl
 import psutil
 
+from benchmarks.harness.timing import seconds_of
 from scheduler.embedded import DENSESS, Cluster
+from scheduler.monitor import Monitor
+
+_PART_ROWS = 10**7
+_WARM_SECONDS = 2  # For the workers' pools to start and import what they need.
 
 
-def _run(cluster: Cluster, peaks: dict[str, int], *arguments: str) -> float:
-    """The seconds that a command took. It must succeed."""
-    start = time.perf_counter()
-    command = subprocess.Popen([*DENSESS, *arguments], stdout=subprocess.DEVNULL)
-    pids = {name: member.pid for name, member in cluster.members.items()}
-    pids[f"densess {arguments[0]}"] = command.pid
-    families = {name: psutil.Process(pid) for name, pid in pids.items()}
-    watched = [(name, p) for name, head in families.items() for p in (head, *head.children())]
-    while command.poll() is None:
-        for name, process in watched:
-            with suppress(psutil.NoSuchProcess):
-                memory = process.memory_info()
-                peaks[name] = max(peaks[name], memory.rss - memory.shared)
-        time.sleep(0.02)
-    if command.returncode:
-        sys.exit(f"densess {arguments[0]} exited with status {command.returncode}")
-    return time.perf_counter() - start
+def _made(path: Path, rows: int, bound: int) -> str:
+    """Writes a file, or a folder of Parquet parts, and returns a target that 3 rows in 10 reach."""
+    if not (note := path.with_name(f"{path.name}.target")).exists():
+        parts, total = path if not path.suffix else path.with_name("scratch"), np.zeros(2, int)
+        parts.mkdir(exist_ok=True)
+        for k, start in enumerate(range(0, rows, _PART_ROWS)):
+            part = np.random.default_rng(k).integers(0, bound, (2, min(_PART_ROWS, rows - start)))
+            total += part[:, : part.shape[1] * 3 // 10].sum(axis=1)
+            pl.DataFrame({"a": part[0], "b": part[1]}).write_parquet(parts / f"{k:03}.parquet")
+        if path.suffix:
+            scan = pl.scan_parquet(files := sorted(parts.iterdir()))
+            (scan.sink_csv if path.suffix == ".csv" else scan.sink_parquet)(path)
+            for file in files:
+                file.unlink()
+        note.write_text(",".join(map(str, total)))
+    return note.read_text()
+
+
+def _polars(path: Path) -> Callable[[], object]:
+    scan = pl.scan_csv if path.suffix == ".csv" else pl.scan_parquet
+    return lambda: scan(path).sum().collect(engine="streaming")
+
+
+def _run(others: dict[str, int], *arguments: object) -> tuple[float, dict[str, int]]:
+    """The seconds of a command, which must succeed, and the peak bytes of it and of the others."""
+    peaks, start = defaultdict[str, int](int), time.perf_counter()
+    quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.PIPE}
+    with subprocess.Popen([*DENSESS, *map(str, arguments)], text=True, **quiet) as command:
+        heads = {name: psutil.Process(pid) for name, pid in others.items()}
+        watched = [(name, p) for name, head in heads.items() for p in (head, *head.children())]
+        watched.append(("command", psutil.Process(command.pid)))
+        while command.poll() is None:
+            for name, process in watched:
+                with suppress(psutil.NoSuchProcess):
+                    peaks[name] = max(peaks[name], process.memory_info().rss)
+            with suppress(subprocess.TimeoutExpired):
+                command.wait(0.05)
+        if command.returncode:
+            sys.exit(f"densess {arguments[0]} failed: {command.communicate()[1]}")
+    return time.perf_counter() - start, peaks
+
+
+@contextmanager
+def _cluster(workers: int, root: Path) -> Iterator[Cluster]:
+    with tempfile.TemporaryDirectory() as name, Cluster(logs=Path(name)) as cluster:
+        cluster.embed(Path(name) / "redis")
+        cluster.start_services(workers, options=["--shared-root", str(root)])
+        time.sleep(_WARM_SECONDS)
+        yield cluster
+
+
+def _measure(path: Path, target: str, commands: list[str]) -> Iterator[tuple[str, float, str, str]]:
+    """For each command: its name, its seconds, its largest process, and work over path."""
+    saved, answers = path.with_name("result.json"), set()
+    question = path, "--target", target, "--time-limit", 600, "--output", saved
+    for name in commands:
+        ratio = ""
+        if name == "verify":
+            seconds, peaks = _run({}, name, path, saved)
+        elif name == "solve":
+            seconds, peaks = _run({}, name, *question)
+        else:
+            with _cluster(int(name.split()[1]), path.parent) as cluster:
+                members = {name: member.pid for name, member in cluster.members.items()}
+                options = "--shared", "--wait", "--redis", cluster.url
+                seconds, peaks = _run(members, "submit", *question, *options)
+                (status,) = Monitor(cluster.url).jobs(1)
+                ratio = f"{status['work_seconds'] / status['path_seconds']:.0f}"
+        result = json.loads(saved.read_text())
+        answers.add(hash(str(result.get("packed_rows") or result["rows"])))
+        if len(answers) > 1:
+            sys.exit(f"{name} gave another answer")
+        largest = max(peaks, key=peaks.__getitem__)
+        yield name, seconds, f"{peaks[largest] / 1e6:.0f} ({largest})", ratio
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
     parser.add_argument("--rows", type=int, default=10**8)
-    parser.add_argument("--share", default="0.5", help="of the rows that make the target")
-    parser.add_argument("--workers", type=int, default=2)
-    given = parser.parse_args()
-    peaks: dict[str, int] = defaultdict(int)
-    with tempfile.TemporaryDirectory() as name, Cluster(logs=Path(name)) as cluster:
-        table, result = f"{name}/rows.npy", f"{name}/result.json"
-        generate = "generate", "uniform", "--rows", str(given.rows), "--share", given.share
-        target = subprocess.check_output(
-            [*DENSESS, *generate, "--output", table], text=True
-        ).strip()
-        cluster.embed(Path(name) / "redis")
-        cluster.start_services(given.workers, options=["--shared-root", name])
-        options = "--shared", "--wait", "--time-limit", "600", "--redis", cluster.url
-        solving = _run(
-            cluster, peaks, "submit", table, "--target", target, "--output", result, *options
-        )
-        checking = _run(cluster, peaks, "verify", table, result)
-    print(
-        f"{given.rows:,} rows in 2 columns, {given.share} of them taken, on "
-        f"{given.workers} workers: submit took {solving:.1f} s and verify {checking:.1f} s.\n"
-    )
-    print("| process (or its largest child) | peak of its own memory, MB |\n|---|---:|")
-    for process, peak in peaks.items():
-        print(f"| {process} | {peak / 1e6:.0f} |")
+    parser.add_argument("--bound", type=int, default=10**4, help="of the entries")
+    parser.add_argument("--only", choices=("parquet", "csv", "parts"))
+    parser.add_argument("--folder", type=Path)
+    given, both = parser.parse_args(), "submit 2 workers"
+    cases = {
+        "parquet": (given.rows, ".parquet", ["solve", "submit 1 worker", both, "verify"]),
+        "csv": (given.rows, ".csv", ["solve", both]),
+        "parts": (10 * given.rows, "", ["solve", both, "verify"]),
+    }
+    print("| table | command | seconds | × Polars' sum | largest process, MB | work / path |")
+    print("|---|---|---:|---:|---|---:|")
+    with tempfile.TemporaryDirectory() as scratch:
+        for kind, (rows, suffix, commands) in cases.items():
+            if given.only not in (None, kind):
+                continue
+            path = (given.folder or Path(scratch)).resolve() / f"{rows}-{given.bound}{suffix}"
+            target, table = _made(path, rows, given.bound), f"{rows:,} × 2, {kind}"
+            yardstick = seconds_of(_polars(path))
+            print(f"| {table} | Polars' sum | {yardstick:.2f} | | | |", flush=True)
+            for name, seconds, memory, ratio in _measure(path, target, commands):
+                cells = table, name, f"{seconds:.2f}", f"{seconds / yardstick:.1f}", memory, ratio
+                print(f"| {' | '.join(cells)} |", flush=True)
 
 
 if __name__ == "__main__":

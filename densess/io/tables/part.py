@@ -74,11 +74,15 @@ class Part:
     def scaled(self, start: int, stop: int, decimals: tuple[int, ...]) -> list[np.ndarray]:
         """The table's columns, at scales that fit."""
         columns = [
-            shifted(narrowed(column[start:stop]), wanted - own)
+            _rescaled(column[start:stop], wanted - own)
             for column, wanted, own in zip(self.columns, decimals, self.decimals, strict=True)
         ]
         columns += [mark[start:stop].astype(np.int64) for mark in self.marks]
         return columns + [codes[start:stop] for codes, _ in self.labels]
+
+
+def _rescaled(column: np.ndarray, places: int) -> np.ndarray:
+    return column if column.dtype.kind == "i" and not places else shifted(narrowed(column), places)
 
 
 @record

@@ -12,6 +12,7 @@ from densess.io.tables.detection.header import numeric_columns
 from densess.io.tables.formats.source import Source
 from densess.io.tables.grid import SAMPLE_ROWS, Cells, Grid
 from densess.io.tables.limits import MAX_FILE_COLUMNS, MAX_UNPACKED_BYTES
+from densess.io.tables.numbers.scaling import narrowest_type
 from densess.io.tables.partitions.storage import polars_options, read_range
 
 _NPY_HEADER_BYTES = 1 << 14  # NumPy refuses a longer one.
@@ -135,13 +136,22 @@ def parquet_rows(path: str, head: Grid, rows: range, wanted: Collection[int] | N
     names = head.header or []
     chosen = [j for j in range(len(names)) if wanted is None or j in wanted]
     with _scanned(path, path) as scan:
-        frame = scan.slice(rows.start, len(rows)).select(pl.nth(chosen)).collect()
+        frame = scan.slice(rows.start, len(rows)).select(pl.nth(chosen)).collect(engine="streaming")
     if chosen and len(frame) != len(rows):
         raise InputError(f"{path}: the file ends before its last row")
-    read, zeros = frame.to_dict(), np.broadcast_to(np.int8(0), len(rows))
+    read = {cells.name: cells if wanted is None else _narrow(cells) for cells in frame}
+    zeros = np.broadcast_to(np.int8(0), len(rows))
     columns: list[Cells] = [read.get(name, zeros) for name in names]
     numeric = head.numeric[: len(names)]
     return Grid(path, names, columns, numeric, _place(rows.start), ["Parquet"], typed=True)
+
+
+def _narrow(cells: Any) -> Cells:
+    """Integers are narrowed a row group at a time, while it is in the processor's cache."""
+    if not cells.dtype.is_signed_integer() or cells.has_nulls() or str(cells.dtype) == "Int128":
+        return cells
+    runs = [run.to_numpy() for run in cells.get_chunks()]
+    return np.concatenate([run.astype(narrowest_type([run])) for run in runs])
 
 
 def read_parquet(source: Source, head: bool) -> Grid:

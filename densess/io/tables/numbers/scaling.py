@@ -36,9 +36,12 @@ def narrowed(values: np.ndarray) -> np.ndarray:
 
 def narrowest(columns: Sequence[np.ndarray], length: int) -> np.ndarray:
     """The columns side by side, in the smallest signed type that holds them all."""
+    return interleaved(columns, length, narrowest_type(columns))
+
+
+def narrowest_type(columns: Sequence[np.ndarray]) -> np.dtype:
     size = max((max(~int(c.min(initial=0)), int(c.max(initial=0))) for c in columns), default=0)
-    kind = next((f"i{n}" for n in (1, 2, 4, 8) if size < 1 << 8 * n - 1), "O")
-    return interleaved(columns, length, np.dtype(kind))
+    return np.dtype(next((f"i{n}" for n in (1, 2, 4, 8) if size < 1 << 8 * n - 1), "O"))
 
 
 def interleaved(columns: Sequence[np.ndarray], length: int, dtype: np.dtype) -> np.ndarray:

@@ -5,7 +5,9 @@ disk or a lost folder costs only time.
 """
 
 import atexit
+import ctypes
 import os
+import platform
 import shutil
 import sys
 import tempfile
@@ -21,6 +23,7 @@ from densess.errors import InputError
 
 _MEMORY_BYTES = 128 << 20  # Reading a spilled chunk back takes 0.2 ms, so more would gain little.
 _PYTHON_INTEGER_BYTES = 64
+_M_TOP_PAD, _M_MMAP_THRESHOLD = -2, -3
 _PREFIX = "densess-cache-"
 _RECOUNT = 16  # Writes between two looks at the folder, which other processes fill as well.
 _IDLE_SECONDS = 120
@@ -36,6 +39,7 @@ class PartitionCache:
         self._folder: Path | None = None
         self._disk_bytes = self._disk_room = self._writes = 0
         self._lock = Lock()
+        _keep_freed_memory()
         if shared:
             with suppress(OSError):
                 self._open_folder()
@@ -122,6 +126,15 @@ class PartitionCache:
         self._folder, owner = folder, os.getpid()
         atexit.register(lambda: shutil.rmtree(folder, True) if os.getpid() == owner else None)
         return folder
+
+
+def _keep_freed_memory() -> None:
+    """glibc hands a partition's arrays back to the system, and faulting them in again for the next
+    partition takes a fifth of the time of reading it."""
+    if platform.libc_ver()[0] == "glibc":
+        mallopt = ctypes.CDLL(None).mallopt
+        mallopt(_M_TOP_PAD, 64 << 20)
+        mallopt(_M_MMAP_THRESHOLD, 32 << 20)
 
 
 def _weight(rows: np.ndarray) -> int:

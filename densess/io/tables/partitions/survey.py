@@ -4,10 +4,12 @@ Each task parses one partition, keeps its rows in the cache and says what it fou
 chunks are then `Slice`s of those rows. Whoever lacks them parses the partition again.
 """
 
+import io
 import re
 from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
+from importlib import import_module
 from itertools import accumulate
 from typing import Any, TypeAlias
 
@@ -192,6 +194,16 @@ def read_partition(blob: Blob[Partition], least: tuple[int, ...], by_default: bo
         ),
         last=tuple(int(column[-1]) for column in amounts if len(column)),
     )
+
+
+def warm_up() -> None:
+    """Polars takes as long to start as ten partitions to read. A worker pays that while idle."""
+    import polars as pl
+
+    pl.DataFrame({"a": [0]}).write_parquet(file := io.BytesIO())
+    pl.scan_parquet(file.getvalue()).slice(0, 1).collect(engine="streaming")["a"].to_numpy()
+    for module in ("numbers.series", "formats.large"):
+        import_module(f"densess.io.tables.{module}")
 
 
 @task
