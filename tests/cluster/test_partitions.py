@@ -12,6 +12,8 @@ import pytest
 from densess.errors import InputError
 from scheduler.embedded import free_port
 from tests.cluster.rig import until
+from workers.blobs import PART_BYTES
+from workers.keys import ANSWERS
 from workers.shared import permitted
 
 ROWS = np.random.default_rng(0).integers(0, 1000, (40_000, 2))
@@ -47,6 +49,13 @@ def test_a_bad_cell_that_only_a_worker_sees_fails_the_job_with_its_line(rig):
     job = rig.command("submit", rig.data / "bad.csv", "--target", TARGET, "--shared").strip()
     done = rig.densess("result", job, "--wait")
     assert done.returncode == 2 and "line 40002, column 'b': 'x'" in done.stderr
+
+
+def test_an_answer_too_long_for_one_command_is_stored_in_parts(rig):
+    job = rig.script(("batch", [("echo", text := "0123456789" * (PART_BYTES // 9))]))
+    assert job.result().reason == repr([text])
+    assert rig.redis.hlen(ANSWERS.format(job.id)) == 3
+    job.delete()
 
 
 @pytest.mark.parametrize(

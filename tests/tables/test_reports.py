@@ -130,6 +130,7 @@ def test_lists_of_rows_and_of_doubtful_commas(read):
 
 
 PRINTED = {
+    "fenced": "```csv\nInvoice,Debit,Credit\nI1,1100.50,\nI2,,50.25\n```\n",
     "aligned": "Invoice      Debit   Credit\nI 1     1,100.50\nI2                   50.25\n",
     "title": "Date: 3 May     Page 1\n\nInvoice  Debit     Credit\nI1       1100.50\n"
     "I2                 50.25\n",

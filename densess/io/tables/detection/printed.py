@@ -13,7 +13,7 @@ from densess.io.tables.numbers import form_of, is_amount, is_number
 _STROKES = "-=_─━═"
 _RULE = re.compile(
     rf"(?m)^(?=[^\n]*?(?:[{_STROKES}]{{3}}|\|\s?:?-))[{_STROKES}|+:,; \t\u2500-\u257f]+\r?$"
-    r"|^(?:\([0-9]+ rows?(?: affected)?\)|[0-9]+ rows? in set \([0-9.]+ sec\))\r?$"
+    r"|^```\w*\r?$|^(?:\([0-9]+ rows?(?: affected)?\)|[0-9]+ rows? in set \([0-9.]+ sec\))\r?$"
 )
 _BARS = str.maketrans("│┃║┆", "||||")
 _OUTER_BARS = re.compile(r"(?m)^ *\|(.*)\| *(\r?)$")

@@ -65,7 +65,12 @@ def _first_rows(path: str, reading: Reading) -> Grid | None:
 
 
 def kind_to_cut(path: str, reading: Reading) -> str | None:
-    """The format of a regular file, if it is one whose rows can be read by ranges."""
+    """The format of a regular file, if it is one whose rows can be read by ranges.
+
+    Totals are found by the sums of all rows, so a file stays whole if they are to be skipped.
+    """
+    if reading.skip_total_row or reading.skip_total_rows:
+        return None
     size = getattr(stat(path), "size", 0)
     start = Source(path, read_range(path, 0, min(size, 4096)))
     kind, suffix = _declared_format(start, path, reading)

@@ -72,9 +72,8 @@ def partition_bytes() -> int:
 
 
 def cut_file(whole: Partition) -> list[Partition]:
-    """Totals are found by the sums of all rows, so a file stays whole if they are to be skipped."""
     path, size, reading = whole.path, whole.size, whole.reading
-    kind = None if reading.skip_total_row or reading.skip_total_rows else kind_to_cut(path, reading)
+    kind = kind_to_cut(path, reading)
     width = max(len(reading.named), 1)
     if kind == "parquet":
         length = parquet_shape(path)[0]

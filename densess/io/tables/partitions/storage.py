@@ -7,7 +7,7 @@ looking for a cloud's metadata service, so that is an error here.
 import os
 import re
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import lru_cache
 from typing import Any, NamedTuple
 
@@ -151,9 +151,10 @@ def expanded(paths: Sequence[str]) -> tuple[list[str], list[str]]:
 def _inside(path: str) -> list[str] | None:
     """The files under a folder, relative to it. None if it is no folder."""
     if is_url(path):
-        if _TABLE.search(path) and not path.lower().endswith(".parquet"):
-            return None
         with _object(path) as (store, key):
+            with suppress(FileNotFoundError):  # One who may read an object may not be let list it.
+                if key and store.head(key)["size"]:
+                    return None
             keys = [found["path"] for found in store.list(key or None).collect()]
         return [name[len(key) :].lstrip("/") for name in keys if name != key] or None
     if not os.path.isdir(path):
