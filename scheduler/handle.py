@@ -1,5 +1,6 @@
 """A submitted job, as its owner sees it."""
 
+import json
 import math
 import time
 from collections.abc import Callable, Iterator
@@ -110,7 +111,13 @@ class Job:
         if stored == [None]:
             stored = [self._read("GET", keys.BEST)]
         wanted = ((k, data) for k, data in enumerate(stored) if data or status["state"] == "done")
-        return status, {k: self._decode(data) for k, data in wanted}
+        return status, {k: self._decode(self._joined(data)) for k, data in wanted}
+
+    def _joined(self, answer: bytes | None) -> bytes | None:
+        if answer is None or not answer.startswith(records.IN_PARTS):
+            return answer
+        parts = [self._read("HGET", keys.ANSWERS, field) for field in json.loads(answer[1:])]
+        return None if None in parts else b"".join(parts)
 
     def cancel(self) -> bool:
         """Stop the job and drop its table. False if it had already ended."""

@@ -47,6 +47,10 @@ def checked_id(job: str) -> str:
     return job
 
 
+IN_PARTS = b"\xc1"
+"""Starts an answer that lists the fields of its parts. No msgpack starts with this byte."""
+
+
 def sees(root: str | None, files: Iterable[str]) -> bool:
     """Whether a worker with this shared root may read all of a job's files."""
     return all(root and PurePath(name).is_relative_to(root) for name in files)

@@ -210,7 +210,7 @@ function changes.answer(term, job, settled, ...)
     redis.call('HSETNX', ANSWERS(job), answers[at], answers[at + 1])
     redis.call('HSETNX', SUMMARIES(job), answers[at], answers[at + 2])
   end
-  redis.call('HSET', JOB(job), 'answered', redis.call('HLEN', ANSWERS(job)))
+  redis.call('HSET', JOB(job), 'answered', redis.call('HLEN', SUMMARIES(job)))
   redis.call('HSET', WORK(job), 'settled', settled)
 end
 
@@ -218,6 +218,12 @@ end
 function changes.keep_best(term, job, result)
   as_leader(term)
   if is_active(job) then redis.call('SET', BEST(job), result) end
+end
+
+-- Store a part of a long answer, which `answer` then names.
+function changes.answer_part(term, job, field, part)
+  as_leader(term)
+  if is_active(job) then redis.call('HSET', ANSWERS(job), field, part) end
 end
 
 -- Set fields of an active job, and end it if a final state is given.

@@ -39,6 +39,7 @@ def check_saved(files: Sequence[str], saved: str) -> bool:
     content = read_saved(saved)
     try:
         documents = documents_of(content)
+        del content  # That of a billion rows has 170 MB.
         kind = documents[0].get("kind", "result")
         demand(isinstance(kind, str), "not a result or a region saved by densess")
     except InputError as error:

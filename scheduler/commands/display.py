@@ -66,7 +66,8 @@ def duration(seconds: float | None) -> str:
 def findings(stage: Record, status: Record) -> str:
     """What a stage has found, after how far it has come if the job is still running."""
     share = None if status["ended"] else stage["share"]
-    searched = "" if share is None else f"{math.floor(1000 * share) / 10}% searched"
+    verb = "read" if stage["name"] == "read" else "searched"
+    searched = "" if share is None else f"{math.floor(1000 * share) / 10}% {verb}"
     return "; ".join(filter(None, (searched, stage["found"])))
 
 

@@ -21,7 +21,7 @@ from scheduler.monitor import Record
 from scheduler.service.plan import Plan, Stored, Totals
 from scheduler.submission import Submission, decode_stored, summary
 from workers import codec, keys
-from workers.blobs import Writer, storable
+from workers.blobs import PART_BYTES, Writer, storable
 from workers.connection import ask
 from workers.settings import PROTOCOL, TASK_NAME
 
@@ -76,7 +76,7 @@ class Store:
         fields, request, answered, settled = self._ask(
             ("HGETALL", keys.JOB.format(job)),
             ("GET", keys.REQUEST.format(job)),
-            ("HKEYS", keys.ANSWERS.format(job)),
+            ("HKEYS", keys.SUMMARIES.format(job)),
             ("HGET", keys.WORK.format(job), "settled"),
         )
         status = records.from_fields(job, fields)
@@ -121,8 +121,20 @@ class Store:
 
     def answer(self, job: str, answers: list[tuple[int, Any]], plan: Plan) -> None:
         about = partial(summary, plan.asked.kind)
-        rows = ((n, storable(codec.encode(v)), json.dumps(about(n, v))) for n, v in answers)
+        rows = (
+            (n, self._in_parts(job, codec.encode(v)), json.dumps(about(n, v))) for n, v in answers
+        )
         self._change("answer", job, _to_json(plan.settled), *chain.from_iterable(rows))
+
+    def _in_parts(self, job: str, answer: bytes) -> bytes:
+        """Redis holds some five copies of a script's argument, so a long answer goes in parts."""
+        if len(storable(answer)) <= PART_BYTES:
+            return answer
+        name, starts = codec.digest(answer), range(0, len(answer), PART_BYTES)
+        for at in starts:
+            part = memoryview(answer)[at : at + PART_BYTES]
+            self._change("answer_part", job, f"{name}:{at}", part)
+        return records.IN_PARTS + json.dumps([f"{name}:{at}" for at in starts]).encode()
 
     def keep_best(self, job: str, result: Any) -> None:
         self._change("keep_best", job, storable(codec.encode(result)))

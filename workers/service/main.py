@@ -9,6 +9,7 @@ from celery.signals import setup_logging, worker_process_init
 from celery.worker import state
 
 from densess.io.tables.partitions.cache import share_cache
+from densess.io.tables.partitions.survey import warm_up
 from workers.cache import Cache
 from workers.codec import register_tasks
 from workers.connection import connect, log, require
@@ -33,10 +34,8 @@ def serve(url: str, concurrency: int, root: str | None, cache_bytes: int) -> int
     import_module("numpy.random")  # Once, before the pool forks.
     if root:
         share_cache(cache_bytes)
-        # Polars must not be forked, and its import would make the first task ten times as long.
-        worker_process_init.connect(
-            lambda **_: Thread(target=import_module, args=["polars"]).start(), weak=False
-        )
+        # In each pool process, since Polars must not be forked.
+        worker_process_init.connect(lambda **_: Thread(target=warm_up).start(), weak=False)
     worker, processes = str(record["id"]), concurrency + SPARE_PROCESSES
     scoreboard = Scoreboard(processes)
     runner = Runner(connect(url), worker, Cache(cache_bytes), root)
