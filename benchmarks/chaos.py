@@ -21,6 +21,7 @@ import time
 from collections import Counter
 from contextlib import suppress
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -33,6 +34,7 @@ from densess.cli import main as densess_command
 from densess.structure.families import Instance, generate
 from scheduler import Client, Job
 from scheduler.embedded import Cluster, wait_for_server
+from scheduler.handle import outlasting
 from scheduler.monitor import Monitor
 
 VICTIMS = ("pool process", "worker", "scheduler", "redis", "everything")
@@ -122,7 +124,8 @@ def run(
         for each, job in submitted.items():
             if fault := _fault(each, job, cluster.url, folder):
                 tally.faults.append(f"job {job.id}, seed {each}: {fault}")
-            tally.lost_attempts += sum(t["outcome"] == "lost" for t in monitor.timeline(job.id))
+            trips = outlasting(partial(monitor.timeline, job.id))
+            tally.lost_attempts += sum(trip["outcome"] == "lost" for trip in trips)
     return tally
 
 
@@ -133,9 +136,11 @@ def _options(seed: int) -> dict[str, int]:
 def _kill(
     cluster: Cluster, monitor: Monitor, victim: str, draw: random.Random, tally: Tally
 ) -> None:
-    worker, process = _caught_working(monitor, draw)
-    counts = monitor.job_counts()
-    leaders = [scheduler["pid"] for scheduler in monitor.schedulers() if scheduler["leading"]]
+    # On a busy disk, Redis may take longer over a sync than the monitor waits.
+    (worker, process), counts, schedulers = outlasting(
+        lambda: (_caught_working(monitor, draw), monitor.job_counts(), monitor.schedulers())
+    )
+    leaders = [scheduler["pid"] for scheduler in schedulers if scheduler["leading"]]
     members = {member.pid: member for member in cluster.members.values()}
     if victim == "pool process" and worker in members:
         with suppress(ProcessLookupError):

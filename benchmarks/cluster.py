@@ -54,15 +54,15 @@ def _table(folder: Path, small: bool) -> Case:
 
 
 def _market_split(folder: Path, small: bool) -> Case:
-    made = generate("market-split", columns=7 if small else 9, feasible=True)
+    made = generate("market-split", 1 if small else 5, columns=9, bound=130)
     name = f"a {len(made.target)}×{len(made.rows)} market split"
     return Case(name, _saved(folder / "market.npy", made.rows, made.target))
 
 
 def _exhaustion(folder: Path, small: bool) -> Case:
-    rows = np.random.default_rng(0).integers(0, 2**62, 44 if small else 56)
-    arguments = _saved(folder / "no.npy", rows, [sum(rows.tolist()) // 2])
-    return Case(f"a no by exhaustion, {len(rows)} rows", arguments)
+    rows = np.random.default_rng(62).integers(150, size=(50 if small else 62, 7))
+    arguments = _saved(folder / "no.npy", rows, rows.sum(axis=0) // 2)
+    return Case(f"a no by exhaustion, 7×{len(rows)}", arguments)
 
 
 def _targets(folder: Path, small: bool) -> Case:

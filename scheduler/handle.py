@@ -54,7 +54,7 @@ class Job:
         """The status every `interval` seconds, and at once when the job ends."""
         deadline = time.monotonic() + (math.inf if timeout is None else timeout)
         while True:
-            status = _outlasting(self.status, deadline)
+            status = outlasting(self.status, deadline)
             yield status
             if status["state"] in records.FINAL_STATES:
                 return
@@ -139,7 +139,7 @@ class Job:
             with explained(self._url):
                 return self._redis.execute_command(command, key.format(self.id), *arguments)
 
-        return _outlasting(read)
+        return outlasting(read)
 
     def _decode(self, data: bytes | None) -> Any:
         from scheduler.submission import decode_stored
@@ -149,7 +149,7 @@ class Job:
         return decode_stored(data)
 
 
-def _outlasting(read: Callable[[], Any], deadline: float = math.inf) -> Any:
+def outlasting(read: Callable[[], Any], deadline: float = math.inf) -> Any:
     alive = time.monotonic()
     while True:
         try:
