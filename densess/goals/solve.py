@@ -17,7 +17,7 @@ from densess.solver.portfolio import Portfolio
 from densess.solver.verifying import confirmed
 from densess.standard.block import take_array
 
-_UNCHECKED = "the time limit ended while an answer was being checked; a little more would settle it"
+_UNCHECKED = "the time limit ended while an answer was being checked; more time would settle it"
 
 
 def solve_and_check(

@@ -30,6 +30,12 @@ def test_format_1_still_verifies(name):
     assert check_saved(STOCK, str(FIXTURES / name))
 
 
+@pytest.mark.parametrize("name", ["best", "conflict", "ranked", "unique"])
+def test_format_2_still_verifies(name, capsys):
+    assert check_saved([str(FIXTURES / "loans.csv")], str(FIXTURES / f"{name}-2.json"))
+    assert "not checked" not in capsys.readouterr().out
+
+
 def test_format_1_still_means_the_same():
     _, question, result = opened("results-1.json")
     ranges = [(column.low, column.high, column.decimals) for column in question.columns]
