@@ -68,28 +68,25 @@ class Interior:
         A long table is *sifted*: the rows that the weights favour most in each block are added
         to a shorter one, until no other row is wanted.
         """
-        matrix, kept, none = self._matrix, np.zeros(self._plain, bool), 0 * self._matrix.counts
-        found = np.zeros(0)
-        weights, each = (
-            np.append(np.zeros(matrix.width - 1), sense),
-            _SIFTED_ROWS // (self._shape[0] + 1),
-        )
-        while sense and self._plain == matrix.height >= _LONG and 4 * kept.sum() < len(kept):
+        matrix = self._matrix
+        if not (sense and self._plain == matrix.height >= _LONG):
+            return self._optimum(sense)
+        kept, copies = np.zeros(matrix.height, bool), np.zeros(matrix.height)
+        weights = np.append(np.zeros(matrix.width - 1), sense)
+        each = _SIFTED_ROWS // (self._shape[0] + 1)
+        owners = (self._owners + 1).astype(np.min_scalar_type(matrix.width))
+        while 4 * kept.sum() < len(kept):
             heights = np.where(kept | (matrix.counts == 0), -np.inf, matrix.heights(weights))
             if kept.any() and heights.max() < 1e-9:
-                copies = np.zeros(matrix.height)
-                copies[kept] = found
                 return copies, weights
             order = np.argsort(-heights)
             checkpoint()
-            order = order[np.argsort(self._owners[order].astype(np.int16), kind="stable")]
-            ranks = np.arange(len(order)) - np.searchsorted(
-                self._owners[order], self._owners[order]
-            )
+            order = order[np.argsort(owners[order], kind="stable")]
+            ranks = np.arange(len(order)) - np.searchsorted(owners[order], owners[order])
             kept[order[(ranks <= each) & ((heights[order] > 0) | ~kept.any())]] = True
             checkpoint()
-            part = matrix.among(np.flatnonzero(kept), none, matrix.counts)
-            found, weights = Interior(part)._optimum(sense)
+            part = matrix.among(np.flatnonzero(kept), 0 * matrix.counts, matrix.counts)
+            copies[kept], weights = Interior(part)._optimum(sense)
             weights, each = weights * part.typical[-1] / matrix.typical[-1], each * 3 // 2 + 1
         return self._optimum(sense)
 

@@ -45,7 +45,7 @@ class Programme:
     """The linear relaxation of a matrix, kept in HiGHS so that each solve starts from the last.
 
     `sense` 1 maximises the last column, and -1 minimises it. It raises ImportError if HiGHS cannot
-    be loaded, as when OR-Tools has loaded another copy of it.
+    be loaded, as may happen once another package has loaded a copy of it.
     """
 
     def __init__(self, matrix: Matrix, sense: int) -> None:
