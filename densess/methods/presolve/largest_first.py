@@ -55,7 +55,7 @@ def sweep(parts: tuple[Part, ...], target: Vector, most: int) -> Picks | Exhaust
     """An answer within `most` remainders, or else whether the rows suit the method."""
     block = load_all(parts)
     sizes = abs(block.rows).max(axis=1)
-    if 2 * _ROWS_PER_BIT * len({size.bit_length() for size in sizes.tolist()}) < len(block):
+    if (_ROWS_PER_BIT + 1) * len({size.bit_length() for size in sizes.tolist()}) < len(block):
         return False
     block = block.select(np.argsort(-sizes, kind="stable"))
     shares = block.rows.astype(object) * block.copies[:, None]
