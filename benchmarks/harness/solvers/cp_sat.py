@@ -12,8 +12,10 @@ def prepare(problem: Problem) -> Solve:
         raise Unsupported
     model = cp_model.CpModel()
     copies = [model.new_int_var(0, bound, "") for bound in problem.bounds]
-    for column, total in zip(problem.rows.T.tolist(), problem.target, strict=True):
-        model.add(cp_model.LinearExpr.weighted_sum(copies, column) == total)
+    for column, total in zip(problem.rows.T, problem.target, strict=True):
+        used = column.nonzero()[0]
+        terms = [copies[i] for i in used], column[used].tolist()
+        model.add(cp_model.LinearExpr.weighted_sum(*terms) == total)
     if model.validate():
         raise Unsupported
     solver = cp_model.CpSolver()
