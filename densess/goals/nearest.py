@@ -50,9 +50,10 @@ class _Bounds:
             rest = f"none is off by less than {bound}" if self.lower else "it may be exact"
             reason += "none is closer" if optimal else f"more time may find a closer one ({rest})"
         proof = self._proof if optimal else None
-        return replace(
-            self._best, reason=reason, certificate=proof, distance=self.upper, optimal=optimal
-        )
+        # The probe's own differences are from its wider ranges.
+        pairs = zip(self._problem.targets, self._best.sum or (), strict=True)
+        best = replace(self._best, difference=tuple(c.difference(total) for c, total in pairs))
+        return replace(best, reason=reason, certificate=proof, distance=self.upper, optimal=optimal)
 
     def probe(self, distance: int, rounds: int) -> Flow[Status]:
         asked = self._problem.within(distance)

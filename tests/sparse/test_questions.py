@@ -120,3 +120,8 @@ def test_nearest_on_rows_with_a_large_common_factor(unit):
     found = densess.nearest(rows, [201 * unit, 202 * unit], time_limit=PATIENCE)
     assert (found.distance, found.optimal) == (unit, True)
     assert densess.verify(rows, [201 * unit, 202 * unit], found)
+
+
+def test_nearest_states_its_difference_from_a_range():
+    found = densess.nearest([[10, 1], [20, 1]], [Range(13, 15), Range(0, 5)])
+    assert (found.sum, found.difference) == ((10, 1), (-3, 0))
