@@ -11,6 +11,9 @@ import pytest
 
 import densess
 from densess import InputError
+from densess.api.draws import ask_split
+from densess.goals.split.search import find_split
+from densess.runtime.local import run_local
 
 
 def worst(rows, groups, shares, by_share, absolute):
@@ -120,7 +123,8 @@ def test_a_dense_table_is_even_to_the_last_unit():
 
 def test_a_split_that_is_not_proved_gives_its_bound():
     rows = np.random.default_rng(0).integers(0, 10**9, (80, 6))
-    found = densess.split(rows, 4, time_limit=2)
+    asked = ask_split(rows, 4, time_limit=0.1)  # The plan of so short a limit, without its clock.
+    found = run_local(find_split(asked.table, asked.goal))
     assert not found.optimal and 0 <= found.bound < found.worst < 1
     assert densess.verify(rows, 4, found)
     for lie in ({"optimal": True}, {"bound": found.worst}, {"spread": found.spread - 1}):

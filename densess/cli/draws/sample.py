@@ -48,12 +48,14 @@ def run_sample(options: Mapping[str, Any]) -> int:
     if options["targets"] is not None:
         context |= {"many": True} | _zone_names(options["targets"], targets, source)
 
-    def report(draws: Draws) -> int:
-        return report_samples(draws, context, options)
+    def interrupted(draws: Draws) -> None:
+        if any(draw.result.status != Status.UNKNOWN for draw in draws.zones):
+            report_samples(draws, context, options)
 
-    return report(
-        run_job("sample", source.table, request, context, seconds, options["redis"], report)
+    draws = run_job(
+        "sample", source.table, request, context, seconds, options["redis"], interrupted
     )
+    return report_samples(draws, context, options)
 
 
 def _zone_names(path: str, targets: list[dict[Any, Any]], source: Source) -> dict[str, Any]:

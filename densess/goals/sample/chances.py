@@ -111,6 +111,10 @@ class _Raking:
             held = np.where(multipliers > 0, low, np.where(multipliers < 0, high, 0))
             return chances @ (1 + np.maximum(tilt - caps, 0)) - multipliers @ held, chances
 
+        # A column that counts the rows sets their scale, which would take a step for each factor e.
+        alike = np.flatnonzero((np.ptp(self._x, axis=1) == 0) & (low == high)[: len(self._x)])
+        for j in [j for j in alike if low[j] * self._x[j, 0] > 0][:1]:
+            multipliers[j] = np.log(low[j] / self._x[j, 0] / weights.sum()) / self._x[j, 0]
         value, chances = dual(multipliers)
         for _ in range(_STEPS):
             checkpoint()

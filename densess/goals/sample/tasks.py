@@ -20,7 +20,7 @@ from densess.runtime.tasks import checkpoint, task
 
 _DRAWS = 4  # a small sample may land where no swaps help, and another draw is cheap
 
-LATE = Result(Status.UNKNOWN, "the time limit ended before a sample was found")
+LATE = Result(Status.UNKNOWN, "the time ran out before a sample was found")
 
 
 @task
