@@ -4,6 +4,7 @@ A flow is a generator free of I/O and clocks. Given the same replies it yields t
 a scheduler can replay it. Work of more than a few milliseconds belongs in a task.
 """
 
+from collections import Counter
 from collections.abc import Callable, Generator, Sequence
 from dataclasses import dataclass
 from typing import Any, TypeAlias, TypeVar
@@ -139,6 +140,20 @@ def briefly(flow: Flow[T], steps: int) -> Flow[T | None]:
         else:
             reply, steps = (yield step), steps - isinstance(step, Batch | Race)
     return None if callable(value) else value
+
+
+def tallied(flow: Flow[T]) -> Flow[tuple[T, Counter[str]]]:
+    """An inner flow's value, and each stage's tasks. Races that were won are left out, since how
+    many of their tasks ran depends on the executor."""
+    reply, tasks = None, Counter[str]()
+    while True:
+        try:
+            step = flow.send(reply)
+        except StopIteration as end:
+            return end.value, tasks
+        reply = yield step
+        if isinstance(step, Batch) or (isinstance(step, Race) and reply is None):
+            tasks[step.stage] += len(step.tasks)
 
 
 def run_inline(flow: Flow[T]) -> T:
