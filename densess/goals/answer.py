@@ -1,5 +1,7 @@
 """The flow that both executors run. Importing it registers every task that it may yield."""
 
+from dataclasses import replace
+
 from densess.goals.conflict import with_conflict
 from densess.goals.listing import list_solutions, settle_unique
 from densess.goals.nearest import find_nearest
@@ -10,10 +12,14 @@ from densess.goals.together import by_groups
 from densess.methods.method import Memory
 from densess.problem.problem import Goal, Problem
 from densess.problem.result import Result, Status
-from densess.runtime.steps import Fallback, Flow, Note, without
+from densess.runtime.steps import Fallback, Flow, Note, tallied, without
 
 _EASY_ROUNDS = 2
 """An exact sum that takes longer to find is not worth keeping a user with a tolerance waiting."""
+
+_HARD_TASKS = 32
+"""Some seconds of search. Short solves of side questions that nobody asked would then fail, in
+hundreds of steps that only one worker can take."""
 
 
 def answer(problem: Problem, goal: Goal, memory: Memory) -> Flow[Result]:
@@ -27,10 +33,13 @@ def answer(problem: Problem, goal: Goal, memory: Memory) -> Flow[Result]:
     if goal.kind == "solutions":
         return (yield from list_solutions(problem, goal, memory))
     if problem.cost:
-        result = yield from optimise(problem, goal.seed, memory)
+        solving = optimise(problem, goal.seed, memory)
     else:
-        result = yield from solve_and_check(problem, goal.seed, memory, nearby=True)
+        solving = solve_and_check(problem, goal.seed, memory, nearby=True)
+    result, tasks = yield from tallied(solving)
     if result.status == Status.NO:
+        if tasks["search"] + tasks["verify"] >= _HARD_TASKS:
+            goal = replace(goal, unique=False)
         return (yield from with_conflict(problem, result, goal))
     if problem.cost:
         return result
@@ -41,5 +50,5 @@ def answer(problem: Problem, goal: Goal, memory: Memory) -> Flow[Result]:
         result = exact if exact.status == Status.YES else result
     if goal.unique and result.status == Status.YES:
         yield Fallback(result)
-        return (yield from settle_unique(problem, result))
+        return (yield from settle_unique(problem, result, tasks["search"] < _HARD_TASKS))
     return result

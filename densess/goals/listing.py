@@ -119,14 +119,14 @@ def _listed(first: Result, solutions: list[Solution], why_not_all: str | None) -
     )
 
 
-def settle_unique(problem: Problem, result: Result) -> Flow[Result]:
+def settle_unique(problem: Problem, result: Result, easy: bool = True) -> Flow[Result]:
     """Set `unique` where a short search settles it: for small tables, and a few rows of many."""
     if result.take is None:
         return result
     small = len(problem.table) <= _UNIQUE_ROWS
     if not small and rows_taken(result.take) > _UNIQUE_FEW:
         return result
-    found = yield from without(Note, _other_or_proof(Lister(problem, 0), result, small))
+    found = yield from without(Note, _other_or_proof(Lister(problem, 0), result, small and easy))
     if isinstance(found, Solution):
         other = take_array([Picks(found.rows, found.copies, ())], len(problem.table), True)
         return replace(result, unique=False, other_take=other)
