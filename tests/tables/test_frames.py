@@ -6,6 +6,7 @@ import polars as pl
 import pyarrow as pa
 import pytest
 
+import densess
 from densess.api.arguments import rows_from
 from densess.errors import InputError
 
@@ -44,3 +45,12 @@ def test_wide_and_nullable_integers():
     assert rows_from(pl.Series([2**100], dtype=pl.Int128)).tolist() == [[2**100]]
     assert rows_from(pd.DataFrame({"a": [2**62 + 1]}, dtype="Int64")).tolist() == [[2**62 + 1]]
     assert rows_from(pl.Series([[1, 2], [3, 4]])).tolist() == [[1, 2], [3, 4]]
+
+
+def test_text_columns_read_as_a_file_does():
+    frame = pl.DataFrame({"amount": ["1.200,50 €", "120,-"], "time": ["4:10", "3:50"]})
+    with pytest.warns(RuntimeWarning, match="as m:ss"):
+        found = densess.solve(frame, {"amount": "1320.50", "time": "8:00"})
+    assert found.rows.tolist() == [0, 1]
+    with pytest.warns(RuntimeWarning, match="noise"):
+        assert densess.solve([1234.56 - 1200, 10.25], "44.81").status == "yes"

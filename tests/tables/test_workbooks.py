@@ -2,6 +2,7 @@
 
 import datetime
 import io
+import zipfile
 
 import numpy as np
 import openpyxl
@@ -87,3 +88,17 @@ def test_a_written_sheet_keeps_each_cell_as_it_was(tmp_path):
     rows = list(openpyxl.load_workbook(tmp_path / "s.xlsx").active)[1:]
     assert [row[2].value for row in rows] == others
     assert (rows[0][1].value, rows[0][1].number_format) == (0.25, "0%")
+
+
+def test_hidden_rows_of_an_open_document(read):
+    def row(value, attributes=""):
+        cell = f'<table:table-cell office:value-type="float" office:value="{value}"/>'
+        return f"<table:table-row{attributes}>{cell}</table:table-row>"
+
+    rows = row(1, ' table:number-rows-repeated="2"') + row(4, ' table:visibility="filter"') + row(9)
+    sheet = f'<table:table table:name="S">{rows}</table:table>'
+    with zipfile.ZipFile(out := io.BytesIO(), "w") as archive:
+        archive.writestr("mimetype", "application/vnd.oasis.opendocument.spreadsheet")
+        archive.writestr("META-INF/manifest.xml", "<manifest:manifest/>")
+        archive.writestr("content.xml", f"<office:spreadsheet>{sheet}</office:spreadsheet>")
+    assert read(out.getvalue(), "t.ods", visible_only=True).rows.ravel().tolist() == [1, 1, 9]

@@ -19,7 +19,7 @@ _BUILT_IN = {
     **dict.fromkeys((7, 8, 39, 40, 43, 44), "#,##0.00;(#,##0.00)"),
     **{20: "h:mm", 21: "h:mm:ss", 45: "mm:ss", 46: "[h]:mm:ss", 47: "mm:ss.0"},
 }
-_ATTRIBUTE = re.compile(rb"""([\w:]+)\s*=\s*(?:"([^"]*)"|'([^']*)')""")
+_ATTRIBUTE = re.compile(rb"""([\w:-]+)\s*=\s*(?:"([^"]*)"|'([^']*)')""")
 _MARKUP = re.compile(rb"<(?:\w+:)?(row|c|f)((?:\s[^<>]*)?)>([^<]*)")
 _PLACE = re.compile(rb"""\sr=["']([A-Z]{0,3})([0-9]{1,9})""")
 _STYLE = re.compile(rb"""\ss=["']([0-9]{1,9})""")
