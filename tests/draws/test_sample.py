@@ -205,3 +205,10 @@ def test_few_rows_with_many_copies_stay_near_their_chances():
     rows = [[1, 1, 0], [1, 2, 1], [1, 2, 2], [1, 4, 1], [1, 5, 2]]
     s = densess.sample(rows, weights=[30, 45, 20, 25, 10], target=[120, 300, 130], counts="any")
     assert s.sum == (120, 300, 130) and abs(s.take - s.chances).max() < 3
+
+
+@pytest.mark.parametrize("rows", [[10, 30, 70], [10] * 8])
+def test_the_nearest_totals_are_measured_from_the_target_and_not_from_its_tolerance(rows):
+    s = densess.sample(rows, target=[44], tolerance=2)
+    assert s.status == "no" and s.nearest.distance == 4 and s.nearest.optimal
+    assert densess.verify(rows, [44], s, tolerance=2)

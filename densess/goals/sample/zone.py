@@ -28,6 +28,7 @@ from densess.runtime.steps import Batch, Fallback, Flow, Race, run_inline, run_o
 from densess.runtime.tasks import Task, checkpoint, task
 
 _MOST_MERGED = 1 << 22  # cells; sorting more would take longer than the solves that it shortens
+_NEAR = 3  # most impossible zones miss by no more, and trying those beats a search from afar
 _FIRST_STEPS = 600  # batches for each question of a first turn: some dozens of easy solves
 _NEAREST_STEPS = 4000  # batches for the nearest totals, whose proof may be out of reach
 
@@ -92,7 +93,15 @@ class Zone:
             yield from _followed(search, steps, keep)
             return
         seen: list[Result] = []
-        yield from _followed(search, steps, seen.append)
+        for distance in range(1, _NEAR + 1):
+            near = yield from self._solved(merged.within(distance), steps)
+            if near and near.status == Status.YES:
+                reason = "no rows come closer than these"
+                seen.append(replace(near, reason=reason, distance=distance, optimal=True))
+            if not near or near.status != Status.NO:
+                break
+        if not seen:
+            yield from _followed(search, steps, seen.append)
         if seen and seen[-1].take is not None:
             dealt = Task(deal, problem, self._request, kinds, seen[-1], self._seed)
             keep(found := (yield from run_one("draw", dealt)))

@@ -64,6 +64,7 @@ def provable(problem: Problem, any_copies: bool, goal: str) -> Problem:
     """The zone as the solver takes it, with a count of copies that changes no answer."""
     from densess.io.conditions.unbounded import with_enough_copies
 
+    problem = problem.within(0) if goal == "nearest" else problem  # It knows no tolerance.
     uncapped = replace(problem, copies=None, capped=False)
     return with_enough_copies(uncapped, goal, "copies") if any_copies else problem
 
