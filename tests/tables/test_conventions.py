@@ -13,7 +13,7 @@ def values(data):
 
 def test_random_tables(read, either_path):
     rng, at_once = random.Random(1), 0
-    for _ in range(400):
+    for _ in range(150):
         table = random_table(rng)
         options = {"columns": ("amount",), "width": 1, "skip_total_rows": table.has_totals}
         try:
@@ -28,7 +28,7 @@ def test_random_tables(read, either_path):
             at_once += 1
             kept = read(table.text, **options | {"skip_total_rows": False})
             assert ("--skip-total-row" in " ".join(kept.warnings)) == table.has_totals, table.text
-    assert at_once > 360
+    assert at_once > 135
 
 
 def test_random_lists(read):

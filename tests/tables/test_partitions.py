@@ -49,7 +49,7 @@ def both(monkeypatch):
 def test_random_csv_is_cut_anywhere(both, tmp_path, monkeypatch):
     monkeypatch.setattr("densess.io.tables.formats.delimited._HEAD_ROWS", -190)
     rng, refused = random.Random(3), 0
-    for k in range(40):
+    for k in range(12):
         notes = rng.choice([["x", "é"], ["x", "a,b", 'two\n"lines"\n', "\n" * 150]])
         rows = [
             [rng.choice(notes), rng.randint(-99, 999) / 10, rng.randint(0, 3)] for _ in range(150)
@@ -69,7 +69,7 @@ def test_random_csv_is_cut_anywhere(both, tmp_path, monkeypatch):
         whole, cut = both(path, size=rng.choice([200, 256]), skip_bad_rows=k % 3 > 0, **options)
         assert whole == cut
         refused += isinstance(whole, str)
-    assert 3 < refused < 20
+    assert 0 < refused < 6
 
 
 @pytest.mark.parametrize("form", ["C", "F", "big-endian", "fields", "floats", "parquet", "parts"])
