@@ -10,7 +10,7 @@ import numpy as np
 
 from densess.api.arguments import seconds_from, seed_from
 from densess.api.sources import Given, codes_of, decimals_of
-from densess.check.match import judge
+from densess.check.jobs.match import judge
 from densess.check.verdict import Verdict
 from densess.errors import InputError
 from densess.goals.match.flow import as_job, match_job

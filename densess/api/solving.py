@@ -155,7 +155,16 @@ def verify(vectors: Any, target: Any, result: Any, **options: Unpack[Options]) -
     problem = problem_from(vectors, target, goal, **options)
     if isinstance(result, Result) and result.status in list(Status):
         # These describe the question that was solved, and are no part of the proof.
-        aside = ["sum", "difference", "nearby", "nearby_take", "conflict"]
+        aside = ["sum", "difference", "nearby", "nearby_take"]
+        aside += [] if _quotes(result.conflict, problem) else ["conflict"]
         aside += [] if ranked else ["objective", "bound"]
         result = in_scaled_units(replace(result, **dict.fromkeys(aside)), problem)  # type: ignore[arg-type]
     return check(problem, result, may_miss=goal == "nearest")
+
+
+def _quotes(conflict: Any, problem: Problem) -> bool:
+    """Whether it names only conditions of this problem, and so makes a claim about it."""
+    texts = isinstance(conflict, list) and all(isinstance(text, str) for text in conflict)
+    return texts and len({c.condition for c in problem.quoted_in(conflict).columns}) == len(
+        conflict
+    )

@@ -119,6 +119,10 @@ class Asked:
         if by_order and len(plain) != len(names):
             raise _mismatch("each line of --targets", len(plain), part, names)
         if by_order and all(j in (None, k) for k, j in enumerate(found.values())):
+            unknown = [(key, names[k]) for k, (key, j) in enumerate(found.items()) if j is None]
+            if len(plain) > 1 and unknown and not unknown[0][0].startswith("column"):
+                pairs = listing([f"{key} for {name}" for key, name in unknown])
+                say(f"warning: --targets has other names, so it is read by position: {pairs}")
             found = {key: k for k, key in enumerate(plain)}
         if by_order and None in found.values():
             raise InputError(

@@ -64,7 +64,7 @@ def with_conflict(
         else:
             at += step
     result, clashing = replace(result, conflict=kept, conflict_proof=proof), problem.quoted_in(kept)
-    if stated and len(kept) <= _MOST_MOVED:
+    if (stated or problem.limited_by) and len(kept) <= _MOST_MOVED:
         result.reason = f"no selection meets {listed(kept)}" + " together" * (len(kept) > 1)
     texts = list(kept)
     for k, condition in enumerate(kept[: _MOST_MOVED * remarks]):

@@ -223,3 +223,8 @@ def test_a_wrapped_list_is_refused_with_the_option_that_reads_it(solved, densess
 def test_commas_in_opening_comments_are_no_delimiter(solved):
     Path("rows.txt").write_text("# Run 4\n# Saved on Monday, by hand\n1 2\n3 4\n")
     assert solved("rows.txt", "--target 3,4")["rows"] == [1]
+
+
+def test_targets_under_other_names_are_pointed_out(densess):
+    Path("t.csv").write_text("paid,tax\n7.40,5\n")
+    assert "by position: paid for amount" in densess("solve invoices.csv --targets t.csv").stderr

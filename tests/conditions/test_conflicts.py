@@ -28,6 +28,10 @@ def test_only_the_conditions_that_clash_are_named_with_how_far_each_must_move():
         "age:old=4.. (the others allow 3 at the nearest)",
         "size 7 (the others allow 8 at the nearest)",
     ]
+    question = {"size": 7, "quotas": quotas}
+    assert library.verify(PEOPLE, {"fee": Range(high=500)}, result, **question)
+    result.conflict.pop()
+    assert not library.verify(PEOPLE, {"fee": Range(high=500)}, result, **question)
 
 
 def test_an_objective_keeps_the_conflict():

@@ -6,7 +6,7 @@ from itertools import combinations
 import numpy as np
 import pytest
 
-from densess.check.match import check_matching, check_statuses
+from densess.check.jobs.match import check_matching, check_statuses
 from densess.goals.match import account, flow
 from densess.goals.match.account import Account, Effort
 from densess.goals.match.flow import as_job, in_order, match_job

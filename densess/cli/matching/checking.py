@@ -5,7 +5,7 @@ from typing import Any
 
 import click
 
-from densess.check.match import judge
+from densess.check.jobs.match import judge
 from densess.check.verdict import Verdict
 from densess.cli.checking import conclude
 from densess.cli.matching.files import reopen

@@ -9,7 +9,7 @@ from threading import Lock
 
 import numpy as np
 
-from densess.check.match import check_matching
+from densess.check.jobs.match import check_matching
 from densess.check.verdict import Rejected
 from densess.errors import InternalError
 from densess.goals.match.account import Account, Demand, Effort, Rows

@@ -9,7 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from densess.check.sample import Population
+from densess.check.jobs.sample import Population
 from densess.errors import InputError
 from densess.goals.sample.design import Design, Tallies, ends
 from densess.problem.problem import Problem

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from densess.algebra.integers import exact, magnitude
-from densess.check.sample import Population, is_balanced
+from densess.check.jobs.sample import Population, is_balanced
 from densess.errors import InputError
 from densess.problem.problem import ONES, Column, Problem, Term
 from densess.standard.system import column_values

@@ -7,7 +7,7 @@ import numpy as np
 
 from densess.algebra.integers import total
 from densess.check.checker import check
-from densess.check.sample import Population, estimates
+from densess.check.jobs.sample import Population, estimates
 from densess.goals.sample.chances import chances_for
 from densess.goals.sample.design import Design
 from densess.goals.sample.drawing import Drawing

@@ -13,7 +13,7 @@ import numpy as np
 
 from densess.algebra.integers import exact
 from densess.check.checker import check
-from densess.check.sample import Population, is_balanced
+from densess.check.jobs.sample import Population, is_balanced
 from densess.goals.conflict import with_conflict
 from densess.goals.nearest import find_nearest
 from densess.goals.sample.tasks import chosen_of, describe_found

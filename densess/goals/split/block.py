@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from densess.algebra.integers import exact, magnitude, widened
-from densess.check.split import APART, sums_by
+from densess.check.jobs.split import APART, sums_by
 from densess.goals.solve import find_subset
 from densess.goals.split.model import Model
 from densess.kernels import kernel

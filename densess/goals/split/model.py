@@ -7,7 +7,7 @@ from fractions import Fraction
 import numpy as np
 
 from densess.algebra.integers import exact
-from densess.check.split import APART, SIZE, STRATUM, Rules, evenest_totals, least_spreads
+from densess.check.jobs.split import APART, SIZE, STRATUM, Rules, evenest_totals, least_spreads
 from densess.errors import InputError
 from densess.problem.values import stored
 

@@ -12,7 +12,7 @@ from itertools import count
 
 import numpy as np
 
-from densess.check.split import MOST_SEARCHED, MOST_WORK
+from densess.check.jobs.split import MOST_SEARCHED, MOST_WORK
 from densess.goals.split.block import RESPLIT, TABU
 from densess.goals.split.tasks import Found, improve, improve_all, merge, prove, start
 from densess.problem.draws import Split, SplitRequest

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from densess.check.split import Rank, assess, better_split, rules_of, searched, sums_by
+from densess.check.jobs.split import Rank, assess, better_split, rules_of, searched, sums_by
 from densess.check.verdict import OutOfReach, Rejected
 from densess.errors import InputError
 from densess.goals.split.block import MEND, Block

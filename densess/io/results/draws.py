@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 
 from densess.check.checker import check
+from densess.check.jobs.sample import Population, check_estimates, is_balanced
+from densess.check.jobs.split import recheck
 from densess.check.layout import certificate_from_json, certificate_to_json
-from densess.check.sample import Population, check_estimates, is_balanced
-from densess.check.split import recheck
 from densess.check.verdict import Rejected, Verdict, require
 from densess.check.yes import integers
 from densess.io.conditions.draws import SAMPLE_CONDITIONS, provable

@@ -7,7 +7,7 @@
 #include "flips.h"
 
 typedef __int128 Penalty;
-enum { CELL, STRATUM, SIZE, APART }; /* tiers, as in check/split.py */
+enum { CELL, STRATUM, SIZE, APART }; /* tiers, as in check/jobs/split.py */
 enum { MEND, RESPLIT, TABU };
 
 typedef struct { Penalty penalty; double worst, potential; } Score;

@@ -1,0 +1,1 @@
+"""The checkers of matchings, samples and splits."""
