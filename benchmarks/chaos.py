@@ -49,6 +49,7 @@ class Tally:
     kills: Counter[str] = field(default_factory=Counter)
     kills_during_jobs: int = 0
     lost_attempts: int = 0
+    caught: Counter[tuple[str, str]] = field(default_factory=Counter)
     faults: list[str] = field(default_factory=list)
 
 
@@ -138,7 +139,7 @@ def _kill(
 ) -> None:
     # On a busy disk, Redis may take longer over a sync than the monitor waits.
     (worker, process), counts, schedulers = outlasting(
-        lambda: (_caught_working(monitor, draw), monitor.job_counts(), monitor.schedulers())
+        lambda: (_caught_working(monitor, draw, tally), monitor.job_counts(), monitor.schedulers())
     )
     leaders = [scheduler["pid"] for scheduler in schedulers if scheduler["leading"]]
     members = {member.pid: member for member in cluster.members.values()}
@@ -164,12 +165,17 @@ def _kill(
     cluster.revive()
 
 
-def _caught_working(monitor: Monitor, draw: random.Random) -> tuple[int, int]:
-    """The pids of a worker and its busy pool process, or zeros if no job is left to run."""
+def _caught_working(monitor: Monitor, draw: random.Random, tally: Tally) -> tuple[int, int]:
+    """The pids of a worker and its busy pool process, or zeros if no job is left to run.
+
+    The task that was lost last runs first again. Killing it every time would rightly fail its job.
+    """
     deadline = time.monotonic() + 30
     while time.monotonic() < deadline:
         busy = [w for w in monitor.workers() if w["state"] == "busy" and w["silent_seconds"] < 0.3]
-        if busy and draw.random() < 0.3:
+        running = [(task["job"], task["key"]) for worker in busy for task in worker["tasks"]]
+        if busy and all(tally.caught[task] < 2 for task in running) and draw.random() < 0.3:
+            tally.caught.update(running)
             worker = draw.choice(busy)
             return worker["pid"], worker["tasks"][0]["pid"]
         counts = monitor.job_counts()
