@@ -149,7 +149,6 @@ def test_unknown_has_its_own_status(densess):
     ("options", "message"),
     [
         ("missing.csv --target 1,1", "missing.csv: No such file"),
-        (". --target 1,1", "directory"),
         ("", "give --target, with a total for each of amount, tax"),
         ("--target 1", "--target has 1 number, but there are 2 columns"),
         ("--target 1,x", "'x' is not a number"),

@@ -17,12 +17,13 @@ from densess.errors import InputError
 from densess.io.tables.data import read_data
 from densess.io.tables.partitions import cache
 from densess.io.tables.partitions.cache import PartitionCache
-from densess.io.tables.partitions.plan import grids_of
+from densess.io.tables.partitions.plan import cuts_of, grids_of
 from densess.io.tables.partitions.storage import checked_url, expanded
 from densess.io.tables.partitions.survey import Held
 from densess.io.tables.partitions.taken import TakenRows, bitmap_from
 from densess.io.tables.reading import Reading
 from densess.problem.table import Bitmap
+from densess.runtime.local import run_local
 
 
 @pytest.fixture
@@ -183,3 +184,14 @@ def test_forged_bits_are_refused(bits, fault):
 def test_keys_that_could_mean_another_are_refused(url):
     with pytest.raises(InputError, match="expected s3://BUCKET/KEY"):
         checked_url(url)
+
+
+def test_a_later_copy_of_a_small_shared_file_is_the_same_file(tmp_path, monkeypatch):
+    monkeypatch.delenv("DENSESS_PARTITION_BYTES", raising=False)
+    (path := tmp_path / "a.csv").write_text("a\n1\n2\n")
+    cuts, _ = cuts_of([str(path)], Reading(), lambda part: part.decimals, None)
+    os.utime(path, (0, 0))
+    assert len(run_local(cuts.read(Held))[0]) == 2
+    path.write_text("a\n1\n3\n")
+    with pytest.raises(InputError, match="has changed"):
+        run_local(cuts.read(Held))

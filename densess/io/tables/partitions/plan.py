@@ -1,7 +1,7 @@
 """Which tables are read by partitions, and what can be known of one before it is read."""
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from densess.errors import InputError
 from densess.io.tables.converting import part_from
@@ -10,7 +10,7 @@ from densess.io.tables.formats.binary import parquet_shape
 from densess.io.tables.grid import Grid
 from densess.io.tables.part import Part, Summary
 from densess.io.tables.partitions.cutting import Partition, cut_file, in_turn, partition_bytes
-from densess.io.tables.partitions.storage import Stat, absolute, stat
+from densess.io.tables.partitions.storage import Stat, absolute, by_content, is_url, stat
 from densess.io.tables.partitions.survey import Refer, survey
 from densess.io.tables.reading import Reading
 from densess.problem.table import Table
@@ -67,7 +67,10 @@ def _partitions(files: Sequence[str], reading: Reading) -> Iterator[Partition]:
     large = is_large(files, reading)
     for path in files:
         whole = Partition(absolute(path), *_stat(path), reading)
-        yield from cut_file(whole) if large else [whole]
+        if large or is_url(path):
+            yield from cut_file(whole) if large else [whole]
+        else:
+            yield replace(whole, version=by_content(path))
 
 
 def cuts_of(

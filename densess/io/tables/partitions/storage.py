@@ -4,6 +4,7 @@ S3 is reached with the keys in the environment, or unsigned. Without either, the
 looking for a cloud's metadata service, so that is an error here.
 """
 
+import hashlib
 import os
 import re
 from collections.abc import Iterator, Sequence
@@ -14,6 +15,7 @@ from typing import Any, NamedTuple
 from densess.errors import InputError
 
 _SCHEME = "s3://"
+_HASHED = "sha256:"
 _TABLE = re.compile(r"\.(csv|tsv|parquet|npy|jsonl|ndjson)(\.(gz|bz2|xz))?$", re.I)
 _UNCLEAR_KEY = re.compile(r"/\.{0,2}/|/\.{1,2}$|[\\?#\0-\x1f]|%(2[ef]|5c)", re.I)
 _BUCKET = re.compile(r"[A-Za-z0-9][\w.-]*(?=/|$)", re.A)
@@ -21,7 +23,7 @@ _RETRIES = 3  # A job's task is tried on other workers too, and a user at a prom
 
 
 class Stat(NamedTuple):
-    """`version` changes with the content, and is the same on every host."""
+    """`version` changes with the content, and is the same on hosts that mount one disk."""
 
     size: int
     version: str
@@ -114,6 +116,22 @@ def stat(path: str) -> Stat | None:
         return None
     local = os.stat(path)
     return Stat(local.st_size, str(local.st_mtime_ns))
+
+
+def by_content(path: str) -> str:
+    """A version that copies of a local file share, whenever they were made."""
+    try:
+        with open(path, "rb") as file:
+            return _HASHED + hashlib.file_digest(file, "sha256").hexdigest()
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}") from None
+
+
+def differs(path: str, size: int, version: str) -> bool:
+    """Whether the file is there, and is not the one of this size and version."""
+    if (found := stat(path)) is None or found.size != size:
+        return found is not None
+    return version != (by_content(path) if version.startswith(_HASHED) else found.version)
 
 
 def read_range(path: str, start: int, stop: int) -> bytes:

@@ -32,7 +32,7 @@ from densess.io.tables.partitions.cutting import (
     first_rows,
     grid_of,
 )
-from densess.io.tables.partitions.storage import stat
+from densess.io.tables.partitions.storage import differs, stat
 from densess.io.tables.units import Unit
 from densess.problem.table import Chunk, Table, default_chunk_rows
 from densess.problem.values import Blob, record, stored
@@ -81,7 +81,7 @@ def load_slice(piece: Slice) -> Chunk:
         try:
             part = part_from(grid_of(partition), partition.reading)
         except (Irregular, InputError):
-            if stat(partition.path) in (None, (partition.size, partition.version)):
+            if not differs(partition.path, partition.size, partition.version):
                 raise
             raise changed(partition) from None
         rows, digest = _keep(partition, part, piece.kept) if part.fits(piece.kept) else (None, None)
@@ -154,7 +154,7 @@ class Found:
 def read_partition(blob: Blob[Partition], least: tuple[int, ...], by_default: bool) -> Found:
     """A fault of the data is a value: only the flow knows which is the first, and on what line."""
     partition = blob.load()
-    if stat(partition.path) != (partition.size, partition.version):
+    if not stat(partition.path) or differs(partition.path, partition.size, partition.version):
         raise changed(partition)
     try:
         grid = grid_of(partition)
