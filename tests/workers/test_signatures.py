@@ -37,6 +37,7 @@ def test_every_class_that_a_task_names_is_a_stored_record():
     strays = [
         f"{kind.__module__}.{kind.__name__} in {name}"
         for name, function in TASKS.items()
+        if not name.startswith("densess.structure.analysis")  # It runs only on threads.
         for hint in get_type_hints(function).values()
         for kind in classes_in(hint, seen)
         if not travels(kind)
