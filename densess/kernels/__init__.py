@@ -20,11 +20,16 @@ def kernel(file: str, name: str) -> Callable[..., int]:
     Pass a contiguous array (or None) for a pointer, an int for a 64-bit integer and a float for a
     double. The caller answers for the arrays' element types and lengths.
     """
-    (source,) = FOLDER.glob(f"*/{file}.c")
-    library = library_path(source)
-    function = ctypes.CDLL(str(library if library.exists() else compile_library(source)))[name]
+    function = _library(file)[name]
     function.restype = ctypes.c_int64
     return lambda *args: function(*map(_argument, args))
+
+
+@cache
+def _library(file: str) -> ctypes.CDLL:
+    (source,) = FOLDER.glob(f"*/{file}.c")
+    library = library_path(source)
+    return ctypes.CDLL(str(library if library.exists() else compile_library(source)))
 
 
 def _argument(value: np.ndarray | int | float | None) -> Any:

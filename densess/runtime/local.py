@@ -12,7 +12,6 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import replace
-from functools import cache
 from queue import Empty, SimpleQueue
 from threading import Lock, Thread, current_thread
 from typing import Any, Generic, TypeAlias, TypeVar
@@ -33,6 +32,7 @@ _STOP_SECONDS = 0.1  # Tasks reach a checkpoint within this. One that is late is
 _WAKE_SECONDS = 0.25  # Some platforms deliver Ctrl-C only between two waits.
 
 _driving: dict[Thread, "LocalRun[Any]"] = {}
+_blas = ThreadpoolController().select(user_api="blas")  # 6 ms, which no time limit should count.
 _blas_lock = Lock()
 _blas_limits: list[Any] = []
 
@@ -195,16 +195,11 @@ def run_local(
     return LocalRun(flow, time_limit, progress).finish()
 
 
-@cache
-def _controller() -> ThreadpoolController:
-    return ThreadpoolController().select(user_api="blas")
-
-
 @contextmanager
 def single_threaded() -> Iterator[None]:
     """BLAS's own threads would fight ours. Of overlapping runs, the last restores its limit."""
     with _blas_lock:
-        _blas_limits.append(_controller().limit(limits=1))
+        _blas_limits.append(_blas.limit(limits=1))
     try:
         yield
     finally:
