@@ -199,3 +199,16 @@ def test_cells_from_python_read_as_a_file_does():
     assert read_cells(["7.5%", "2%"], "x")[2] == "percent"
     with pytest.raises(InputError, match=r"x, row 0: '1,234' could be 1234 or 1\.234; give"):
         read_cells(["1,234"], "x")
+
+
+@pytest.mark.parametrize(
+    "content", ["500 g\n2 kg\n", "5 g\n2 kg\n3 x\n", "5 thousand\n2 million\n"]
+)
+def test_a_word_after_each_number_is_not_dropped(read, content):
+    with pytest.raises(InputError, match=r"line \d"):
+        read(content)
+
+
+def test_a_side_after_a_whole_number_is_its_sign(read):
+    assert read("2\n500 CR\n").rows.tolist() == [[2], [-500]]
+    assert read("500 A\n2 B\n").rows.tolist() == [[500], [2]]

@@ -13,6 +13,7 @@ from densess.io.tables.detection.printed import aligned_rows
 from densess.io.tables.grid import SAMPLE_ROWS
 from densess.io.tables.limits import MAX_LINE_BYTES
 from densess.io.tables.numbers import COMMA, POINT, is_amount, is_number, parse_number
+from densess.io.tables.numbers.words import MEASURES, MULTIPLES, SIDES
 from densess.io.tables.reading import Reading
 
 NAMES = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "bars", " ": "spaces"}
@@ -82,7 +83,7 @@ def find_delimiter(name: str, head: str, reading: Reading) -> str:
         return best
     if best and scores[best][0] == 1 and '"' in head:
         return best
-    if _one_number_a_line(name, lines, reading):
+    if _one_number_a_line(name, lines, reading) or _has_suffixes(lines):
         return ""
     # In aligned columns, the commas may all lie inside amounts.
     inside = not best or not re.search(r"(?<![0-9]),[^ ]|,\r?$", head, re.M)
@@ -92,6 +93,24 @@ def find_delimiter(name: str, head: str, reading: Reading) -> str:
         return " "
     # Lines of one cell still split at commas, so that a longer one is seen to be ragged.
     return "," if best or not any("," in line for line in lines[1:]) else ""
+
+
+def _has_suffixes(lines: list[str]) -> bool:
+    """Whether each line is a number and a word that changes its worth, as in 500 g beside 2 kg.
+
+    As a column of its own, the word would be dropped.
+    """
+    cells = [line.split() for line in lines]
+    body = cells[1:] if cells and len(cells[0]) == 1 and not is_number(lines[0]) else cells
+    if not all(len(row) <= 2 and is_number(row[0]) for row in body):
+        return False
+    words = {"".join(row[1:]).rstrip(".") for row in body}
+    given = words - {""}
+    # Single letters are more often codes than sides.
+    sides = all(len(word) > 1 and word.upper() in SIDES for word in given)
+    multiples = all(word.lower() in MULTIPLES for word in given) and not given <= {"M", "B", "m"}
+    measures = given <= MEASURES or 2 * len(given & MEASURES) > max(len(given), 2)
+    return multiples or (len(words) > 1 and (sides or measures))
 
 
 def _holds_commas(name: str, head: str, delimiter: str) -> bool:
