@@ -79,8 +79,8 @@ class Lister:
     def new_in(self, result: Result) -> Flow[list[Solution]]:
         if result.take is None:
             return []
-        places = np.flatnonzero(result.take)
-        found = Selections(places, result.take[places].astype(np.int64), np.array([len(places)]))
+        row_ids = np.flatnonzero(result.take)
+        found = Selections(row_ids, result.take[row_ids].astype(np.int64), np.array([len(row_ids)]))
         return (yield from self.new_among([found]))
 
     def sample(self, rounds: int) -> Flow[list[Solution]]:
@@ -108,10 +108,10 @@ class Lister:
         for _ in range(random.integers(_MOST_BARRED) + 1 if usable else 0):
             solution = usable[random.integers(len(usable))]
             at = random.integers(len(solution.rows))
-            place, copies = int(solution.rows[at]), int(solution.copies[at])
+            row_id, copies = int(solution.rows[at]), int(solution.copies[at])
             count = copies - 1 - int(random.integers(copies)) * int(random.integers(2))
-            number = int(np.searchsorted(starts, place, "right")) - 1
-            lowering = Task(lower_count, chunks[number], place - int(starts[number]), count)
+            number = int(np.searchsorted(starts, row_id, "right")) - 1
+            lowering = Task(lower_count, chunks[number], row_id - int(starts[number]), count)
             chunks[number] = yield from run_one("search", lowering)
         return replace(
             problem, table=replace(table, chunks=tuple(chunks), counted=True), copies=None
@@ -120,7 +120,7 @@ class Lister:
 
 def _unpacked(found: Selections) -> list[Solution]:
     spans = pairwise([0, *found.ends.tolist()])
-    return [Solution(found.places[a:b], found.copies[a:b]) for a, b in spans]
+    return [Solution(found.row_ids[a:b], found.copies[a:b]) for a, b in spans]
 
 
 @task

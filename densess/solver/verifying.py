@@ -123,11 +123,11 @@ class ChunkPicks:
 
 @task
 def in_order(picks: list[Picks]) -> tuple[np.ndarray, np.ndarray]:
-    """The ascending places and the copies of picks that list their rows, without slack rows."""
-    places = np.concatenate([np.arange(0), *(pick.origin for pick in picks)])
+    """The ascending ids and the copies of picks that list their rows, without slack rows."""
+    row_ids = np.concatenate([np.arange(0), *(pick.origin for pick in picks)])
     copies = np.concatenate([np.arange(0), *(pick.copies for pick in picks)])
-    order = np.argsort(places, kind="stable")[np.count_nonzero(places < 0) :]
-    return places[order], copies[order].astype(np.int64)
+    order = np.argsort(row_ids, kind="stable")[np.count_nonzero(row_ids < 0) :]
+    return row_ids[order], copies[order].astype(np.int64)
 
 
 @task
@@ -163,10 +163,10 @@ def _confirmed_by_chunks(problem: Problem, picks: list[Picks], tidy: bool) -> Fl
     """One pass, in which no task sees more of the table than its own chunk."""
     table, counted = problem.table, problem.counted
     listed = [pick for pick in picks if not isinstance(pick.origin, int)]
-    places, copies = yield from run_one("verify", Task(in_order, listed))
+    row_ids, copies = yield from run_one("verify", Task(in_order, listed))
     starts = list(accumulate(table.lengths, initial=0))
-    cuts = zip(pairwise(places.searchsorted(starts).tolist()), starts, table.lengths, strict=False)
-    shares = [ChunkPicks(size, [], places[a:b] - at, copies[a:b]) for (a, b), at, size in cuts]
+    cuts = zip(pairwise(row_ids.searchsorted(starts).tolist()), starts, table.lengths, strict=False)
+    shares = [ChunkPicks(size, [], row_ids[a:b] - at, copies[a:b]) for (a, b), at, size in cuts]
     for pick in picks:
         if isinstance(pick.origin, int):
             k = bisect_right(starts, pick.origin) - 1

@@ -68,7 +68,7 @@ class Reach:
 
     @property
     def kept(self) -> np.ndarray:
-        """The places of R, ascending."""
+        """The ids of R, ascending."""
         return self.reduction.kept
 
     def refute(self, target: Vector) -> Flow[Residue | None]:
@@ -132,7 +132,7 @@ def reduce_outliers(outliers: Blob[Block], group: Quotient, seed: int) -> Reduct
     block = outliers.load()
     found = refine(block.rows, block.copies, group, np.random.default_rng(seed), ROOM, _PATIENCE)
     rows, folding = block.select(found.kept), found.folding
-    facts = folding.frame, np.sort(rows.places), len(folding.steps), _promising(folding)
+    facts = folding.frame, np.sort(rows.row_ids), len(folding.steps), _promising(folding)
     return Reduction(*facts, Blob(rows), Blob(found.rungs), Blob(folding))
 
 

@@ -15,11 +15,11 @@ WIDE_TAKE_ROWS = 1 << 24
 @record
 @dataclass(frozen=True, eq=False)
 class Block:
-    """Rows (an exact array), their positive counts (exact, or None for ones) and their places.
+    """Rows (an exact array), their positive counts (exact, or None for ones) and their ids.
 
-    A place is a position in the user's table. Slack rows have distinct negative places: odd for a
-    column's range, and even for its modulus. An integer `origin` is the place of the first of
-    consecutive rows; otherwise it lists every place.
+    A row id is a position in the user's table. Slack rows have distinct negative ids: odd for a
+    column's range, and even for its modulus. An integer `origin` is the id of the first of
+    consecutive rows; otherwise it lists every id.
     """
 
     rows: np.ndarray
@@ -30,7 +30,7 @@ class Block:
         return len(self.rows)
 
     @property
-    def places(self) -> np.ndarray:
+    def row_ids(self) -> np.ndarray:
         if isinstance(self.origin, int):
             return np.arange(self.origin, self.origin + len(self))
         return self.origin
@@ -48,14 +48,14 @@ class Block:
     @property
     def wraps(self) -> np.ndarray:
         """The slack rows that take a modulus away."""
-        return self.slack & (self.places % 2 == 0)
+        return self.slack & (self.row_ids % 2 == 0)
 
     def select(self, which: np.ndarray) -> "Block":
         """The rows at the given indices, or under the given mask."""
         at = np.flatnonzero(which) if which.dtype == bool else which
-        places = at + self.origin if isinstance(self.origin, int) else self.origin[at]
+        row_ids = at + self.origin if isinstance(self.origin, int) else self.origin[at]
         counts = None if self.counts is None else self.counts[at]
-        return Block(self.rows.take(at, axis=0), counts, places)
+        return Block(self.rows.take(at, axis=0), counts, row_ids)
 
     def pick(self, take: np.ndarray) -> "Picks":
         """Choose `take[i]` copies of row i. A mask chooses one copy."""
@@ -63,16 +63,16 @@ class Block:
             return Picks(self.origin, np.packbits(take), total(self.rows, take))
         used = np.flatnonzero(take)
         chosen, copies = self.select(used), exact(take[used])
-        return Picks(chosen.places, copies, total(chosen.rows, copies))
+        return Picks(chosen.row_ids, copies, total(chosen.rows, copies))
 
 
 @record
 @dataclass(frozen=True, eq=False)
 class Picks:
-    """Copies of the rows at some places, and the sum of those copies.
+    """Copies of the rows at some ids, and the sum of those copies.
 
     A selection is a sum of picks, so negative copies take back an earlier choice. If `origin` is
-    an integer, `copies` holds one packed bit for each row from that place on.
+    an integer, `copies` holds one packed bit for each row from that id on.
     """
 
     origin: np.ndarray | int
@@ -88,7 +88,7 @@ def joined(blocks: Sequence[Block]) -> Block:
     return Block(
         np.concatenate([block.rows for block in blocks]),
         np.concatenate([block.copies for block in blocks]) if counted else None,
-        np.concatenate([block.places for block in blocks]),
+        np.concatenate([block.row_ids for block in blocks]),
     )
 
 
@@ -107,15 +107,15 @@ def take_array(picks: Sequence[Picks], rows: int, counted: bool) -> np.ndarray:
 
 def copies_in(block: Block, picks: Sequence[Picks]) -> np.ndarray:
     """How many copies the picks take of each of the block's rows."""
-    order = np.argsort(block.places, kind="stable")
-    known = np.append(block.places[order], np.iinfo(np.int64).max)
+    order = np.argsort(block.row_ids, kind="stable")
+    known = np.append(block.row_ids[order], np.iinfo(np.int64).max)
     take = widened(np.zeros(len(block), np.int64), 4 * magnitude(block.copies))
     for pick in picks:
-        places, copies = pick.origin, pick.copies
-        if isinstance(places, int):
-            places = places + np.flatnonzero(np.unpackbits(copies))
-            copies = np.ones(len(places), np.int64)
-        at = np.searchsorted(known, places)
-        own = known[at] == places
+        row_ids, copies = pick.origin, pick.copies
+        if isinstance(row_ids, int):
+            row_ids = row_ids + np.flatnonzero(np.unpackbits(copies))
+            copies = np.ones(len(row_ids), np.int64)
+        at = np.searchsorted(known, row_ids)
+        own = known[at] == row_ids
         np.add.at(take, order[at[own]], copies[own].astype(take.dtype))
     return take

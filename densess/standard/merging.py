@@ -15,7 +15,7 @@ def merged_rows(block: Block, keep_slack: bool = True) -> tuple[Block, np.ndarra
     With `keep_slack`, a slack row is equal to no other, as a `fold` certificate has it.
     """
     apart = keep_slack and block.slack.any()
-    keys = np.column_stack([block.rows, np.minimum(block.places, 0)]) if apart else block.rows
+    keys = np.column_stack([block.rows, np.minimum(block.row_ids, 0)]) if apart else block.rows
     firsts, kinds = kinds_of(keys)
     counts = widened(np.zeros(len(firsts), np.int64), magnitude(block.copies) * len(block))
     np.add.at(counts, kinds, block.copies.astype(counts.dtype))

@@ -76,9 +76,11 @@ def with_windows(
     if not slack:
         return replace(system, target=tuple(target))
     rows = exact([[value * (k == j) for k in range(len(target))] for j, value, _ in slack])
-    # Each slack row is given two places, and takes the one of its kind's parity.
-    places = [-system.slacks - 2 * k - 1 - (value < 0) for k, (_, value, _) in enumerate(slack)]
-    part = Part(Blob(Block(rows, exact([count for _, _, count in slack]), np.array(places))))
-    ranges = [(j, place) for (j, value, _), place in zip(slack, places, strict=True) if value > 0]
+    # Each slack row is given two ids, and takes the one of its kind's parity.
+    row_ids = [-system.slacks - 2 * k - 1 - (value < 0) for k, (_, value, _) in enumerate(slack)]
+    part = Part(Blob(Block(rows, exact([count for _, _, count in slack]), np.array(row_ids))))
+    ranges = [
+        (j, row_id) for (j, value, _), row_id in zip(slack, row_ids, strict=True) if value > 0
+    ]
     sizes = system.rows + len(slack), system.slacks + 2 * len(slack)
     return System((*system.parts, part), tuple(target), *sizes, (*system.ranges, *ranges))

@@ -156,12 +156,12 @@ class Sized:
 @record
 @dataclass(frozen=True, eq=False)
 class Except:
-    """The rows that are not at the given places."""
+    """The rows that are not at the given ids."""
 
-    places: np.ndarray
+    row_ids: np.ndarray
 
     def apply(self, block: Block) -> Block:
-        return block.select(np.isin(block.places, self.places, invert=True))
+        return block.select(np.isin(block.row_ids, self.row_ids, invert=True))
 
 
 @record
@@ -233,8 +233,8 @@ Ranges: TypeAlias = tuple[tuple[int, int], ...]
 class System:
     """Take up to its count of each row so that the sum is exactly `target`.
 
-    `rows` is at least the number of rows. `slacks` counts the negative places given out so far.
-    `ranges` pairs each column that has a range with the place of the slack row that adds 1 to it.
+    `rows` is at least the number of rows. `slacks` counts the negative ids given out so far.
+    `ranges` pairs each column that has a range with the id of the slack row that adds 1 to it.
     """
 
     parts: tuple[Part, ...]

@@ -37,7 +37,7 @@ def test_rounding_follows_the_tilt_and_all_moves_can_be_made(most_copies):
     assert abs(picks.sum[0] - expected[0]) < 4 * 300 * len(rows) ** 0.5
     pool = pool.load()
     assert (
-        len(pool.kinds) > 3000 and (pool.vectors == rows[pool.places] * pool.copies[:, None]).all()
+        len(pool.kinds) > 3000 and (pool.vectors == rows[pool.row_ids] * pool.copies[:, None]).all()
     )
     for side in (pool.copies > 0, pool.copies < 0):
         take = take_array([picks, pool.pick(side)], len(rows), True)

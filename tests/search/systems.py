@@ -94,7 +94,7 @@ def random_system(seed):
 def take_of(block, picks):
     """Copies of each of the block's rows, after checking that they are within its counts."""
     chosen = dict(zip(picks.origin.tolist(), picks.copies.tolist(), strict=True))
-    take = [chosen.pop(place, 0) for place in block.places.tolist()]
+    take = [chosen.pop(place, 0) for place in block.row_ids.tolist()]
     assert not chosen
     assert all(0 <= x <= count for x, count in zip(take, block.copies.tolist(), strict=True))
     return take

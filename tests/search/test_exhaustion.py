@@ -47,7 +47,7 @@ def test_each_method_counts_as_brute_force_does(method, seconds):
         if not 0 < len(solutions) < 300:
             continue
         for most in (len(solutions) - 1, len(solutions)):
-            core = simplified(block.rows, block.counts, target, nothing, most, block.places < 0)
+            core = simplified(block.rows, block.counts, target, nothing, most, block.row_ids < 0)
             if (replay := method(core)).seconds < seconds:
                 assert (replay.count(nothing, WHOLE) > core.most) == (most < len(solutions)), seed
                 counted.append(most)

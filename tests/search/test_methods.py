@@ -53,8 +53,8 @@ def listed(core, cursors):
         found, following = list_piece(Blob(core), cursors.pop(), 20)
         cursors += [following] if following else []
         for first, last in zip([0, *found.ends], found.ends, strict=False):
-            take = np.zeros((core.block.places >= 0).sum(), np.int64)
-            take[found.places[first:last]] = found.copies[first:last]
+            take = np.zeros((core.block.row_ids >= 0).sum(), np.int64)
+            take[found.row_ids[first:last]] = found.copies[first:last]
             takes.append(tuple(take.tolist()))
     return takes
 

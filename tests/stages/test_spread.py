@@ -22,7 +22,7 @@ def test_outliers_are_found_in_sorted_input(outliers):
     rows[:outliers, 1] += rng.integers(1, 1009, outliers)
     found = spread_of(rows, chunk_rows=700)
     assert found.group.sub == Lattice(basis) and found.group.moduli == (1009,)
-    assert found.complete and found.outliers.load().places.tolist() == list(range(outliers))
+    assert found.complete and found.outliers.load().row_ids.tolist() == list(range(outliers))
 
 
 def test_random_rows_are_spread():

@@ -36,9 +36,9 @@ def test_the_pass_adds_up_what_it_takes_and_holds_others(width, bits):
     picks, held, count = round_and_hold(Part(Blob(Chunk(rows))), theta, 0.3, 5)
     take, held, live = take_array([picks], len(rows), False), held.load(), rows.any(axis=1)
     assert picks.sum == tuple(rows[take > 0].astype(object).sum(axis=0))
-    assert count == len(held) > 1000 and (held.rows == rows[held.places]).all()
-    assert not take[held.places].any() and not take[~live].any() and live[held.places].all()
-    drawn, chances = take + 0.5 * np.isin(range(len(rows)), held.places), rows @ theta
+    assert count == len(held) > 1000 and (held.rows == rows[held.row_ids]).all()
+    assert not take[held.row_ids].any() and not take[~live].any() and live[held.row_ids].all()
+    drawn, chances = take + 0.5 * np.isin(range(len(rows)), held.row_ids), rows @ theta
     for side in (live & (chances > 0), live & (chances < 0)):
         assert abs(drawn[side].mean() - np.mean(1 / (1 + np.exp(-chances[side])))) < 0.025
 

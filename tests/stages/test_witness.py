@@ -56,7 +56,7 @@ def test_a_rung_clears_bits_and_keeps_the_account():
 
 def test_a_residual_outside_the_lattice_of_the_moves():
     pool, residual, _ = random_moves(2, 100, 10, 2)
-    even = MovePool(2 * pool.vectors, pool.places, pool.copies, pool.kinds)
+    even = MovePool(2 * pool.vectors, pool.row_ids, pool.copies, pool.kinds)
     moves = Moves.of(even, 2 * residual + 1)
     assert reframed(moves, False) is None
     assert abs(reframed(moves, True).residual).sum() >= abs(residual).sum() - 2

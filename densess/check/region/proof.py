@@ -85,11 +85,11 @@ def check_region(table: Table, proof: RegionProof, poll: Poll = lambda: None) ->
             f"the region is not about a table of {len(table)} rows and {table.columns} columns",
         )
         basis = Basis(proof.basis, "the basis vectors")
-        places = sorted(place for move in proof.moves for place in (*move.add, *move.drop))
-        require(places and places[0] >= 0 and places[-1] < len(table), "a move has no such row")
-        require(len(set(places)) == len(places), "the moves use a row twice")
-        tally = _tally(table, basis, proof, np.array(places), poll)
-        _check_moves(proof, tally, np.array(places), poll)
+        row_ids = sorted(row_id for move in proof.moves for row_id in (*move.add, *move.drop))
+        require(row_ids and row_ids[0] >= 0 and row_ids[-1] < len(table), "a move has no such row")
+        require(len(set(row_ids)) == len(row_ids), "the moves use a row twice")
+        tally = _tally(table, basis, proof, np.array(row_ids), poll)
+        _check_moves(proof, tally, np.array(row_ids), poll)
         groups = Basis(tally.groups.tolist(), "the groups' sums")
         _check_margin(proof, groups, tally.patch, poll)
         _check_progression(proof, basis, groups, tally.whole)
@@ -111,7 +111,7 @@ def _blocks(table: Table, poll: Poll) -> Iterator[tuple[int, np.ndarray]]:
 
 
 def _tally(
-    table: Table, basis: Basis, proof: RegionProof, places: np.ndarray, poll: Poll
+    table: Table, basis: Basis, proof: RegionProof, row_ids: np.ndarray, poll: Poll
 ) -> _Tally:
     rank, patch = len(proof.basis), []
     largest, groups = np.zeros((rank, rank), object), np.zeros((rank, rank), object)
@@ -120,8 +120,8 @@ def _tally(
         rows = basis.coordinates(block, "a row is not in the lattice of the basis")
         rows = holding(rows, magnitude(rows))
         whole += np.array(total(rows, None), object)
-        first, last = np.searchsorted(places, [start, start + len(rows)])
-        here = places[first:last] - start
+        first, last = np.searchsorted(row_ids, [start, start + len(rows)])
+        here = row_ids[first:last] - start
         patch.append(rows[here].astype(object))
         rows = np.delete(rows, here, axis=0)
         top = np.sort(np.abs(rows), axis=0)[-rank:].astype(object)
@@ -134,11 +134,11 @@ def _tally(
     return _Tally(np.concatenate(patch), largest, groups, whole)
 
 
-def _check_moves(proof: RegionProof, tally: _Tally, places: np.ndarray, poll: Poll) -> None:
+def _check_moves(proof: RegionProof, tally: _Tally, row_ids: np.ndarray, poll: Poll) -> None:
     reach = [0] * len(proof.basis)
     for move in sorted(proof.moves, key=lambda move: move.multiple):
         poll()
-        add, drop = (tally.patch[np.searchsorted(places, at)] for at in (move.add, move.drop))
+        add, drop = (tally.patch[np.searchsorted(row_ids, at)] for at in (move.add, move.drop))
         stated = [move.multiple * (j == move.axis) for j in range(len(reach))]
         worth = add.sum(axis=0) - drop.sum(axis=0)
         require(worth.tolist() == stated, "a move is not worth what it states")

@@ -233,7 +233,7 @@ def _boxes(problem: Problem, cost: Column) -> Boxes | None:
     columns = (*problem.columns, Column(ONES), gain)
     block = load_all(evaluated(replace(problem, columns=columns)).parts)
     block, members = _merged(block, len(problem.table), sign)
-    values, ids, high, length = block.rows, block.places, block.copies, len(block)
+    values, ids, high, length = block.rows, block.row_ids, block.copies, len(block)
     length, low = length if members else len(problem.table), np.zeros(length, np.int64)
     ranges, sizes, quotients, factor = [], [], [], 1
     for j, column in enumerate(columns):
@@ -280,7 +280,7 @@ def _merged(block: Block, length: int, sign: int) -> tuple[Block, MergedRows | N
     kinds, copies, counts = kinds[rows], block.copies[rows], few.copies[order]
     before = np.cumsum(copies) - copies - (np.cumsum(counts) - counts)[kinds]
     return Block(few.rows[order], counts, 0), MergedRows(
-        length, block.places[rows], kinds, before, copies
+        length, block.row_ids[rows], kinds, before, copies
     )
 
 

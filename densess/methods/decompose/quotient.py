@@ -50,7 +50,7 @@ class BranchOnQuotient(Peeling):
         if row is None:
             return None
         self._row, self.tried = row, ["each number of wraps around the modulus"]
-        return self.context.system.viewed(Except(row.places))
+        return self.context.system.viewed(Except(row.row_ids))
 
     def lead(self, number: int, effort: int) -> Flow[Outcome]:
         context = self.context

@@ -48,17 +48,17 @@ _GRIDS = 10  # each grid costs a sort, and ten reach any scale to within a few b
 @record
 @dataclass(frozen=True, eq=False)
 class MovePool:
-    """Move i adds `copies[i]` copies of the row at `places[i]`, which changes the sum by
+    """Move i adds `copies[i]` copies of the row at `row_ids[i]`, which changes the sum by
     `vectors[i]`. Any set of moves may be made together."""
 
     vectors: np.ndarray
-    places: np.ndarray
+    row_ids: np.ndarray
     copies: np.ndarray
     kinds: np.ndarray
 
     def pick(self, made: np.ndarray) -> Picks:
         chosen = self.select(np.flatnonzero(made))
-        return Picks(chosen.places, chosen.copies, total(chosen.vectors))
+        return Picks(chosen.row_ids, chosen.copies, total(chosen.vectors))
 
     def select(self, at: np.ndarray) -> "MovePool":
         return MovePool(*(field.take(at, axis=0) for field in vars(self).values()))

@@ -206,7 +206,7 @@ def finish_quickly(held: Part, target: Vector, seen: Forecast, state: int) -> Pi
     if not kernel("coarse", "finish_quickly")(*given, *visits, scratch, taken):
         return None
     at = np.flatnonzero(taken)
-    picks = Picks(block.places[at], np.ones(len(at), np.int64), total(rows, taken))
+    picks = Picks(block.row_ids[at], np.ones(len(at), np.int64), total(rows, taken))
     return picks if picks.sum == target else None
 
 

@@ -121,7 +121,7 @@ def _with_copies(
 def _single_moves(block: Block, offers: np.ndarray) -> MovePool:
     """`offers` are moves as tilt.c writes them."""
     chosen, signs = block.select(offers >> 3), (offers >> 1 & 2) - 1
-    return MovePool(scaled(chosen.rows, signs), chosen.places, signs, offers.astype(np.uint8) & 3)
+    return MovePool(scaled(chosen.rows, signs), chosen.row_ids, signs, offers.astype(np.uint8) & 3)
 
 
 def doubling_moves(block: Block, sign: int, room: np.ndarray) -> list[MovePool]:
@@ -131,7 +131,7 @@ def doubling_moves(block: Block, sign: int, room: np.ndarray) -> list[MovePool]:
         block, room = block.select(some), room[some]
         copies = sign * exact(np.minimum(widened(room, step), step))
         kinds = np.full(len(block), OUT, np.uint8)
-        pools.append(MovePool(scaled(block.rows, copies), block.places, copies, kinds))
+        pools.append(MovePool(scaled(block.rows, copies), block.row_ids, copies, kinds))
         room, step = room - sign * copies, 2 * step
     return pools
 
@@ -139,13 +139,13 @@ def doubling_moves(block: Block, sign: int, room: np.ndarray) -> list[MovePool]:
 @record
 @dataclass(frozen=True)
 class ColumnRange:
-    """The slack row at `place` can add anything from `low` to `high` to a column.
+    """The slack row at `row_id` can add anything from `low` to `high` to a column.
 
     A wide range saves bits: the search runs on coarse values, and the slack takes the rest.
     """
 
     column: int
-    place: int
+    row_id: int
     low: int
     high: int
 
@@ -153,11 +153,11 @@ class ColumnRange:
 def wide_ranges(pool: MovePool, declared: Ranges) -> tuple[ColumnRange, ...]:
     """Of a system's `ranges`, those whose slack row still has much room in the pool."""
     found: dict[int, ColumnRange] = {}
-    for column, place in declared:
-        copies = pool.copies[pool.places == place]
+    for column, row_id in declared:
+        copies = pool.copies[pool.row_ids == row_id]
         low, high = (sum(copies[side].tolist()) for side in (copies < 0, copies > 0))
         if high - low >= _NARROWEST_RANGE:
-            found[column] = ColumnRange(column, place, low, high)
+            found[column] = ColumnRange(column, row_id, low, high)
     return tuple(found.values())
 
 
@@ -166,7 +166,7 @@ def without_slack(moves: Moves, pool: MovePool, ranges: tuple[ColumnRange, ...])
     rows = moves.residual.astype(object)
     for span in ranges:
         rows[span.column] -= (span.low + span.high) // 2
-    moves = moves.only(~np.isin(pool.places, [span.place for span in ranges]))
+    moves = moves.only(~np.isin(pool.row_ids, [span.row_id for span in ranges]))
     return Moves(moves.vectors, exact(rows), moves.kinds, moves.owners, moves.made)
 
 
@@ -202,7 +202,7 @@ class Descent:
         fitting = [span for span in self.ranges if span.low <= left[span.column] <= span.high]
         units = np.eye(len(left), dtype=np.int64)[[span.column for span in fitting]]
         copies = exact([left[span.column] for span in fitting])
-        slack = Picks(np.array([s.place for s in fitting], np.int64), copies, total(units, copies))
+        slack = Picks(np.array([s.row_id for s in fitting], np.int64), copies, total(units, copies))
         return [picks, slack] if slack.sum == left else None
 
 

@@ -75,7 +75,7 @@ def shrink(block: Block, target: Vector, seed: int, listing: bool = False) -> Co
         forced, counts, target = forced + low, high - low, minus(target, total(rows, exact(low)))
     free = np.flatnonzero(counts)
     free = free if listing else np.random.default_rng(seed).permutation(free)
-    spare = block.places[free] < 0 if listing else np.ones(len(free), bool)
+    spare = block.row_ids[free] < 0 if listing else np.ones(len(free), bool)
     kept = exact(rows[free]), exact(counts[free])
     return Core(*kept, target, spare, block, groups, exact(forced), free, seed)
 

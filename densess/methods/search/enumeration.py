@@ -38,9 +38,9 @@ _DENSE_CELLS = 1 << 21  # solutions times rows that a task holds at once: 16 MB
 @record
 @dataclass(frozen=True, eq=False)
 class Selections:
-    """Selection i has `copies` of the rows at `places`, from `ends[i − 1]` up to `ends[i]`."""
+    """Selection i has `copies` of the rows at `row_ids`, from `ends[i − 1]` up to `ends[i]`."""
 
-    places: np.ndarray
+    row_ids: np.ndarray
     copies: np.ndarray
     ends: np.ndarray
 
@@ -167,15 +167,15 @@ class _Collector:
 
     def keep(self, takes: np.ndarray) -> bool:
         """Whether there is room for more."""
-        copies, places = self._core.unfolded(takes), self._core.block.places
-        which, row = np.divmod(np.flatnonzero((copies != 0) & (places >= 0)), len(places))
+        copies, row_ids = self._core.unfolded(takes), self._core.block.row_ids
+        which, row = np.divmod(np.flatnonzero((copies != 0) & (row_ids >= 0)), len(row_ids))
         lengths = np.bincount(which, minlength=len(takes))
-        self._parts.append((places[row], exact(copies[which, row]), lengths))
+        self._parts.append((row_ids[row], exact(copies[which, row]), lengths))
         self._solutions_left -= len(takes)
         self._entries_left -= len(row)
         self.full = min(self._solutions_left, self._entries_left) <= 0
         return not self.full
 
     def selections(self) -> Selections:
-        places, copies, lengths = map(np.concatenate, zip(*self._parts, strict=True))
-        return Selections(places, copies, np.cumsum(lengths))
+        row_ids, copies, lengths = map(np.concatenate, zip(*self._parts, strict=True))
+        return Selections(row_ids, copies, np.cumsum(lengths))

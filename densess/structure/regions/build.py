@@ -77,7 +77,7 @@ def _build(table: Table, seed: int) -> Flow[RegionProof | Obstruction]:
         if patch.wanted:
             yield Fallback(Obstruction(cause := cause if crowded else cause + _lack(patch, basis)))
             return Obstruction(cause + (yield from probed_hole(table, seen, basis, sides, seed)))
-    whole, used, proof = plus([seen.extent.least, seen.extent.greatest]), patch.places, None
+    whole, used, proof = plus([seen.extent.least, seen.extent.greatest]), patch.row_ids, None
     if forms := (yield from run_one("zonotope", Task(groups.choose_forms, pool, used))):
         tasks = [Task(groups.sum_groups, part, basis, forms, used) for part in system.parts]
         sums = yield from run_all("zonotope", tasks)
@@ -115,8 +115,8 @@ def assemble(
     box = groups.fit_progression(steps, coordinates(basis, exact([whole]))[0].tolist(), *dual)
     if box is None:
         return None
-    block, used = pool.load().block, [place for move in moves for place in move.add + move.drop]
-    margin = groups.margin_for(block.rows[np.isin(block.places, used)], *dual)
+    block, used = pool.load().block, [row_id for move in moves for row_id in move.add + move.drop]
+    margin = groups.margin_for(block.rows[np.isin(block.row_ids, used)], *dual)
     start, *strides = map(tuple, product(np.vstack([box[0], steps]), exact(basis)).tolist())
     ordered = tuple(sorted(moves, key=lambda move: (move.axis, move.multiple)))
     return RegionProof(rows, margin, basis, ordered, forms, start, tuple(strides), box[1])

@@ -71,7 +71,7 @@ def _far_apart(rows: np.ndarray) -> list[int]:
 @task
 def sum_groups(part: Part, basis: Matrix, forms: Matrix, used: np.ndarray) -> np.ndarray:
     block = part.load()
-    return group_sums(coordinates(basis, block.rows[~np.isin(block.places, used)]), forms)
+    return group_sums(coordinates(basis, block.rows[~np.isin(block.row_ids, used)]), forms)
 
 
 def margin_for(patch: np.ndarray, dual: np.ndarray, scale: int) -> float:

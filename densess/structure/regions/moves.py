@@ -91,7 +91,7 @@ def find_move(
     if more is None:
         return None
     signs[signs == 0] = more
-    add, drop = (tuple(np.sort(block.places[signs == sign]).tolist()) for sign in (1, -1))
+    add, drop = (tuple(np.sort(block.row_ids[signs == sign]).tolist()) for sign in (1, -1))
     return Move(move.axis, move.multiple, add, drop)
 
 
@@ -118,7 +118,7 @@ class Patch:
     rounds: int = 0
 
     @property
-    def places(self) -> np.ndarray:
+    def row_ids(self) -> np.ndarray:
         return np.array(sorted(self.used), np.int64)
 
     def find_short(self) -> Flow[None]:
@@ -149,7 +149,7 @@ class Patch:
     def _round(self, wanted: list[Move], hand: int) -> Flow[tuple[list[Move], list[Move]]]:
         """(the moves that lost a row to another, the moves that were not found)."""
         self.rounds += 1
-        used, tasks, again, failed = self.places, [], [], []
+        used, tasks, again, failed = self.row_ids, [], [], []
         for k, move in enumerate(wanted):
             stretch = (k * hand, (k + 1) * hand) if hand else ()
             seed = (self.seed, self.rounds, k)

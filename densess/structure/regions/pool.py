@@ -65,8 +65,8 @@ class Pool:
     block: Block
     rare: np.ndarray
 
-    def without(self, places: np.ndarray) -> "Pool":
-        free = ~np.isin(self.block.places, places)
+    def without(self, row_ids: np.ndarray) -> "Pool":
+        free = ~np.isin(self.block.row_ids, row_ids)
         return Pool(self.block.select(free), self.rare[free])
 
 
@@ -97,7 +97,7 @@ def join_pools(
     rare, rank = rare[order], lattice.rank
     few = np.concatenate([block.rows[: 8 * rank + 80], block.rows[rare][: 2 * rank + 20]])
     basis = short_basis(lattice, few)
-    pool = Pool(Block(coordinates(basis, block.rows), None, block.places), rare)
+    pool = Pool(Block(coordinates(basis, block.rows), None, block.row_ids), rare)
     return basis, len(block), Blob(pool)
 
 

@@ -20,10 +20,10 @@ class Witnesses:
     def __init__(self, rows: np.ndarray, proof: RegionProof) -> None:
         self._rows, self._basis = rows, proof.basis
         self._moves = sorted(proof.moves, key=lambda move: -move.multiple)
-        self._drops = np.array([place for move in proof.moves for place in move.drop], np.int64)
+        self._drops = np.array([row_id for move in proof.moves for row_id in move.drop], np.int64)
         self._whole = self._coordinates(total(rows))
         self.others = np.ones(len(rows), bool)
-        self.others[[place for move in proof.moves for place in move.add + move.drop]] = False
+        self.others[[row_id for move in proof.moves for row_id in move.add + move.drop]] = False
         others = coordinates(proof.basis, rows[self.others])
         groups, signs = assign(others, proof.forms)
         self._zonotope = Zonotope(others, 2 * groups + (signs > 0))
