@@ -212,3 +212,13 @@ def test_a_word_after_each_number_is_not_dropped(read, content):
 def test_a_side_after_a_whole_number_is_its_sign(read):
     assert read("2\n500 CR\n").rows.tolist() == [[2], [-500]]
     assert read("500 A\n2 B\n").rows.tolist() == [[500], [2]]
+
+
+@pytest.mark.parametrize("unit", [" kg", "%"])
+def test_a_decimal_comma_before_a_unit_is_no_delimiter(read, unit):
+    body = f"1,2{unit}\n5,6{unit}\n"
+    assert read(f"weight\n{body}").rows.tolist() == [[12], [56]]
+    assert read(body, delimiter="").rows.tolist() == [[12], [56]]
+    assert read(f"a,b\n{body}", columns=("a",)).rows.tolist() == [[1], [5]]
+    with pytest.raises(InputError, match="--delimiter none"):
+        read(body)

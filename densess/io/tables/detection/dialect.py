@@ -20,6 +20,7 @@ NAMES = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "bars", " ": "spac
 
 _CANDIDATES = "\t;|,"
 _COMMENTS = re.compile(r"\A(?:# .*\n){2,}")
+_COMMA_AND_UNIT = re.compile(r"[-−+]?[0-9.]+,[0-9]+\s?(?:%|[^\W\d]+\.?)")
 _PADDED = re.compile(r"^(?!0[0-9]).*,0[0-9]")
 _WHOLE_CELLS = re.compile(r"[-+]?[0-9]+(?:, ?[-+]?[0-9]+)*")
 
@@ -85,6 +86,8 @@ def find_delimiter(name: str, head: str, reading: Reading) -> str:
         return best
     if _one_number_a_line(name, lines, reading) or _has_suffixes(lines):
         return ""
+    if best and _has_commas_before_units(name, lines, reading):
+        return ""
     # In aligned columns, the commas may all lie inside amounts.
     inside = not best or not re.search(r"(?<![0-9]),[^ ]|,\r?$", head, re.M)
     if inside and _is_aligned(head, bool(best)):
@@ -111,6 +114,27 @@ def _has_suffixes(lines: list[str]) -> bool:
     multiples = all(word.lower() in MULTIPLES for word in given) and not given <= {"M", "B", "m"}
     measures = given <= MEASURES or 2 * len(given & MEASURES) > max(len(given), 2)
     return multiples or (len(words) > 1 and (sides or measures))
+
+
+def _has_commas_before_units(name: str, lines: list[str], reading: Reading) -> bool:
+    """Whether lines such as 1,2 kg or 7,5% are one amount each. Split, they would lose decimals."""
+    headed = bool(lines) and "," not in lines[0] and not is_amount(lines[0])
+    body = lines[headed:]
+    doubtful = [line for line in body if _COMMA_AND_UNIT.fullmatch(line)]
+    if not doubtful or not all(map(is_amount, body)):
+        return False
+    if headed or reading.decimal == COMMA:
+        return True
+    if (reading.width or 1) > 1 or reading.columns or reading.decimal:
+        return False
+    raise _one_or_several(name, doubtful[0])
+
+
+def _one_or_several(name: str, line: str) -> InputError:
+    return InputError(
+        f"{name}: {line[:40]!r} could be one number or several; pass --delimiter , "
+        "for columns, or --delimiter none for one number a line"
+    )
 
 
 def _holds_commas(name: str, head: str, delimiter: str) -> bool:
@@ -162,8 +186,5 @@ def _one_number_a_line(name: str, lines: list[str], reading: Reading) -> bool:
             return True
     doubtful = [line for line in numbers if "," in line and (above or _PADDED.search(line))]
     if doubtful and reading.decimal is None:
-        raise InputError(
-            f"{name}: {doubtful[0][:40]!r} could be one number or several; pass --delimiter , "
-            "for columns, or --delimiter none for one number a line"
-        )
+        raise _one_or_several(name, doubtful[0])
     return False
