@@ -77,7 +77,7 @@ def _well_posed(problem: Problem) -> None:
 def _yes(problem: Problem, result: Any, poll: Poll, may_miss: bool) -> Verdict:
     take, distance = getattr(result, "take", None), _integer(result, "distance")
     require(take is not None, "the result says yes, but selects no rows")
-    totals = add_up(problem, take, (*problem.columns, *filter(None, [problem.cost])), poll)
+    totals = add_up(problem, take, problem.columns_and_cost, poll)
     tolerant = any(c.aim is not None and c.low != c.high for c in problem.columns)
     if distance is None or tolerant or not may_miss:
         meets(problem, totals)
@@ -119,7 +119,7 @@ def _listed(problem: Problem, solutions: Any, poll: Poll, differ: int) -> str:
     listed = check_list(problem, solutions, poll)
     require(listed, "the result says yes, but lists no solution")
     if problem.cost or differ > 1:
-        columns, sign = (*problem.columns, *filter(None, [problem.cost])), (-1) ** problem.maximize
+        columns, sign = problem.columns_and_cost, (-1) ** problem.maximize
         takes, costs, left = list[np.ndarray](), [], problem
         for entry, solution in zip(solutions, listed, strict=True):
             take = take_of(problem, solution)

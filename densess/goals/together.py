@@ -42,7 +42,7 @@ def merge_groups(problem: Problem, at: int, untied: int) -> tuple[Problem, Blob[
     firsts, groups = kinds_of(np.where(alone, -1 - np.arange(len(rows)), codes)[:, None])
     kept = np.where(alone, counts, 1)[firsts] if problem.counted else None
     counts = np.where(alone, 1, counts)
-    columns = [*problem.columns, *filter(None, [problem.cost])]
+    columns = problem.columns_and_cost
     if len(firsts) * len(columns) > _MOST_CELLS:
         raise InputError(f"{len(firsts):,} groups by {len(columns):,} conditions are too many")
     sums = []

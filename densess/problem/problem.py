@@ -122,6 +122,11 @@ class Problem:
         return tuple(column for column in self.columns if column.target)
 
     @property
+    def columns_and_cost(self) -> tuple[Column, ...]:
+        """The cost, if there is one, comes last."""
+        return self.columns if self.cost is None else (*self.columns, self.cost)
+
+    @property
     def finest(self) -> int:
         """The most decimals of any target. A distance from the targets is in that unit."""
         return max((column.decimals for column in self.targets), default=0)
@@ -131,7 +136,7 @@ class Problem:
 
     def over(self, values: np.ndarray, counts: np.ndarray | None = None) -> "Problem":
         """The same ranges on other rows, which hold their values in the columns and the cost."""
-        listed = (*self.columns, *([self.cost] if self.cost else []))
+        listed = self.columns_and_cost
         plain = [replace(column, terms=(Term((j,)),)) for j, column in enumerate(listed)]
         cost = plain.pop() if self.cost else None
         return Problem(cut(values, counts), tuple(plain), cost, self.maximize)

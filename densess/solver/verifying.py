@@ -135,7 +135,7 @@ def add_up_chunk(problem: Problem, picks: ChunkPicks) -> tuple[np.ndarray, list[
     """For a problem cut down to one chunk: its take, the checker's totals, and the rows used."""
     kept = picks.take(problem.counted)
     take = kept if problem.counted else Bitmap((kept,), (picks.length,))
-    columns = (*problem.columns, *filter(None, [problem.cost]))
+    columns = problem.columns_and_cost
     with _never_rejected():
         return kept, add_up(problem, take, columns, checkpoint), rows_taken(take)
 

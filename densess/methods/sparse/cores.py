@@ -43,7 +43,7 @@ class Cores(Strategy):
 
     def _relax(self, bracket: Bracket) -> Flow[Finding]:
         problem, relaxed = self._context.stated, None
-        problem = replace(problem.adding(*filter(None, [problem.cost])), cost=None)
+        problem = replace(problem, columns=problem.columns_and_cost, cost=None)
         if has_many_shares(problem):
             found = yield from Wholes(problem).relaxation(self._sense)
             relaxed = found[0] if found else None
