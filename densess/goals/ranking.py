@@ -97,7 +97,10 @@ def _sifted(problem: Problem, goal: Goal) -> Flow[Result]:
         if cost:
             level = level.adding(replace(cost, low=value, high=value))
         listing = by_groups(level, lambda groups: emit_solutions(groups, goal, {}))
-        yield from without(Fallback, converting(listing, partial(sift, found), end=False))
+        sifting = converting(listing, partial(sift, found), end=False)
+        if (yield from without(Fallback, sifting)) is not None:
+            # The next cost would be listed ahead of solutions that are known to exist.
+            return Result(Status.UNKNOWN, "every method gave up on listing the next solutions")
         if not cost or value is None:
             return Result(Status.NO, "")
         worse = replace(cost, high=value - 1) if problem.maximize else replace(cost, low=value + 1)

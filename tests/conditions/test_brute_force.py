@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 
 import densess
+from densess.goals import ranking
 from tests.conditions.questions import random_question
 
 
@@ -73,6 +74,19 @@ def test_each_listed_solution_is_the_best_that_is_left(solved, seed):
     short, provable = len(found["solutions"]) < 4, differ == 1 or "--copies" not in asked.flags
     assert found["complete"] or not (short and provable)
     assert_ranked(asked, [take_of(asked, s) for s in found["solutions"]], differ, short)
+
+
+def test_a_cost_whose_solutions_cannot_be_listed_ends_the_list(monkeypatch):
+    def giving_up(problem, goal, memory, listing=ranking.emit_solutions):
+        if problem.columns[-1].low == 3:
+            return densess.Result("unknown", "every method gave up")
+        return (yield from listing(problem, goal, memory))
+
+    monkeypatch.setattr(ranking, "emit_solutions", giving_up)
+    listed = densess.solutions([1, 2], 4, counts=[4, 2], minimize=1)
+    assert next(listed).tolist() == [0, 2]
+    with pytest.raises(densess.TimeLimit, match="there may be more"):
+        next(listed)
 
 
 @pytest.mark.parametrize("copies", ["", "--copies 2"])
