@@ -38,8 +38,8 @@ def chunk_digest(chunk: Chunk) -> int:
     rows = chunk.rows
     machine = rows.dtype.kind == "i" and rows.dtype.isnative and rows.flags.c_contiguous
     if machine and chunk.counts is None and len(rows) > _BLOCK:
-        constants = np.array([_RATIO, _MIXER], np.uint64)
-        return kernel("digest", "digest")(rows, *rows.shape, rows.itemsize, constants) % _WORD
+        given = rows, *rows.shape, rows.itemsize, _powers(), int(_MIXER)
+        return kernel("digest", "digest")(*given) % _WORD
     pieces = []
     for at in range(0, len(chunk.rows), _BLOCK):
         block = chunk.rows[at : at + _BLOCK]

@@ -40,8 +40,15 @@ def narrowest(columns: Sequence[np.ndarray], length: int) -> np.ndarray:
 
 
 def narrowest_type(columns: Sequence[np.ndarray]) -> np.dtype:
-    size = max((max(~int(c.min(initial=0)), int(c.max(initial=0))) for c in columns), default=0)
-    return np.dtype(next((f"i{n}" for n in (1, 2, 4, 8) if size < 1 << 8 * n - 1), "O"))
+    bits = max(map(_bits, columns), default=0)
+    return np.dtype(next((f"i{n}" for n in (1, 2, 4, 8) if bits < 8 * n), "O"))
+
+
+def _bits(column: np.ndarray) -> int:
+    """Beside the sign. Where nothing is negative, one pass tells."""
+    if column[:8].min(initial=0) >= 0 and (union := int(np.bitwise_or.reduce(column))) >= 0:
+        return union.bit_length()
+    return max(~int(column.min()), int(column.max())).bit_length()
 
 
 def interleaved(columns: Sequence[np.ndarray], length: int, dtype: np.dtype) -> np.ndarray:

@@ -26,6 +26,9 @@ _PYTHON_INTEGER_BYTES = 64
 _M_TOP_PAD, _M_MMAP_THRESHOLD = -2, -3
 _PREFIX = "densess-cache-"
 _RECOUNT = 16  # Writes between two looks at the folder, which other processes fill as well.
+_WRITE_BYTES = 1 << 16
+"""Linux gives a longer write large pages, which take a virtual machine thrice as long to get."""
+
 _IDLE_SECONDS = 120
 """A file used since stays. Passes go round the table, so it would be the next one needed."""
 
@@ -88,8 +91,10 @@ class PartitionCache:
                     return True
                 if not self._reserve(folder, rows.nbytes):
                     return False
+            content = rows.reshape(-1).view(np.uint8).data
             with open(scratch := folder / f"{key}.{os.urandom(4).hex()}", "wb") as file:
-                file.write(rows.data)
+                for at in range(0, len(content), _WRITE_BYTES):
+                    file.write(content[at : at + _WRITE_BYTES])
             scratch.replace(folder / key)
         except OSError:
             if scratch is not None:
