@@ -1,5 +1,7 @@
 """Finds the subcommands, and turns the ways in which they can end into an exit status."""
 
+import atexit
+import gc
 import io
 import os
 import sys
@@ -38,6 +40,7 @@ _LOCAL = {
     ),
 }
 
+_OBJECTS_BETWEEN_COLLECTIONS = 50_000
 _INTERRUPTED = 130
 _PIPE_CLOSED = 141
 
@@ -128,3 +131,6 @@ def main() -> None:
         sys.stdout.reconfigure(errors="backslashreplace")
     # Tasks have threads of their own, and starting NumPy's takes a third of a small solve.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Imports leave no garbage, and looking for it among their objects takes a fifth of the time.
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    atexit.register(gc.freeze)

@@ -1,5 +1,6 @@
 """The scheduler process. It leads when no other does, and outlasts outages of Redis."""
 
+import gc
 import json
 import os
 import secrets
@@ -27,6 +28,7 @@ def serve(url: str) -> int:
             log.warning(risk)
     register_tasks()
     import_module("densess.cli.shared")  # Or the first shared job would wait for it.
+    gc.freeze()  # Going through all modules' objects would hold up every job for 30 ms.
     statuses: list[int] = []
     on_signals(lambda status: os._exit(status) if statuses else statuses.append(status))
     with closing(Election(url)) as election:
