@@ -5,8 +5,9 @@ keeps every command short and clear of the limit on the size of a Redis value.
 """
 
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
+from itertools import accumulate
 from typing import Any, ClassVar
 from weakref import WeakKeyDictionary
 
@@ -17,6 +18,9 @@ from workers.cache import Cache
 from workers.connection import outage_since, retrying
 
 PART_BYTES = 16 << 20  # Redis serves one command at a time, and this much takes about 0.1 s.
+BUNDLE_BYTES = 1 << 20  # Redis reuses the memory of such commands, and takes them twice as fast.
+_SHORT_BYTES = 1 << 17  # Asking for a shorter blob takes longer than receiving it.
+_AHEAD_BYTES = 8 << 20  # A trip may end early, or leave some of its blobs unopened.
 VALUE_BYTES = 500 << 20  # A Redis value stops at 512 MiB.
 
 
@@ -31,14 +35,14 @@ def storable(data: bytes) -> bytes:
 
 
 class StoredBlob(codec.Reference, kind="stored"):
-    """Its fields are the digest and the number of parts."""
+    """Its fields are the digest, the number of parts and, if it is short, its bytes' number."""
 
     @property
     def partition(self) -> str:
         return self.fields[0]
 
     def load(self) -> Any:
-        return Reader.current().load(*self.fields)
+        return Reader.current().load(*self.fields[:2])
 
 
 class Writer:
@@ -57,7 +61,8 @@ class Writer:
             name, starts = codec.digest(data), range(0, len(data), PART_BYTES)
             for number, at in enumerate(starts):
                 self._put(f"{name}:{number}", memoryview(data)[at : at + PART_BYTES])
-            self._kept[blob] = StoredBlob(name, len(starts))
+            short = [len(data)] if len(data) <= min(_SHORT_BYTES, PART_BYTES) else []
+            self._kept[blob] = StoredBlob(name, len(starts), *short)
         return self._kept[blob]
 
 
@@ -69,6 +74,7 @@ class Reader:
     def __init__(self, redis: Any, job: str, cache: Cache, root: str | None) -> None:
         self._redis = redis
         self._key = keys.BLOBS.format(job)
+        self._ahead: dict[str, bytes] = {}
         self.cache = cache
         self.root = root
         self.bytes_read = 0
@@ -89,18 +95,27 @@ class Reader:
         finally:
             Reader._current = None
 
+    def fetch_ahead(self, references: Iterable[codec.Reference]) -> None:
+        """Get the short blobs among these in one request."""
+        short = (r.fields for r in references if isinstance(r, StoredBlob) and r.fields[2:])
+        sizes = {f"{name}:0": size for name, _, size in short if name not in self.cache}
+        ends = zip(sizes, accumulate(sizes.values()), strict=True)
+        if len(fields := [field for field, end in ends if end <= _AHEAD_BYTES]) > 1:
+            self._ahead = dict(zip(fields, self._parts(fields), strict=True))
+
     def load(self, name: str, parts: int) -> Any:
         def fetch() -> Any:
-            data = b"".join(self._part(f"{name}:{number}") for number in range(parts))
+            fields = (f"{name}:{number}" for number in range(parts))
+            data = b"".join(self._ahead.pop(f, b"") or self._parts([f])[0] for f in fields)
             if codec.digest(data) != name:
                 raise InternalError("a chunk in Redis is missing or damaged; does it evict keys?")
             return codec.decode(data)
 
         return self.cache.get(name, fetch)
 
-    def _part(self, field: str) -> bytes:
+    def _parts(self, fields: list[str]) -> list[bytes]:
         asking = time.monotonic()
-        part = retrying(lambda: self._redis.hget(self._key, field) or b"")
+        parts = [part or b"" for part in retrying(lambda: self._redis.hmget(self._key, fields))]
         self.seconds_down += outage_since(asking)
-        self.bytes_read += len(part)
-        return part
+        self.bytes_read += sum(map(len, parts))
+        return parts

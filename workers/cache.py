@@ -18,6 +18,9 @@ class Cache:
         self._capacity = capacity
         self._entries: OrderedDict[Hashable, tuple[Any, int]] = OrderedDict()
 
+    def __contains__(self, key: Hashable) -> bool:
+        return key in self._entries
+
     def get(self, key: Hashable, load: Callable[[], Any]) -> Any:
         if key in self._entries:
             self._entries.move_to_end(key)

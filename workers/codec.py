@@ -71,13 +71,13 @@ def encode(value: Any, keep: Keeper | None = None, seen: list[Reference] | None 
     return msgpack.packb(value, default=lower, strict_types=True, unicode_errors="surrogatepass")
 
 
-def decode(data: bytes) -> Any:
+def decode(data: bytes, seen: list[Reference] | None = None) -> Any:
     """Arrays come back read-only, because a cache may hand them to several tasks."""
     try:
         return msgpack.unpackb(
             data,
             ext_hook=_extension,
-            list_hook=_raise,
+            list_hook=partial(_raise, [] if seen is None else seen),
             strict_map_key=False,
             unicode_errors="surrogatepass",
         )
@@ -118,7 +118,7 @@ def _extension(code: int, data: bytes) -> Any:
     return int.from_bytes(data, "little", signed=True) if tag is _Tag.INTEGER else tag
 
 
-def _raise(items: list[Any]) -> Any:
+def _raise(seen: list[Reference], items: list[Any]) -> Any:
     if not items or type(items[0]) is not _Tag:
         return items
     tag, *parts = items
@@ -127,7 +127,8 @@ def _raise(items: list[Any]) -> Any:
     if tag is _Tag.RECORD:
         return RECORDS[parts[0]](**parts[1])
     if tag is _Tag.BLOB:
-        return Reference.kinds[parts[0]](*parts[1:])
+        seen.append(Reference.kinds[parts[0]](*parts[1:]))
+        return seen[-1]
     if tag is _Tag.OBJECTS:
         array = np.fromiter(parts[1], object, len(parts[1])).reshape(parts[0])
     else:

@@ -276,10 +276,10 @@ function changes.wanted(worker, ticket)
   return is_wanted(get_json(LEASES(worker), ticket)) and 1 or 0
 end
 
--- Store one part of a blob, unless its job has ended.
-function changes.keep(job, field, part)
+-- Store parts of blobs, as fields and bytes in turn, unless their job has ended.
+function changes.keep(job, ...)
   even_when_full()
-  if is_active(job) then redis.call('HSETNX', BLOBS(job), field, part) end
+  if is_active(job) then redis.call('HSET', BLOBS(job), ...) end
 end
 
 -- Record how a trip ended and close its lease. A value follows for each of the trip's `reports`,

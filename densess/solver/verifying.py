@@ -19,15 +19,18 @@ from densess.problem.certificates import Certificate
 from densess.problem.problem import Problem
 from densess.problem.result import Result, Status
 from densess.problem.table import Bitmap, rows_taken
-from densess.problem.values import record
+from densess.problem.values import Blob, record
 from densess.runtime.steps import Flow, Note, Searched, run_all, run_one
 from densess.runtime.tasks import Task, checkpoint, task
-from densess.standard.block import WIDE_TAKE_ROWS, Picks, take_array
+from densess.standard.block import WIDE_TAKE_ROWS, Marks, Picks, take_array
 from densess.standard.standard import MAX_DENSE_COLUMNS
 from densess.standard.system import column_values
 
 _TIDIED_CELLS = 1 << 13
 """Larger selections come from rounding, which takes no row of zeros."""
+
+_MERGED_HERE = 1 << 22
+"""Ids come in a few ascending runs, and merging so many takes less than sending them to a task."""
 
 _READABLE_ROWS = 200
 """Nobody looks for an entry and its reversal in a longer list."""
@@ -106,17 +109,17 @@ class ChunkPicks:
     """What falls to one chunk: whole bitmaps, and copies of `rows`, counted from its start."""
 
     length: int
-    packed: list[np.ndarray]
+    packed: list[Blob[np.ndarray]]
     rows: np.ndarray
     copies: np.ndarray
 
     def take(self, counted: bool) -> np.ndarray:
         """Their sum, which is packed unless `counted`."""
         if counted:
-            bitmaps = [Picks(0, bits, ()) for bits in self.packed]
+            bitmaps = [Picks.of_bits(0, self.length, bits.load(), ()) for bits in self.packed]
             return take_array([*bitmaps, Picks(self.rows, self.copies, ())], self.length, True)
         # Bytes add up as their bits do, provided that each row ends at 0 or 1.
-        bits = sum(self.packed, np.zeros(-(-self.length // 8), np.uint8))
+        bits = sum((own.load() for own in self.packed), np.zeros(-(-self.length // 8), np.uint8))
         np.add.at(bits, self.rows >> 3, (self.copies << 7 - (self.rows & 7)).astype(np.uint8))
         return bits
 
@@ -159,20 +162,26 @@ def joined_take(shares: list[ChunkPicks]) -> tuple[np.ndarray, list[np.ndarray]]
     return take, parts
 
 
+def _ordered(picks: list[Picks]) -> Flow[tuple[np.ndarray, np.ndarray]]:
+    if sum(len(pick.copies) for pick in picks) <= _MERGED_HERE:
+        return in_order(picks)
+    return (yield from run_one("verify", Task(in_order, picks)))
+
+
 def _confirmed_by_chunks(problem: Problem, picks: list[Picks], tidy: bool) -> Flow[Result]:
     """One pass, in which no task sees more of the table than its own chunk."""
     table, counted = problem.table, problem.counted
-    listed = [pick for pick in picks if not isinstance(pick.origin, int)]
-    row_ids, copies = yield from run_one("verify", Task(in_order, listed))
+    listed = [pick for pick in picks if not isinstance(pick.origin, Marks)]
+    row_ids, copies = yield from _ordered(listed)
     starts = list(accumulate(table.lengths, initial=0))
     cuts = zip(pairwise(row_ids.searchsorted(starts).tolist()), starts, table.lengths, strict=False)
     shares = [ChunkPicks(size, [], row_ids[a:b] - at, copies[a:b]) for (a, b), at, size in cuts]
     for pick in picks:
-        if isinstance(pick.origin, int):
-            k = bisect_right(starts, pick.origin) - 1
-            if (starts[k], -(-table.lengths[k] // 8)) != (pick.origin, len(pick.copies)):
+        if isinstance(marks := pick.origin, Marks):
+            k = bisect_right(starts, marks.start) - 1
+            if (starts[k], table.lengths[k]) != (marks.start, marks.length):
                 return (yield from run_one("verify", Task(confirm_yes, problem, picks, tidy)))
-            shares[k].packed.append(pick.copies)
+            shares[k].packed.append(marks.bits)
     tasks: list[Task[Any]] = []
     if joining := len(table) <= WIDE_TAKE_ROWS and not counted:
         # Writing the array out takes as long as a third of the check, so it runs alongside.

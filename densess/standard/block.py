@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from densess.algebra.integers import Vector, exact, magnitude, total, widened
-from densess.problem.values import record
+from densess.problem.values import Blob, record
 
 WIDE_TAKE_ROWS = 1 << 24
 """Beyond this a take of int64 would cost over 128 MB, so zeros and ones get a byte or a bit."""
@@ -60,7 +60,7 @@ class Block:
     def pick(self, take: np.ndarray) -> "Picks":
         """Choose `take[i]` copies of row i. A mask chooses one copy."""
         if take.dtype == bool and isinstance(self.origin, int):
-            return Picks(self.origin, np.packbits(take), total(self.rows, take))
+            return Picks.of_bits(self.origin, len(self), np.packbits(take), total(self.rows, take))
         used = np.flatnonzero(take)
         chosen, copies = self.select(used), exact(take[used])
         return Picks(chosen.row_ids, copies, total(chosen.rows, copies))
@@ -68,16 +68,33 @@ class Block:
 
 @record
 @dataclass(frozen=True, eq=False)
+class Marks:
+    """A packed bit for each of `length` rows from the id `start` on. No scheduler opens them."""
+
+    start: int
+    length: int
+    bits: Blob[np.ndarray]
+
+    def unpacked(self) -> np.ndarray:
+        return np.unpackbits(self.bits.load(), count=self.length).view(np.int8)
+
+
+@record
+@dataclass(frozen=True, eq=False)
 class Picks:
     """Copies of the rows at some ids, and the sum of those copies.
 
-    A selection is a sum of picks, so negative copies take back an earlier choice. If `origin` is
-    an integer, `copies` holds one packed bit for each row from that id on.
+    A selection is a sum of picks, so negative copies take back an earlier choice. `Marks` in place
+    of the ids take one copy of each marked row, and leave `copies` empty.
     """
 
-    origin: np.ndarray | int
+    origin: np.ndarray | Marks
     copies: np.ndarray
     sum: Vector
+
+    @staticmethod
+    def of_bits(start: int, length: int, bits: np.ndarray, sum: Vector) -> "Picks":
+        return Picks(Marks(start, length, Blob(bits[: -(-length // 8)])), np.arange(0), sum)
 
 
 def joined(blocks: Sequence[Block]) -> Block:
@@ -96,12 +113,10 @@ def take_array(picks: Sequence[Picks], rows: int, counted: bool) -> np.ndarray:
     """The copies of each of the table's rows. Slack rows are left out."""
     take: np.ndarray = np.zeros(rows, np.int64 if counted or rows <= WIDE_TAKE_ROWS else np.int8)
     for pick in picks:
-        if isinstance(pick.origin, int):
-            bits = np.unpackbits(pick.copies)[: rows - pick.origin].view(np.int8)
-            take[pick.origin : pick.origin + len(bits)] += bits
+        if isinstance(at := pick.origin, Marks):
+            take[at.start : at.start + at.length] += at.unpacked()
         else:
-            own = pick.origin >= 0
-            np.add.at(take, pick.origin[own], pick.copies[own].astype(take.dtype))
+            np.add.at(take, at[at >= 0], pick.copies[at >= 0].astype(take.dtype))
     return take
 
 
@@ -112,8 +127,8 @@ def copies_in(block: Block, picks: Sequence[Picks]) -> np.ndarray:
     take = widened(np.zeros(len(block), np.int64), 4 * magnitude(block.copies))
     for pick in picks:
         row_ids, copies = pick.origin, pick.copies
-        if isinstance(row_ids, int):
-            row_ids = row_ids + np.flatnonzero(np.unpackbits(copies))
+        if isinstance(row_ids, Marks):
+            row_ids = row_ids.start + np.flatnonzero(row_ids.unpacked())
             copies = np.ones(len(row_ids), np.int64)
         at = np.searchsorted(known, row_ids)
         own = known[at] == row_ids

@@ -196,10 +196,21 @@ def row_major(rows: np.ndarray) -> np.ndarray:
 
 @record
 @dataclass(frozen=True, eq=False)
+class Blocks:
+    """Short blocks that are loaded as one, since each alone is not worth a task."""
+
+    blobs: tuple[Blob[Block], ...]
+
+    def load(self) -> Block:
+        return joined([blob.load() for blob in self.blobs])
+
+
+@record
+@dataclass(frozen=True, eq=False)
 class Part:
     """A chunk of `length` rows of the table from `start` on, or a block, seen through `views`."""
 
-    source: Blob[Chunk] | Blob[Block]
+    source: Blob[Chunk] | Blob[Block] | Blocks
     start: int = 0
     views: tuple[View, ...] = ()
     length: int = 0
@@ -218,7 +229,7 @@ class Part:
             return block.pick(take)
         mask = np.zeros(self.length, bool)
         mask[block.origin - self.start] = take
-        return Picks(self.start, np.packbits(mask), total(block.rows, take))
+        return Picks.of_bits(self.start, self.length, np.packbits(mask), total(block.rows, take))
 
     def viewed(self, block: Block) -> Block:
         for view in self.views:

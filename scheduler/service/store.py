@@ -21,7 +21,7 @@ from scheduler.monitor import Record
 from scheduler.service.plan import Plan, Stored, Totals
 from scheduler.submission import Submission, decode_stored, summary
 from workers import codec, keys
-from workers.blobs import PART_BYTES, Writer, storable
+from workers.blobs import BUNDLE_BYTES, Writer, storable
 from workers.connection import ask
 from workers.settings import PROTOCOL, TASK_NAME
 
@@ -128,11 +128,11 @@ class Store:
 
     def _in_parts(self, job: str, answer: bytes) -> bytes:
         """Redis holds some five copies of a script's argument, so a long answer goes in parts."""
-        if len(storable(answer)) <= PART_BYTES:
+        if len(storable(answer)) <= BUNDLE_BYTES:
             return answer
-        name, starts = codec.digest(answer), range(0, len(answer), PART_BYTES)
+        name, starts = codec.digest(answer), range(0, len(answer), BUNDLE_BYTES)
         for at in starts:
-            part = memoryview(answer)[at : at + PART_BYTES]
+            part = memoryview(answer)[at : at + BUNDLE_BYTES]
             self._change("answer_part", job, f"{name}:{at}", part)
         return records.IN_PARTS + json.dumps([f"{name}:{at}" for at in starts]).encode()
 

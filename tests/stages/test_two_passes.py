@@ -90,7 +90,7 @@ def test_rounding_beside_outliers_keeps_a_bit_a_row():
     rows[[5, 12_345]] += 1
     problem = Problem.exactly(cut(rows, chunk_rows=4999), (planted(rows)[0] // 97 * 97 + 2,))
     picks = run_inline(Portfolio(problem, 0, {}).solution(2))
-    assert sum(pick.copies.nbytes for pick in picks) < len(rows) // 2
+    assert sum(len(pick.copies) for pick in picks) < len(rows) // 16
     assert run_inline(verifying.confirmed(problem, picks)).take[[5, 12_345]].all()
 
 

@@ -91,8 +91,11 @@ def test_bytes_that_name_anything_else_are_refused(data):
 
 
 class Hash(dict):
-    def hget(self, key, field):
-        return self.get(field)
+    requests = 0
+
+    def hmget(self, key, fields):
+        self.requests += 1
+        return list(map(self.get, fields))
 
 
 def test_blobs_are_stored_once_by_content_and_checked_when_loaded(monkeypatch):
@@ -108,6 +111,18 @@ def test_blobs_are_stored_once_by_content_and_checked_when_loaded(monkeypatch):
         parts.popitem()
         with pytest.raises(InternalError, match="missing or damaged"):
             first.load()
+
+
+def test_the_short_blobs_of_a_trip_come_in_one_request():
+    parts, references = Hash(), []
+    values = [bytes([k]) * size for k, size in enumerate([10, 100, 1000, 10**6])]
+    codec.decode(blobs.Writer(parts.__setitem__).encode(list(map(Blob, values))), references)
+    reader = blobs.Reader(parts, "job", Cache(0), None)
+    reader.fetch_ahead(references)
+    assert reader.bytes_read < 2000
+    with reader.serving():
+        assert [reference.load() for reference in references] == values
+    assert parts.requests == 2
 
 
 def test_only_blobs_may_exceed_the_size_of_a_redis_value(monkeypatch):

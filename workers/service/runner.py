@@ -19,11 +19,13 @@ from redis.exceptions import RedisError
 from densess.errors import DensessError, InternalError
 from densess.runtime.tasks import TASKS, Stopped, stop_when
 from workers import codec
-from workers.blobs import Reader, Writer
+from workers.blobs import BUNDLE_BYTES, Reader, Writer
 from workers.cache import Cache
 from workers.connection import log, outage_since, retrying
 from workers.keys import change
 from workers.settings import PROTOCOL
+
+_BUNDLE_PARTS = 256  # Lua passes on at most 8,000 arguments.
 
 
 def refusal(protocol: object) -> str:
@@ -54,8 +56,13 @@ class Runner:
         reader = Reader(self.redis, lease["job"], self.cache, self.root)
         watch = _Watch(lambda: on_lease("wanted"), lease["budget"], reader)
         parts: dict[str, memoryview] = {}
+        encoded, references = codec.decode(tasks), list[codec.Reference]()
+        with suppress(Exception):  # The task that cannot be read reports it.
+            for task in encoded:
+                codec.decode(task, references)
+        reader.fetch_ahead(references)
         with reader.serving(), stop_when(watch.should_stop):
-            reports, values = _run_trip(lease, codec.decode(tasks), watch, parts)
+            reports, values = _run_trip(lease, encoded, watch, parts)
         trip = {
             "outcome": reports[-1]["outcome"],
             "reports": [report for report in reports if report["outcome"] != "stopped"],
@@ -66,12 +73,24 @@ class Runner:
 
         def store() -> None:
             pipeline = self.redis.pipeline(transaction=False)
-            for field, part in parts.items():
-                change(pipeline, "keep", lease["job"], field, part)
+            for fields in _bundles(parts):
+                change(pipeline, "keep", lease["job"], *fields)
             on_lease("finish", json.dumps(trip), *values, via=pipeline)
             pipeline.execute()
 
         retrying(store)
+
+
+def _bundles(parts: dict[str, memoryview]) -> list[list[str | memoryview]]:
+    """Fields and their bytes in turn, a few to a command."""
+    bundles, room = list[list[str | memoryview]](), 0
+    for field, part in parts.items():
+        if len(part) > room:
+            bundles.append([])
+            room = BUNDLE_BYTES
+        bundles[-1] += field, part
+        room -= max(len(part), BUNDLE_BYTES // _BUNDLE_PARTS)
+    return bundles
 
 
 def _run_trip(

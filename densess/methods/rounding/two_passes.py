@@ -25,8 +25,8 @@ from densess.runtime.tasks import Task, task
 from densess.stages.zonotope import FloatFrame, Tilt, fit_from, frame_of, sample_tilt
 from densess.standard.block import Block, Picks
 from densess.standard.standard import standard_system
-from densess.standard.summary import Sample, generator, load_samples, stratified
-from densess.standard.system import Part, System, gather_rows, row_major
+from densess.standard.summary import Sample, generator, stratified
+from densess.standard.system import Blocks, Part, System, row_major
 
 _FEWEST_ROWS = 1 << 17  # on fewer, the passes saved cost less than the sample
 _MOST_COLUMNS = 12  # wider tables spend their time on the patch, not on passes
@@ -37,7 +37,7 @@ _DEVIATIONS = 4.5  # of that error, which the held rows can make up; the gauge e
 _WIDEST_BAND = 0.6  # beyond, a third of the undecided rows would be held
 _MOST_HELD_CELLS = 1 << 26  # half a gigabyte, in all workers together
 _WHOLE_HELD_CELLS = 1 << 19  # one task finishes so many in a few milliseconds
-_HELD_PART_CELLS = 1 << 17  # more are cut into parts of this size, which are gathered side by side
+_HELD_PART_CELLS = 1 << 17  # more are cut into parts of this size, each a task
 _SECONDS_PER_CELL = 2e-8  # that the stages' passes take; a longer patch gains little here
 _ROUNDS = 4  # of the witness, after which the stages look for what is in its way
 _MOST_LEVELS = 5  # coarse.c has room for 128 lists
@@ -66,29 +66,27 @@ class Forecast:
 
 
 @task
-def sample_part(part: Part, size: int, weight: float, state: int) -> Blob[Sample]:
+def sample_part(part: Part, size: int, state: int) -> Blob[Block]:
     """Slack rows all stay. Otherwise only the rows drawn are converted and viewed."""
     chunk = part.source.load()
     if isinstance(chunk, Block):
-        block = part.load()
-        return Blob(Sample(block, np.ones(len(block))))
+        return Blob(part.load())
     at = stratified(len(chunk), size, generator(state))
     rows = chunk.rows  # `take` is the quicker, but copies an array that is stored by columns
     drawn = rows.take(at, axis=0) if rows.flags.c_contiguous else rows[at]
-    block = part.viewed(Block(row_major(drawn), None, 0))  # no row is picked from a sample
-    return Blob(Sample(block, np.full(len(block), weight)))
+    return Blob(part.viewed(Block(row_major(drawn), None, 0)))  # no row is picked from a sample
 
 
 @task
 def forecast(
-    samples: list[Blob[Sample]], target: Vector, rows: int, clustered: bool
+    samples: Blocks, weight: float, target: Vector, rows: int, clustered: bool
 ) -> Forecast | None:
     """None unless the target looks deep inside, in the lattice of most rows, and quick to hit.
 
-    The sample is `clustered` if it comes from only some of the parts.
+    Each row drawn stands for `weight` rows. If only some parts gave any, they are `clustered`.
     """
-    sample = load_samples(samples)
-    block = sample.block
+    block = samples.load()
+    sample = Sample(block, np.where(block.slack, 1.0, weight))
     if block.rows.dtype == object:
         return None
     few = block.rows[:: max(1, len(block) // _GAUGED_ROWS)]
@@ -185,7 +183,7 @@ def round_and_hold(
     held, noise = np.empty(size, np.int64), (_noise(), _NOISE_PERIOD, state)
     draw = kernel("coarse", "round_coarsely")
     found = draw(rows, size, len(theta), theta, band, *noise, bits, halves, held)
-    picks = Picks(block.origin, bits.view(np.uint8)[: -(-size // 8)], from_halves(*halves))
+    picks = Picks.of_bits(block.origin, size, bits.view(np.uint8), from_halves(*halves))
     return picks, Blob(block.select(held[:found])), found
 
 
@@ -233,7 +231,7 @@ class TwoPasses(Method):
         tasks = [Task(round_and_hold, part, seen.theta, seen.band, state) for part, state in pairs]
         rounded = yield from run_all("witness", tasks)
         base = [picks for picks, _, _ in rounded if picks]
-        held = yield from _regrouped(system.less(base), [found[1:] for found in rounded])
+        held = _regrouped(system.less(base), [found[1:] for found in rounded])
         if (picks := (yield from _finished(held, seen, seed))) is None:
             return None
         for stage in ("spread", "kneser", "sumset"):
@@ -252,9 +250,9 @@ class TwoPasses(Method):
         sizes = {k: size for k, size in sizes.items() if size}
         weight = rows / max(sum(sizes.values()), 1)
         sizes |= dict.fromkeys(range(chunks, len(system.parts)), 0)
-        tasks = [Task(sample_part, system.parts[k], m, weight, states[k]) for k, m in sizes.items()]
-        samples = yield from run_all("hnf", tasks)
-        asking = Task(forecast, samples, system.target, rows, some < chunks)
+        tasks = [Task(sample_part, system.parts[k], m, states[k]) for k, m in sizes.items()]
+        samples = Blocks(tuple((yield from run_all("hnf", tasks))))
+        asking = Task(forecast, samples, weight, system.target, rows, some < chunks)
         return (yield from run_one("zonotope", asking))
 
 
@@ -272,14 +270,13 @@ def _finished(held: System, seen: Forecast, seed: int) -> Flow[list[Picks] | Non
     return None
 
 
-def _regrouped(system: System, held: list[tuple[Blob[Block], int]]) -> Flow[System]:
+def _regrouped(system: System, held: list[tuple[Blob[Block], int]]) -> System:
     """The held rows as a system of a few parts, each of which is worth a task."""
-    rows, groups, room = sum(size for _, size in held), list[list[Part]](), 0.0
+    rows, groups, room = sum(size for _, size in held), list[list[Blob[Block]]](), 0.0
     for blob, size in held:
         if room <= 0:
             groups.append([])
             room = math.inf if rows * len(system.target) <= _WHOLE_HELD_CELLS else _HELD_PART_CELLS
-        groups[-1].append(Part(blob))
+        groups[-1].append(blob)
         room -= size * len(system.target)
-    blobs = yield from run_all("witness", [Task(gather_rows, tuple(group)) for group in groups])
-    return replace(system, parts=tuple(map(Part, blobs)), rows=rows)
+    return replace(system, parts=tuple(Part(Blocks(tuple(group))) for group in groups), rows=rows)

@@ -94,7 +94,7 @@ def round_part(
     bits, halves = np.empty(size // 8 + 16, np.uint8), np.zeros((2, width), np.int64)
     found = kernel("tilt", "draw")(*tilted, scratch(width), offers, bits, halves)
     if rows is block.rows and isinstance(block.origin, int):
-        picks = Picks(block.origin, bits[: -(-size // 8)], from_halves(*halves))
+        picks = Picks.of_bits(block.origin, size, bits, from_halves(*halves))
     else:
         picks = part.pick(block, np.unpackbits(bits, count=size).view(bool))
     return picks, Blob(_single_moves(block, offers[:found]))

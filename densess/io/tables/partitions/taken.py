@@ -49,12 +49,23 @@ class TakenRows:
 
     def base64(self) -> Iterator[str]:
         """The packed bits, in pieces that join to one text."""
+        rest = b""
+        for packed in self._packed():
+            rest += packed.tobytes()
+            yield base64.b64encode(rest[: (whole := len(rest) // 3 * 3)]).decode()
+            rest = rest[whole:]
+        yield base64.b64encode(rest).decode()
+
+    def _packed(self) -> Iterator[np.ndarray]:
+        if not len(self._skipped) and not any(length % 8 for length in self._take.lengths[:-1]):
+            yield from self._take.parts
+            return
         rest = np.zeros(0, np.int8)
         for run in self._runs():
             bits = np.concatenate([rest, run])
-            bits, rest = np.split(bits, [len(bits) // 24 * 24])
-            yield base64.b64encode(np.packbits(bits).data).decode()
-        yield base64.b64encode(np.packbits(rest).data).decode()
+            bits, rest = np.split(bits, [len(bits) // 8 * 8])
+            yield np.packbits(bits)
+        yield np.packbits(rest)
 
 
 def bitmap_from(rows: str | np.ndarray, lengths: Sequence[int], skipped: np.ndarray) -> Bitmap:
