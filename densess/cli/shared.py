@@ -44,11 +44,11 @@ class Unread:
         return self.context["paths"]
 
 
-def unread_from(options: Mapping[str, Any]) -> tuple[Unread, float | None]:
+def unread_from(options: Mapping[str, Any], copied: bool) -> tuple[Unread, float | None]:
     """With the time limit. What the first rows show to be wrong is refused here."""
     files, (goal, time_limit) = options["files"], opening(options)
     before, asked = stamps(files), Asked(options)
-    cuts, head = cuts_of(files, asked.reading, asked.settle, options.get("chunk_rows"))
+    cuts, head = cuts_of(files, asked.reading, asked.settle, options.get("chunk_rows"), copied)
     conditions = {name: value for name, value in asked.conditions.items() if name != "counts"}
     posed(data_of(cuts, [head]), asked.targets, conditions, goal)
     targets = [

@@ -25,6 +25,12 @@ def kernel(file: str, name: str) -> Callable[..., int]:
     return lambda *args: function(*map(_argument, args))
 
 
+def load_kernels() -> None:
+    """For a worker, so that no task waits for that."""
+    for source in FOLDER.glob("*/*.c"):
+        _library(source.stem)
+
+
 @cache
 def _library(file: str) -> ctypes.CDLL:
     (source,) = FOLDER.glob(f"*/{file}.c")

@@ -1,6 +1,7 @@
 """`densess submit`: reads the table as `solve` does, and hands it to the cluster."""
 
 import sys
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -10,12 +11,14 @@ import click
 from densess.cli.messages import say
 from densess.cli.options import solve_options
 from densess.errors import InputError
+from densess.io.tables.partitions.storage import absolute, inode
 from densess.options import CONDITIONS
 from scheduler.commands.display import follow, warn, warn_of_problems
 from scheduler.commands.jobs import report_job
 from scheduler.commands.options import redis_option
 from scheduler.handle import Job, raise_unless_done
 from scheduler.monitor import Monitor
+from scheduler.records import sees
 from workers.connection import require
 
 if TYPE_CHECKING:
@@ -55,7 +58,7 @@ def submit(
     if not wait and (options["output"] or options["selection"]):
         raise InputError("--output and --selection need --wait; or give them to `densess result`")
     require(url)
-    asked = _region(options) if region else _question(options)
+    asked = _region(options) if region else _question(options, url)
     from scheduler.intake import accept
 
     names = ", ".join(Path(name).name for name in options["files"])
@@ -97,16 +100,23 @@ def _follow(job: Job, url: str) -> None:
         raise
 
 
-def _question(options: dict[str, Any]) -> "Submission":
+def _question(options: dict[str, Any], url: str) -> "Submission":
     from densess.cli.request import prepare
     from scheduler.submission import Submission
 
     if options["shared"]:
         from densess.cli.shared import unread_from
 
-        return Submission.of_unread(*unread_from(options))
+        return Submission.of_unread(*unread_from(options, _may_be_copied(options["files"], url)))
     request = prepare(options)
     return Submission.of(request.problems, request.goal, request.time_limit, request.context)
+
+
+def _may_be_copied(files: Sequence[str], url: str) -> bool:
+    """Unless workers that may read the files are up, and all see this very folder as their root."""
+    paths = list(map(absolute, files))
+    readers = [worker for worker in Monitor(url).workers() if sees(worker["root"], paths)]
+    return not readers or any(w.get("root_inode") != inode(w["root"]) for w in readers)
 
 
 def _region(options: dict[str, Any]) -> "Submission":

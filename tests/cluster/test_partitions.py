@@ -11,8 +11,8 @@ import pytest
 
 from densess.errors import InputError
 from scheduler.embedded import free_port
-from tests.cluster.rig import until
-from workers.blobs import PART_BYTES
+from tests.cluster.rig import frozen, until
+from workers.blobs import BUNDLE_BYTES
 from workers.keys import ANSWERS
 from workers.shared import permitted
 
@@ -44,6 +44,19 @@ def test_workers_read_the_partitions_and_answer_as_a_local_run_does(rig):
     assert status["rows"] == len(ROWS) and status["stages"][0]["tasks_done"] > 16
 
 
+def test_a_large_file_is_known_by_its_content_unless_workers_share_its_disk(start):
+    rig = start(workers=0)
+    FRAME.write_parquet(path := rig.data / "t.parquet")
+    job = rig.command("submit", path, "--target", TARGET, "--shared").strip()
+    os.utime(path, (0, 0))  # As a copy on another host has.
+    rig.add_worker("worker", "--shared-root", str(rig.data))
+    assert rig.client.job(job).result().status == "yes"
+    with frozen(rig.members["scheduler"]):
+        job = rig.command("submit", path, "--target", TARGET, "--shared").strip()
+        os.utime(path, (1, 1))
+    assert "the file has changed" in rig.densess("result", job, "--wait").stderr
+
+
 def test_a_bad_cell_that_only_a_worker_sees_fails_the_job_with_its_line(rig):
     (rig.data / "bad.csv").write_text(FRAME.write_csv() + "1,x\n")
     job = rig.command("submit", rig.data / "bad.csv", "--target", TARGET, "--shared").strip()
@@ -52,7 +65,7 @@ def test_a_bad_cell_that_only_a_worker_sees_fails_the_job_with_its_line(rig):
 
 
 def test_an_answer_too_long_for_one_command_is_stored_in_parts(rig):
-    job = rig.script(("batch", [("echo", text := "0123456789" * (PART_BYTES // 9))]))
+    job = rig.script(("batch", [("echo", text := "0123456789" * (BUNDLE_BYTES // 9))]))
     assert job.result().reason == repr([text])
     assert rig.redis.hlen(ANSWERS.format(job.id)) == 3
     job.delete()

@@ -1,5 +1,6 @@
 """The worker process. The first SIGINT or SIGTERM lets its tasks finish; the second ends them."""
 
+import gc
 import os
 from importlib import import_module
 from threading import Thread
@@ -9,7 +10,9 @@ from celery.signals import setup_logging, worker_process_init
 from celery.worker import state
 
 from densess.io.tables.partitions.cache import share_cache
+from densess.io.tables.partitions.storage import inode
 from densess.io.tables.partitions.survey import warm_up
+from densess.kernels import load_kernels
 from workers.cache import Cache
 from workers.codec import register_tasks
 from workers.connection import connect, log, require
@@ -22,20 +25,30 @@ SPARE_PROCESSES = 1
 """Beyond the concurrency, for small jobs that would otherwise wait behind long tasks."""
 
 
+def _prepare(root: str | None) -> None:
+    """Runs in each pool process, since Polars must not be forked."""
+    if root:
+        warm_up()
+    gc.freeze()  # Going through all modules' objects would hold up a task for 30 ms.
+
+
 def serve(url: str, concurrency: int, root: str | None, cache_bytes: int) -> int:
     """Work until signalled. Returns the exit status."""
     record = identity() | {
         "concurrency": concurrency,
         "lease_seconds": lease_seconds(),
         "root": root,
+        "root_inode": root and inode(root),
     }
     require(url, writes=True)
     register_tasks()
     import_module("numpy.random")  # Once, before the pool forks.
+    load_kernels()
     if root:
         share_cache(cache_bytes)
-        # In each pool process, since Polars must not be forked.
-        worker_process_init.connect(lambda **_: Thread(target=warm_up).start(), weak=False)
+    worker_process_init.connect(
+        lambda **_: Thread(target=_prepare, args=[root]).start(), weak=False
+    )
     worker, processes = str(record["id"]), concurrency + SPARE_PROCESSES
     scoreboard = Scoreboard(processes)
     runner = Runner(connect(url), worker, Cache(cache_bytes), root)

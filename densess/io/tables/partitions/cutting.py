@@ -171,9 +171,7 @@ def _next_line(partition: Partition, at: int, quoted: bool, first: int) -> int:
 
 
 def changed(partition: Partition) -> InputError:
-    copies = "; copies of a large file must keep its time, as rsync -t does"
-    text = f"{partition.path}: the file has changed since it was first read"
-    return InputError(text + copies * (partition.kind != "whole"))
+    return InputError(f"{partition.path}: the file has changed since it was first read")
 
 
 def in_turn(partitions: Sequence[Partition], verbatim: bool) -> Iterator[Grid]:

@@ -62,15 +62,14 @@ def _stat(path: str) -> Stat:
     return found
 
 
-def _partitions(files: Sequence[str], reading: Reading) -> Iterator[Partition]:
+def _partitions(files: Sequence[str], reading: Reading, copied: bool) -> Iterator[Partition]:
     """Files that are not large stay whole, and so give the chunks and answers of a local run."""
     large = is_large(files, reading)
     for path in files:
         whole = Partition(absolute(path), *_stat(path), reading)
-        if large or is_url(path):
-            yield from cut_file(whole) if large else [whole]
-        else:
-            yield replace(whole, version=by_content(path))
+        if (copied or not large) and not is_url(path):
+            whole = replace(whole, version=by_content(path))
+        yield from cut_file(whole) if large else [whole]
 
 
 def cuts_of(
@@ -78,15 +77,19 @@ def cuts_of(
     reading: Reading,
     least_decimals: Callable[[Part], Sequence[int]],
     chunk_rows: int | None,
+    copied: bool = False,
 ) -> tuple[Cuts, Part]:
-    """With the first rows of the first file, which `least_decimals` sees."""
+    """With the first rows of the first file, which `least_decimals` sees.
+
+    If others may read a copy (`copied`), its time says nothing, so even a large file is hashed.
+    """
     _stat(files[0])
     whole = reading.skip_total_row or reading.skip_total_rows
     grid = read_grid(files[0], reading, head=not whole)
     grid.partial = not whole
     head = part_from(grid, reading)
     least = tuple(map(max, least_decimals(head), head.decimals))
-    names, partitions = tuple(head.names), tuple(_partitions(files, head.reading))
+    names, partitions = tuple(head.names), tuple(_partitions(files, head.reading, copied))
     cuts = Cuts(
         [*files],
         head.reading,
@@ -103,5 +106,5 @@ def cuts_of(
 def grids_of(files: Sequence[str], reading: Reading, verbatim: bool = False) -> Iterator[Grid]:
     """The cells of the files in order, a partition at a time if they are large."""
     if is_large(files, reading):
-        return in_turn(list(_partitions(files, reading)), verbatim)
+        return in_turn(list(_partitions(files, reading, False)), verbatim)
     return (read_grid(path, reading, verbatim) for path in files)

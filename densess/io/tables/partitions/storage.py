@@ -19,6 +19,7 @@ _HASHED = "sha256:"
 _TABLE = re.compile(r"\.(csv|tsv|parquet|npy|jsonl|ndjson)(\.(gz|bz2|xz))?$", re.I)
 _UNCLEAR_KEY = re.compile(r"/\.{0,2}/|/\.{1,2}$|[\\?#\0-\x1f]|%(2[ef]|5c)", re.I)
 _BUCKET = re.compile(r"[A-Za-z0-9][\w.-]*(?=/|$)", re.A)
+_SLOW_TO_HASH = 1 << 24  # A shorter file might change unnoticed within one tick of the clock.
 _RETRIES = 3  # A job's task is tried on other workers too, and a user at a prompt is waiting.
 
 
@@ -131,7 +132,22 @@ def differs(path: str, size: int, version: str) -> bool:
     """Whether the file is there, and is not the one of this size and version."""
     if (found := stat(path)) is None or found.size != size:
         return found is not None
-    return version != (by_content(path) if version.startswith(_HASHED) else found.version)
+    if not version.startswith(_HASHED):
+        return version != found.version
+    changed = os.stat(path).st_ctime_ns
+    return version != (_hashed_once(path, changed) if size > _SLOW_TO_HASH else by_content(path))
+
+
+@lru_cache(maxsize=1024)
+def _hashed_once(path: str, changed: int) -> str:
+    return by_content(path)
+
+
+def inode(path: str) -> str | None:
+    """Hosts that mount one disk agree on it, and hosts with copies hardly ever do."""
+    with suppress(OSError):
+        return None if is_url(path) else str(os.stat(path).st_ino)
+    return None
 
 
 def read_range(path: str, start: int, stop: int) -> bytes:
