@@ -1,20 +1,24 @@
 """Merges rows: equal ones, whose counts add up, and those that must be taken together."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from densess.check.arithmetic import LIMIT, block_rows, exact, holding, magnitude
+from densess.check.arithmetic import LIMIT, block_rows, exact, holding, magnitude, pieces
 from densess.check.forms import column_values
-from densess.check.systems import Part, Rows, System, joined
-from densess.check.verdict import OutOfReach, Poll
-from densess.check.yes import blocks
+from densess.check.systems import Part, Rows, System, valued
+from densess.check.verdict import OutOfReach, Poll, require
 from densess.problem.problem import Problem
 
 MAX_KINDS = 1 << 20
 MAX_CELLS = 1 << 25
 """The merged rows are held at once, here in 256 MB."""
+
+
+def joined(parts: Sequence[Part], width: int) -> Part:
+    rows = np.concatenate([np.zeros((0, width), np.int64), *(part.rows for part in parts)])
+    return Part(rows, np.concatenate([np.zeros(0, np.int64), *(part.all_counts for part in parts)]))
 
 
 def grouped(problem: Problem, at: int, untied: int, poll: Poll) -> Problem:
@@ -23,9 +27,9 @@ def grouped(problem: Problem, at: int, untied: int, poll: Poll) -> Problem:
     A row with the code `untied` is a group of its own, and keeps its count.
     """
     parts, codes = [], []
-    for rows, counts in blocks(problem, poll):
-        parts.append(Part(column_values(exact(rows), problem.columns), counts))
-        codes.append(exact(rows[:, at]))
+    for piece in pieces(problem, poll):
+        parts.append(Part(column_values(exact(piece.rows), problem.columns), piece.counts))
+        codes.append(exact(piece.column(at)))
     whole = joined(parts, len(problem.columns))
     rows, counts = whole.rows, whole.all_counts
     code = np.concatenate([np.zeros(0, np.int64), *codes])
@@ -37,6 +41,12 @@ def grouped(problem: Problem, at: int, untied: int, poll: Poll) -> Problem:
     np.add.at(sums, which, rows * np.where(alone, 1, counts)[:, None])
     kept = np.where(alone, counts, 1)[np.sort(firsts)] if problem.counted else None
     return replace(problem, cost=None).over(exact(sums[np.argsort(firsts)]), kept)
+
+
+def folded_problem(problem: Problem, poll: Poll) -> Problem:
+    kinds = fold(valued(problem, poll), len(problem.columns), poll)
+    require(kinds.all_counts.dtype != object, "equal rows have too many copies to merge")
+    return replace(problem, cost=None).over(kinds.rows, kinds.all_counts)
 
 
 def folded_system(system: System) -> System:

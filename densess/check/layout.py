@@ -1,4 +1,4 @@
-"""Certificates as JSON, and the rules for a well-formed one.
+"""Reads a certificate, and has the rules for a well-formed one.
 
 A certificate is an object with `kind` and the fields of its class. The result file around it
 carries the version. One reader takes both JSON and certificates, since neither is trusted.
@@ -23,13 +23,7 @@ MAX_FORMS = 2048
 MAX_BITS = 1 << 22
 MAX_WORDS = 1 << 22
 MAX_TREE_WORDS = 1 << 26
-_LISTED_WORDS = 1 << 12  # a longer array of a tree is packed
-_DECIMAL_BITS = 14_000  # Python refuses to read or write more than 4,300 decimal digits
 _KINDS = {cls.kind: cls for cls in get_args(Certificate)}
-
-
-def certificate_to_json(certificate: Certificate) -> dict[str, Any]:
-    return _plain(well_formed(certificate))
 
 
 def certificate_from_json(data: Any) -> Certificate:
@@ -40,21 +34,6 @@ def certificate_from_json(data: Any) -> Certificate:
 def well_formed(certificate: Any) -> Certificate:
     """A copy made of tuples, exact arrays and Python integers, within the limits; or InputError."""
     return _Reader().certificate(certificate, 1)
-
-
-def _plain(value: Any) -> Any:
-    if isinstance(value, int):
-        return value if value.bit_length() <= _DECIMAL_BITS else hex(value)
-    if isinstance(value, str):
-        return value
-    if isinstance(value, np.ndarray):
-        if len(value) <= _LISTED_WORDS or value.dtype == object:
-            return _plain(tuple(value.tolist()))
-        return base64.b64encode(zlib.compress(value.astype("<i8").tobytes(), 1)).decode()
-    if isinstance(value, tuple):
-        return [_plain(item) for item in value]
-    head = {} if isinstance(value, Branch) else {"kind": value.kind}
-    return head | {field.name: _plain(getattr(value, field.name)) for field in fields(value)}
 
 
 def _demand(condition: object, fault: str) -> None:

@@ -19,11 +19,9 @@ WHOLE = Share(0, 1)
 
 @dataclass(frozen=True)
 class Verdict:
-    """Truthy if the result is proved.
+    """Truthy if the result is proved. With `too_large`, its replay is beyond the checker's limits.
 
     `sum` has an accepted take's totals in the targets, and `totals` in every column and the cost.
-    `too_large` marks a proof that was neither confirmed
-    nor found wrong, because its replay is beyond the checker's limits.
     """
 
     proved: bool

@@ -10,7 +10,8 @@ from typing import Any
 
 import click
 
-from densess.check.checker import Verdict, check
+from densess.check.checker import check
+from densess.check.verdict import Verdict
 from densess.cli.messages import activity, printable, styled
 from densess.cli.originals import read_ids
 from densess.cli.request import announce, read_with_progress

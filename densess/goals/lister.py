@@ -7,7 +7,7 @@ from itertools import pairwise
 import numpy as np
 
 from densess.check.checker import check
-from densess.check.lists import count_replayed
+from densess.check.claims.lists import count_replayed
 from densess.check.verdict import OutOfReach, Share
 from densess.errors import InternalError
 from densess.goals.solve import solve_and_check

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from densess.check.lists import count_replayed
+from densess.check.claims.lists import count_replayed
 from densess.check.verdict import OutOfReach
 from densess.goals.listing import MAX_KEPT_ROWS, Listed, emit_solutions
 from densess.goals.optimise import optimise

@@ -6,9 +6,10 @@ import sys
 from pathlib import Path
 
 import numpy as np
+import pytest
 
 import densess
-from densess.check.layout import certificate_to_json
+from densess.io.results.certificates import certificate_to_json
 from tests.regions.test_region import FIXTURE, ROWS
 
 WITHOUT_THE_SOLVER = """
@@ -58,3 +59,35 @@ def test_the_checker_runs_with_the_solver_and_flint_unimportable():
     command = [sys.executable, "-c", WITHOUT_THE_SOLVER]
     printed = subprocess.check_output(command, input=json.dumps([cases, ROWS, region]), text=True)
     assert printed.split() == ["True"] * (len(cases) - 1) + ["False", "True"]
+
+
+YES = {"checker", "verdict", "arithmetic", "yes"}
+NO = YES | {"no", "layout", "systems", "forms"}
+LOADED = """
+import sys
+
+import numpy as np
+
+from densess.check.checker import check
+from densess.problem.certificates import Congruence, Face, Hyperplane
+from densess.problem.problem import Problem
+from densess.problem.result import Result
+from densess.problem.table import cut
+
+assert check(Problem.exactly(cut(np.array([[2], [4]])), ({},)), Result({}))
+print(*(name.removeprefix("densess.check.") for name in sys.modules if "densess.check." in name))
+"""
+
+
+@pytest.mark.parametrize(
+    ("target", "result", "modules"),
+    [
+        (4, "'yes', '', [0, 1]", YES),
+        (3, "'no', '', certificate=Congruence((1,), 2)", NO),
+        (7, "'no', '', certificate=Hyperplane((1,))", NO),
+        (5, "'no', '', certificate=Face((1,), 1, Congruence((1,), 2))", NO | {"derived"}),
+    ],
+)
+def test_an_answer_rests_on_the_files_that_the_manual_names(target, result, modules):
+    command = [sys.executable, "-c", LOADED.format(target, result)]
+    assert set(subprocess.check_output(command, text=True).split()) == modules

@@ -4,8 +4,9 @@ from pathlib import Path
 
 import pytest
 
-from densess.check.layout import MAX_DEPTH, certificate_from_json, certificate_to_json
+from densess.check.layout import MAX_DEPTH, certificate_from_json
 from densess.errors import InputError
+from densess.io.results.certificates import certificate_to_json
 from densess.problem.certificates import Branch, Exhaustion, Face, Hyperplane, Split
 from tests.check.instances import guess, no, small, standard, verdict
 

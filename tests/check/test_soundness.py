@@ -13,7 +13,7 @@ from tests.check.instances import JUNK, guess, mutated, no, small, standard, yes
 @pytest.mark.parametrize("streamed", [False, True])
 def test_no_certificate_refutes_a_solvable_question(streamed, monkeypatch):
     if streamed:
-        monkeypatch.setattr(systems, "_KEPT_CELLS", 0)
+        monkeypatch.setattr(systems, "KEPT_CELLS", 0)
         monkeypatch.setattr(arithmetic, "_BLOCK_CELLS", 4)
     rng, accepted, solvable = random.Random(streamed), Counter(), 0
 

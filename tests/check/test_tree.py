@@ -7,8 +7,9 @@ import numpy as np
 import pytest
 
 from densess.check.checker import check
-from densess.check.layout import certificate_from_json, certificate_to_json
+from densess.check.layout import certificate_from_json
 from densess.errors import InputError
+from densess.io.results.certificates import certificate_to_json
 from densess.problem.certificates import Step, Tree
 from densess.problem.problem import Column, Problem, Term
 from densess.problem.result import Result

@@ -10,8 +10,9 @@ import pytest
 
 from densess.algebra.integers import exact
 from densess.check.checker import check
-from densess.check.layout import certificate_from_json, certificate_to_json
+from densess.check.layout import certificate_from_json
 from densess.goals import optimise as loop
+from densess.io.results.certificates import certificate_to_json
 from densess.methods.bounding.branching import BranchAndBound
 from densess.methods.bounding.flips import MeetingFlips, ParetoFrontier
 from densess.methods.bounding.relaxation import relax

@@ -10,7 +10,8 @@ import pytest
 import densess
 from benchmarks.harness import easy
 from densess import Range
-from densess.check.layout import certificate_from_json, certificate_to_json
+from densess.check.layout import certificate_from_json
+from densess.io.results.certificates import certificate_to_json
 from densess.problem.certificates import LARGEST_FIRST, Congruence, Exhaustion, Stride
 
 PATIENCE = 200

@@ -8,10 +8,9 @@ from functools import cached_property
 
 import numpy as np
 
-from densess.check.arithmetic import exact, holding, magnitude
+from densess.check.arithmetic import exact, holding, magnitude, pieces
 from densess.check.bounds.wide import WideColumns
 from densess.check.verdict import OutOfReach, Poll, require
-from densess.check.yes import pieces
 from densess.problem.problem import ONES, Column, Problem, Term
 
 _MOST_ENTRIES = 1 << 28

@@ -9,9 +9,8 @@ from collections import Counter, defaultdict
 
 import numpy as np
 
-from densess.check.arithmetic import exact, holding, magnitude, total
+from densess.check.arithmetic import exact, holding, magnitude, pieces, total
 from densess.check.verdict import Poll
-from densess.check.yes import pieces
 from densess.problem.certificates import Step, Tree
 from densess.problem.problem import Problem
 from densess.problem.table import Chunk

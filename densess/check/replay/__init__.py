@@ -9,12 +9,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from densess.check.folding import joined
 from densess.check.replay.bitset import Bitset
 from densess.check.replay.core import simplified
 from densess.check.replay.lattice import Tree
 from densess.check.replay.meet.splits import Meeting, fixed_size_split, four_list_split
 from densess.check.replay.slices import Slices
-from densess.check.systems import System, joined
+from densess.check.systems import System
 from densess.check.verdict import WHOLE, OutOfReach, Poll, Share
 from densess.problem.certificates import Exhaustion, LatticeEnumeration
 

@@ -9,15 +9,16 @@ from typing import Any
 
 import numpy as np
 
+from densess.check.arithmetic import integers
 from densess.check.checker import check
 from densess.check.jobs.sample import Population, check_estimates, is_balanced
 from densess.check.jobs.split import recheck
-from densess.check.layout import certificate_from_json, certificate_to_json
+from densess.check.layout import certificate_from_json
 from densess.check.verdict import Rejected, Verdict, require
-from densess.check.yes import integers
 from densess.io.conditions.draws import SAMPLE_CONDITIONS, provable
 from densess.io.conditions.source import Position, Source, is_listed
 from densess.io.conditions.values import spelled
+from densess.io.results.certificates import certificate_to_json
 from densess.io.results.fields import (
     amount_from_json,
     amount_to_json,

@@ -9,8 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from densess.check.layout import certificate_from_json, certificate_to_json
+from densess.check.layout import certificate_from_json
 from densess.errors import NewerFormat
+from densess.io.results.certificates import certificate_to_json
 from densess.io.results.fields import (
     PACKED_ABOVE,
     amount_from_json,

@@ -7,14 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from densess.check.arithmetic import exact, holding, magnitude
+from densess.check.arithmetic import exact, holding, integers, magnitude, pieces
 from densess.check.folding import grouped
 from densess.check.forms import column_values
 from densess.check.layout import well_formed
 from densess.check.no import refute_problem
 from densess.check.systems import problem_system
 from densess.check.verdict import WHOLE, OutOfReach, Poll, Rejected, Share, require
-from densess.check.yes import BAD_COPIES, add_up, blocks, integers, meets
+from densess.check.yes import BAD_COPIES, add_up, meets
 from densess.errors import InputError
 from densess.problem.certificates import Exhaustion
 from densess.problem.problem import Problem
@@ -44,7 +44,7 @@ def check_list(problem: Problem, solutions: Any, poll: Poll) -> list[Listed]:
     return listed
 
 
-def check_claims(problem: Problem, result: Any, poll: Poll, differ: int) -> str:
+def check_completeness(problem: Problem, result: Any, poll: Poll, differ: int) -> str:
     """Confirm `unique` and `complete`, for a yes whose solutions have been accepted."""
     unique, complete = getattr(result, "unique", None), getattr(result, "complete", None)
     require(all(isinstance(c, bool | None) for c in (unique, complete)), "a claim is not a truth")
@@ -117,7 +117,8 @@ def _check_batch(problem: Problem, batch: list[Listed], poll: Poll) -> None:
             meets(problem, add_up(problem, take_of(problem, solution), problem.columns, poll))
         return
     sums, start = np.zeros((len(batch), len(problem.columns)), object), 0
-    for rows, counts in blocks(problem, poll):
+    for piece in pieces(problem, poll):
+        rows, counts = piece.rows, piece.counts
         if (at := np.flatnonzero((row_ids >= start) & (row_ids < start + len(rows)))).size:
             local = row_ids[at] - start
             require((copies[at] <= (1 if counts is None else counts[local])).all(), BAD_COPIES)
