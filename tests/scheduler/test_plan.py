@@ -32,8 +32,8 @@ class Bench(dict):
         self.settled = Totals()
         self.restart()
 
-    def hget(self, key, field):
-        return self[field]
+    def hmget(self, key, fields):
+        return [self[field] for field in fields]
 
     def restart(self):
         asked, encode = codec.decode(self.request), self.writer.encode
