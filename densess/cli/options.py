@@ -14,7 +14,7 @@ _FILE = click.Path(readable=False, allow_dash=True)
 _RUN_TYPES = {"time_limit": float, "seed": click.IntRange(0), "chunk_rows": click.IntRange(1)}
 
 
-def _together(*decorators: Callable[[Any], Any]) -> Callable[[F], F]:
+def combined(*decorators: Callable[[Any], Any]) -> Callable[[F], F]:
     def decorate(command: F) -> F:
         for decorator in reversed(decorators):
             command = decorator(command)
@@ -36,7 +36,7 @@ def _destination(name: str, metavar: str, text: str) -> Callable[[Any], Any]:
 
 def declared(*names: str) -> Callable[[F], F]:
     """The flags of these options of `densess.options`. `asking.conditions_from` reads them."""
-    return _together(*(_declared(name, OPTIONS[name]) for name in names if OPTIONS[name].flag))
+    return combined(*(_declared(name, OPTIONS[name]) for name in names if OPTIONS[name].flag))
 
 
 def _declared(name: str, option: Option) -> Callable[[Any], Any]:
@@ -54,7 +54,7 @@ files_argument = click.argument(
     "files", metavar="FILE...", nargs=-1, required=True, type=_FILE, callback=with_folders_opened
 )
 
-target_options = _together(
+target_options = combined(
     _value("--target", "X,Y|NAME=X", "Totals to reach, or ranges: kg=..3500.", multiple=True),
     _value("--targets", "FILE", "A table of targets, one a line.", type=_FILE),
 )
@@ -69,7 +69,7 @@ quota_file_option = click.option(
 
 redis_option = _value("--redis", "URL", "Run on the cluster at this Redis.")
 
-_question_options = _together(
+_question_options = combined(
     target_options,
     declared(*CONDITIONS),
     quota_file_option,
@@ -82,17 +82,17 @@ _question_options = _together(
     declared(*(name for name in OPTIONS if name not in CONDITIONS)),
 )
 
-output_options = _together(
+output_options = combined(
     click.option("--json", "as_json", is_flag=True, help="Print the result as JSON."),
     _destination("--output", "RESULT.json", "Save the result, for `densess verify`."),
     _destination("--selection", "ROWS.csv", "Save the chosen rows: CSV, xlsx or Parquet."),
 )
 """What `densess.cli.report.report` reads."""
 
-reading_options = _together(files_argument, column_options, form_options)
+reading_options = combined(files_argument, column_options, form_options)
 """What `densess.cli.request.read_columns` reads."""
 
-solve_options = _together(
+solve_options = combined(
     files_argument, _question_options, column_options, output_options, form_options
 )
 """What `densess.cli.request.prepare` and `densess.cli.report.report` read."""

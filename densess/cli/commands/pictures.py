@@ -4,12 +4,13 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from densess.cli.options import combined
 from densess.errors import InputError
 
 if TYPE_CHECKING:
     from densess.structure.plots.canvas import View
 
-_OPTIONS = (
+picture_options = combined(
     click.option("--target", metavar="X,Y|NAME=X", multiple=True, help="A target to look at."),
     click.option("--json", "as_json", is_flag=True, help="Print JSON."),
     click.option("--plot", metavar="OUT.png", help="Draw a picture: PNG, SVG or PDF."),
@@ -17,12 +18,6 @@ _OPTIONS = (
     click.option("--time-limit", metavar="S", type=float, default=60, help="[default: 60]"),
     click.option("--seed", metavar="N", type=click.IntRange(0), default=0, help="[default: 0]"),
 )
-
-
-def picture_options(command: Any) -> Any:
-    for option in reversed(_OPTIONS):
-        command = option(command)
-    return command
 
 
 def view_from(options: dict[str, Any], data: Any) -> "View | None":

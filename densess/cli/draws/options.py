@@ -4,7 +4,7 @@ from typing import Any
 
 import click
 
-from densess.cli.options import files_argument, output_options, redis_option
+from densess.cli.options import combined, files_argument, output_options, redis_option
 from densess.cli.reading import form_options, id_option
 
 
@@ -12,7 +12,7 @@ def _listed(name: str, text: str) -> Any:
     return click.option(name, metavar="A,B", multiple=True, help=text)
 
 
-_OPTIONS = (
+draw_options = combined(
     files_argument,
     _listed("--columns", "Columns to balance, by name or from 1. [default: all amounts]"),
     _listed("--strata", "Columns whose values each get their share."),
@@ -24,9 +24,3 @@ _OPTIONS = (
     click.option("--plot", metavar="OUT.png", help="Draw the balance: PNG, SVG or PDF."),
     form_options,
 )
-
-
-def draw_options(command: Any) -> Any:
-    for option in reversed(_OPTIONS):
-        command = option(command)
-    return command
