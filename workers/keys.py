@@ -1,6 +1,6 @@
 """Every key that densess keeps in Redis, and the script that changes them.
 
-docs/redis-keys.md says what each one holds.
+docs/cluster/redis-keys.md says what each one holds.
 """
 
 from functools import cache

@@ -151,7 +151,7 @@ def script(path: Path, plan: Plan) -> Data:
 
 def available() -> dict[str, Callable[[Plan], Data]]:
     folder = ROOT / "benchmarks"
-    paths = sorted(folder.glob("*.py")) + sorted(folder.glob("kernels/*.py"))
+    paths = [p for place in (".", "questions", "kernels") for p in sorted(folder.glob(f"{place}/*.py"))]
     sections: dict[str, Callable[[Plan], Data]] = {
         **{name: partial(tier, name) for name in ("dense", "structure", "beyond", "frontier")},
         **{section.__name__: section for section in (growth, dimensions, small, peers)},
@@ -159,5 +159,6 @@ def available() -> dict[str, Callable[[Plan], Data]]:
     for path in paths:
         if path.stem != "run" and '"__main__"' in path.read_text():
             name = ".".join(path.relative_to(folder).with_suffix("").parts)
+            name = name.removeprefix("questions.")
             sections[f"{name}-script" if name in sections else name] = partial(script, path)
     return sections

@@ -1,4 +1,4 @@
-"""The proof that every lattice point of a region is a subset sum. docs/regions.md derives it."""
+"""The proof that every lattice point of a region is a subset sum: docs/research/regions.md."""
 
 from dataclasses import dataclass
 

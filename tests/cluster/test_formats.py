@@ -94,5 +94,5 @@ def test_jobs_of_format_2_open_and_queued_ones_get_the_answers_of_those_that_wer
 
 
 def test_the_docs_list_every_key():
-    page = (ROOT / "docs" / "redis-keys.md").read_text()
+    page = (ROOT / "docs/cluster/redis-keys.md").read_text()
     assert [key for key in keys.patterns().values() if f"`{key.format('ID')}`" not in page] == []

@@ -135,7 +135,7 @@ def test_a_clustered_server_is_refused_since_the_scripts_declare_no_keys(start):
 
 @pytest.mark.skipif(not shutil.which("openssl"), reason="needs openssl")
 def test_the_sample_server_of_the_manual_serves_its_url(tmp_path):
-    page = (ROOT / "docs" / "operations.md").read_text()
+    page = (ROOT / "docs/cluster/operations.md").read_text()
     settings = dedent(re.search(r"```\n( *port 0.*?)```", page, re.DOTALL)[1])
     url = re.search(r"DENSESS_REDIS_URL='(.*?)'", page)[1].replace("redis.example.org", "localhost")
     settings, url = (

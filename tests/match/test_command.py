@@ -70,7 +70,7 @@ def test_the_terminal_shows_each_payment_and_what_to_check(densess):
 
 
 def test_the_recipe_prints_what_the_manual_shows_and_its_workbook_ties():
-    page = (ROOT / "docs" / "matching.md").read_text(encoding="utf-8")
+    page = (ROOT / "docs/jobs/matching.md").read_text(encoding="utf-8")
     script = "\n".join(line for _, block in BLOCK.findall(page) for line in commands(block))
     env = os.environ | {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
     printed = subprocess.check_output(["bash", "-ec", script], env=env, text=True)

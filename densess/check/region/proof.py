@@ -1,6 +1,6 @@
 """The region checker. It shares no code with the builder, and reads the table once.
 
-docs/regions.md proves that these five facts imply the region's claims:
+docs/research/regions.md proves that these five facts imply the region's claims:
 
 1. Every row is an integer combination of the basis.
 2. The moves share no row and are worth what they state. Along each axis j their multiples give

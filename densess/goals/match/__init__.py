@@ -1,1 +1,1 @@
-"""Matching payments to items, and netting a single ledger. docs/matching.md has the method."""
+"""Matching payments to items, and netting a single ledger. docs/jobs/matching.md has the method."""

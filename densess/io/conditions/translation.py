@@ -1,4 +1,4 @@
-"""Each condition as columns of a `Problem`. docs/conditions.md says what they mean.
+"""Each condition as columns of a `Problem`. docs/jobs/conditions.md says what they mean.
 
 `verify` translates a saved question again with this code, so its result must not change between
 releases: a certificate speaks of the columns in this order and at these scales.

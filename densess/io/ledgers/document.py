@@ -1,4 +1,4 @@
-"""A matching as one JSON object. docs/matching.md has the keys.
+"""A matching as one JSON object. docs/jobs/matching.md has the keys.
 
 Change the layout only together with `FORMAT`, and keep reading the older ones.
 """

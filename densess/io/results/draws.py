@@ -1,7 +1,7 @@
 """Samples and splits as JSON, and the check of what such a document claims.
 
-docs/sampling.md and docs/splitting.md have the keys. Change a layout only together with its number
-in `FORMATS`, and keep reading the older ones.
+docs/jobs/sampling.md and docs/jobs/splitting.md have the keys. Change a layout only together with
+its number in `FORMATS`, and keep reading the older ones.
 """
 
 from collections.abc import Callable, Mapping, Sequence

@@ -1,6 +1,6 @@
 """The flow that certifies a region, or names what stands in the way of one.
 
-docs/regions.md gives the argument.
+docs/research/regions.md gives the argument.
 """
 
 import math

@@ -1,6 +1,6 @@
 """Balance and time of `split`, `BalancedKFold` and `sample`, beside what people use today.
 
-    python -m benchmarks.draws [SECTION ...] [--data FOLDER]
+    python -m benchmarks.questions.draws [SECTION ...] [--data FOLDER]
 
 The sections `populations` and `zones` read the files in FOLDER/populations.
 """

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from densess import Range
-from tests.cluster.test_sparse import same
+from tests.cluster.answers.test_sparse import same
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,1 @@
+"""Questions beyond plain subset sum, each beside its peers."""
