@@ -151,7 +151,9 @@ def script(path: Path, plan: Plan) -> Data:
 
 def available() -> dict[str, Callable[[Plan], Data]]:
     folder = ROOT / "benchmarks"
-    paths = [p for place in (".", "questions", "kernels") for p in sorted(folder.glob(f"{place}/*.py"))]
+    paths = [
+        p for place in (".", "questions", "kernels") for p in sorted(folder.glob(f"{place}/*.py"))
+    ]
     sections: dict[str, Callable[[Plan], Data]] = {
         **{name: partial(tier, name) for name in ("dense", "structure", "beyond", "frontier")},
         **{section.__name__: section for section in (growth, dimensions, small, peers)},
