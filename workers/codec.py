@@ -183,9 +183,9 @@ def _stored_type(flat: np.ndarray) -> str:
 
 
 def register_tasks() -> None:
-    """Import every module whose tasks, records and blobs a message may name."""
+    """Import every module whose tasks, records and blobs a message may name, and the checker."""
     import_module("workers.shared")
-    for layer in ("stages", "methods", "solver", "goals", "structure.regions"):
+    for layer in ("check", "stages", "methods", "solver", "goals", "structure.regions"):
         package = import_module(f"densess.{layer}")
         for module in pkgutil.walk_packages(package.__path__, f"{package.__name__}."):
             import_module(module.name)

@@ -62,9 +62,11 @@ def total(rows: np.ndarray, copies: np.ndarray | None, most: int | None = None) 
         return (copies[used].astype(object) @ rows[used].astype(object, copy=False)).tolist()
     size, most = magnitude(rows), magnitude(copies) if most is None else most
     if size * most * len(rows) < LIMIT:
-        # NumPy is quick only along the long side of an array.
-        rows = rows.astype(np.int64, "C" if rows.shape[1] > 8 else "F", copy=False)
-        return np.einsum("i,ij->j", copies.astype(np.int64, copy=False), rows).tolist()
+        rows = rows if rows.dtype == np.int64 else rows.astype(np.int64, order="F")
+        copies = copies.astype(np.int64, copy=False)
+        if rows.shape[1] > 8:  # NumPy is quick only along a long side.
+            return np.einsum("i,ij->j", copies, rows).tolist()
+        return [int(np.einsum("i,i", copies, column)) for column in rows.T]
     # Cut the larger factor into a high and a low limb.
     bits = max(size, most).bit_length() // 2
     mask = (1 << bits) - 1

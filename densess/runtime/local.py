@@ -33,6 +33,9 @@ _WAKE_SECONDS = 0.25  # Some platforms deliver Ctrl-C only between two waits.
 
 _driving: dict[Thread, "LocalRun[Any]"] = {}
 _blas = ThreadpoolController().select(user_api="blas")  # 6 ms, which no time limit should count.
+# After a fork, the first limit restarts OpenBLAS's threads. They spin for a while, on a core that a
+# solve would want and that the imports still to come do not.
+_blas.limit(limits=1).restore_original_limits()
 _blas_lock = Lock()
 _blas_limits: list[Any] = []
 

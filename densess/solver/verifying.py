@@ -14,6 +14,7 @@ from densess.check.checker import check
 from densess.check.verdict import Rejected, Share
 from densess.check.yes import add_up, meets
 from densess.errors import InternalError
+from densess.io.wording.refusal import explain
 from densess.methods.search.technique import replay_shares
 from densess.problem.certificates import Certificate
 from densess.problem.problem import Problem
@@ -207,8 +208,6 @@ def _confirmed_by_chunks(problem: Problem, picks: list[Picks], tidy: bool) -> Fl
 
 @task
 def confirm_no(problem: Problem, certificate: Certificate, share: int, shares: int) -> Result:
-    from densess.io.wording.refusal import explain
-
     result = Result(Status.NO, "", certificate=certificate)
     verdict = check(problem, result, checkpoint, Share(share, shares))
     if verdict.too_large:

@@ -8,7 +8,7 @@ from random import Random
 import numpy as np
 
 from densess.algebra.integers import exact
-from densess.check.replay import count_solutions
+from densess.check.replay.search import count_solutions
 from densess.standard.block import Block
 
 SCALES = (1, 3, 20, 1000, 2**31, 2**53, 2**62, 2**63, 2**200)

@@ -83,7 +83,7 @@ def count_replayed(
     problem: Problem, proof: Exhaustion, most: int, poll: Poll, share: Share = WHOLE
 ) -> int:
     """The solutions in this share, or some number above `most`. The shares' counts add up."""
-    from densess.check.replay import replay
+    from densess.check.replay.search import replay
 
     if problem.capped:
         raise OutOfReach("no bound on the copies of a row is known to be enough")

@@ -1,7 +1,6 @@
 """Hands a certificate that names a search to the replay for its kind."""
 
 from densess.check.forms import dot
-from densess.check.replay import replay
 from densess.check.replay.remainders import none_remains
 from densess.check.replay.residues import reachable
 from densess.check.systems import System, fits
@@ -15,6 +14,8 @@ def refute_by_replay(system: System, proof: Residue | Exhaustion, share: Share) 
     elif proof.method == LARGEST_FIRST:
         require(none_remains(system), "the replayed search found a solution")
     else:
+        from densess.check.replay.search import replay
+
         require(not replay(system, proof, share), "the replayed search found a solution")
 
 

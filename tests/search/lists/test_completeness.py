@@ -9,7 +9,7 @@ from click.testing import CliRunner
 
 from densess.api.asking import problem_from
 from densess.check.checker import check
-from densess.check.replay import count_solutions
+from densess.check.replay.search import count_solutions
 from densess.check.verdict import Share
 from densess.cli.group import main
 from densess.errors import InternalError
