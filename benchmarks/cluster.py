@@ -16,6 +16,7 @@ import tempfile
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -45,12 +46,13 @@ def _saved(path: Path, rows: np.ndarray, target: Any) -> list[str]:
     return [str(path), "--target", ",".join(map(str, target))]
 
 
-def _table(folder: Path, small: bool) -> Case:
-    count, path = 10**6 if small else 10**8, folder / "rows.parquet"
+def _table(kind: str, folder: Path, small: bool) -> Case:
+    count, path = 10**6 if small else 10**8, folder / f"rows.{kind.lower()}"
     rows = np.random.default_rng(0).integers(0, 10**6, (2, count), np.int32)
-    pl.DataFrame({"a": rows[0], "b": rows[1]}).lazy().cast(pl.Int64).sink_parquet(path)
+    frame = pl.DataFrame({"a": rows[0], "b": rows[1]}).lazy().cast(pl.Int64)
+    (frame.sink_csv if kind == "CSV" else frame.sink_parquet)(path)
     target = ",".join(map(str, rows[:, ::2].sum(axis=1, dtype=np.int64)))
-    return Case(f"{count:,} × 2 in Parquet", [str(path), "--target", target], True, True)
+    return Case(f"{count:,} × 2 in {kind}", [str(path), "--target", target], True, True)
 
 
 def _market_split(folder: Path, small: bool) -> Case:
@@ -73,7 +75,13 @@ def _targets(folder: Path, small: bool) -> Case:
     return Case(f"{count:,} easy targets", arguments, True)
 
 
-CASES = {"table": _table, "market": _market_split, "no": _exhaustion, "targets": _targets}
+CASES = {
+    "table": partial(_table, "Parquet"),
+    "csv": partial(_table, "CSV"),
+    "market": _market_split,
+    "no": _exhaustion,
+    "targets": _targets,
+}
 
 
 @contextmanager

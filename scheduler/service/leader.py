@@ -188,23 +188,27 @@ class Leader:
         while demands and not all(worker.full for worker in workers):
             demand = heapq.heappop(demands)
             free, spare = free_workers(demand, workers)
-            if free:
-                self._send(demand, {worker.id: worker for worker in free}, spare)
-                if following := self._demand(demand.job):
-                    heapq.heappush(demands, following)
+            sent = free and self._send(demand, {worker.id: worker for worker in free}, spare)
+            if sent and (following := self._demand(demand.job)):
+                heapq.heappush(demands, following)
 
-    def _send(self, demand: Demand, free: dict[str, Worker], spare: bool) -> None:
+    def _send(self, demand: Demand, free: dict[str, Worker], spare: bool) -> bool:
         job = self._jobs[demand.job]
         plan = job.plan
         if not (ready := plan.ready()):
-            return
-        replay = ready[0]
+            return False
+        replay, step = ready[0], (ready[0].number, ready[0].batch)
+        # The step cannot end before these trips do, so waiting for their workers costs little.
+        ending = self._leases(demand.job) if plan.nearly_sent(replay) else []
         worker, keys = self._locality.trip(
             lambda: ((key, replay.needs[key].partition) for key in plan.candidates(replay)),
             plan.trip_size(replay, self._fleet.slots),
             list(free),
             self._fleet.registered if job.able is None else job.able,
+            {lease["worker"] for lease in ending if (lease["question"], lease["batch"]) == step},
         )
+        if not keys:
+            return False
         description, tasks = plan.take(replay, keys)
         lease: Record = description | {
             "ticket": secrets.token_hex(12),
@@ -219,3 +223,4 @@ class Leader:
         job.tried.add(worker)
         if not demand.running:
             self._virtual_time = max(self._virtual_time, demand.virtual_time)
+        return True

@@ -12,7 +12,7 @@ jobs that have had little time and have nothing running.
 from collections import OrderedDict
 from collections.abc import Callable, Collection, Hashable, Iterable, Iterator
 from dataclasses import dataclass, field
-from itertools import islice
+from itertools import chain, islice
 
 _PARTITIONS_KEPT = 100_000  # Some terabytes of tables, in 20 MB of the scheduler's memory.
 SMALL_JOB_SECONDS = 3.0  # About as long as someone waits at a prompt.
@@ -82,18 +82,23 @@ class Locality:
         size: int,
         free: list[str],
         present: Collection[str],
+        awaited: Collection[str] = (),
     ) -> tuple[str, list[str]]:
         """A free worker, and up to `size` of `tasks`, which are keys with their partitions.
 
         A worker gets tasks whose partitions it holds, or nobody does. Sooner than idle, it takes
-        one partition from a busy worker.
+        one partition from a busy worker, unless that one is `awaited`. Then there may be no tasks.
         """
 
         def holder(partition: Hashable) -> str | None:
             return worker if (worker := self._holders.get(partition)) in present else None
 
         wanted = {None, *free}
-        first = next((p for _, p in tasks() if holder(p) in wanted), next(tasks())[1])
+        at_hand = (p for _, p in tasks() if holder(p) in wanted)
+        elsewhere = (p for _, p in tasks() if holder(p) not in awaited)
+        if not (firsts := list(islice(chain(at_hand, elsewhere), 1))):
+            return free[0], []
+        first = firsts[0]
         worker = held if (held := holder(first)) in free and held else free[0]
         own = ((key, p) for key, p in tasks() if p == first or holder(p) in (None, worker))
         taken = dict(islice(own, size))

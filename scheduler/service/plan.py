@@ -35,6 +35,7 @@ _READING = -1  # Stands for the number of a question while shared files are read
 _WHOLE_CELLS = 1 << 24  # A table that every pool process can cache: 128 MiB.
 _TRIP_TASKS = 256  # Their keys stand in the lease, which every heartbeat reads.
 _TRIP_BYTES = 4 << 20  # Fetching more takes longer than a trip costs.
+_PARSE_SECONDS = 0.05  # A partition takes 20 ms as Parquet, and 100 ms as CSV.
 _SHOWN_BITS = 1000  # A larger best value is no use on a page, and JSON may refuse it.
 
 
@@ -262,6 +263,11 @@ class Plan:
         if not isinstance(replay.step, Race):
             filling = max(filling, min(share / 2, LONG_TRIP_SECONDS / each))
         return max(1, int(min(filling, share, _TRIP_TASKS, _TRIP_BYTES / len(need.encoded))))
+
+    def nearly_sent(self, replay: Replay) -> bool:
+        """Whether the trips under way could do the rest sooner than a partition is parsed again."""
+        each = self._task_seconds.get(replay.needs[next(iter(replay.queue))].name, math.inf)
+        return bool(self.files) and each * len(replay.queue) < _PARSE_SECONDS * self.trips
 
     def take(self, replay: Replay, keys: list[str]) -> tuple[Record, bytes]:
         """Mark tasks as in flight. Returns what their lease says of them, and their bytes."""

@@ -50,14 +50,15 @@ def test_shared_files_wait_for_a_worker_that_sees_them():
 def test_tasks_follow_their_partitions_and_an_idle_worker_takes_over_only_one():
     locality = Locality()
 
-    def trip(partitions, size, free, present="ab"):
+    def trip(partitions, size, free, present="ab", awaited=""):
         tasks = [(f"task {partition}", partition) for partition in partitions]
-        worker, keys = locality.trip(tasks.__iter__, size, list(free), set(present))
+        worker, keys = locality.trip(tasks.__iter__, size, list(free), set(present), set(awaited))
         return worker, "".join(key[-1] for key in keys)
 
     assert trip("uvwxyz", 3, "ab") == ("a", "uvw")
     assert trip("xyz", 3, "b") == ("b", "xyz")
     assert trip("xuyvzw", 9, "ab") == ("b", "xyz")
     assert trip("xuyvzw", 2, "a") == ("a", "uv")
+    assert trip("xyz", 9, "a", awaited="b") == ("a", "")
     assert trip("xyz", 9, "a") == ("a", "x")
     assert trip("yz", 9, "a", present="a") == ("a", "yz")

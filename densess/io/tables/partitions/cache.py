@@ -64,10 +64,11 @@ class PartitionCache:
         if self._folder is None or (kind := np.dtype(dtype)).kind != "i":
             return None
         try:
-            with open(self._folder / key, "rb", buffering=0) as file:
+            with open(self._folder / key, "rb", buffering=0, opener=_untouched) as file:
                 file.seek(start * shape[1] * kind.itemsize)
                 whole = file.readinto((rows := np.empty(shape, kind)).data) == rows.nbytes
-            os.utime(self._folder / key)
+                if os.fstat(file.fileno()).st_mtime < time.time() - _IDLE_SECONDS / 4:
+                    os.utime(self._folder / key)
         except OSError:
             return None
         return rows if whole else None
@@ -131,6 +132,11 @@ class PartitionCache:
         self._folder, owner = folder, os.getpid()
         atexit.register(lambda: shutil.rmtree(folder, True) if os.getpid() == owner else None)
         return folder
+
+
+def _untouched(path: str, flags: int) -> int:
+    """Changing a file's times waits for the file system's journal, behind any fsync."""
+    return os.open(path, flags | getattr(os, "O_NOATIME", 0))
 
 
 def _keep_freed_memory() -> None:
