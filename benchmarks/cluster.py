@@ -62,7 +62,7 @@ def _market_split(folder: Path, small: bool) -> Case:
 
 
 def _exhaustion(folder: Path, small: bool) -> Case:
-    rows = np.random.default_rng(62).integers(150, size=(50 if small else 62, 7))
+    rows = np.random.default_rng(62).integers(220, size=(50 if small else 64, 7))
     arguments = _saved(folder / "no.npy", rows, rows.sum(axis=0) // 2)
     return Case(f"a no by exhaustion, 7×{len(rows)}", arguments)
 
