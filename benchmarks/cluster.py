@@ -1,9 +1,10 @@
 """The same commands in one local process and on 1, 2 and 8 workers, and a projection to many.
 
-python -m benchmarks.cluster [--workers N ...] [--only WORD] [--small]
+python -m benchmarks.cluster [--workers N ...] [--only WORD] [--rounds N] [--small]
 
-Speed-ups mean something only on a quiet machine with a core for each worker. Each number of workers
-gets a new cluster, so no worker has read a file before.
+Speed-ups mean something only on a quiet machine with a core for each worker. A round runs every job
+locally and on a new cluster of each size, so no worker has read a file before. Each line is the run
+of median time, since a machine's speed drifts by more than a second worker gains.
 """
 
 import argparse
@@ -14,8 +15,10 @@ import subprocess
 import sys
 import tempfile
 import time
+from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import astuple
 from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -24,6 +27,7 @@ import numpy as np
 import polars as pl
 import psutil
 
+from benchmarks.harness.timing import median_run
 from benchmarks.projection import Costs, Run, projection
 from densess.structure.families import generate
 from scheduler import Client
@@ -39,6 +43,14 @@ class Case(NamedTuple):
     arguments: list[str]
     locally: bool = False
     shared: bool = False
+
+
+class Timed(NamedTuple):
+    """A command's seconds, a digest of its answers, and its job if it went to a cluster."""
+
+    seconds: float
+    answers: int
+    run: Run | None = None
 
 
 def _saved(path: Path, rows: np.ndarray, target: Any) -> list[str]:
@@ -92,15 +104,15 @@ def _cluster(workers: int, root: Path) -> Iterator[Cluster]:
         yield cluster
 
 
-def _command(folder: Path, *arguments: str) -> tuple[float, list[Any]]:
-    """Its seconds, and the answers that it saved, without their times."""
+def _command(folder: Path, *arguments: str) -> Timed:
     saved, start = folder / "answers.json", time.perf_counter()
     options = "--time-limit", "600", "--output", str(saved)
     done = subprocess.run([*DENSESS, *arguments, *options], capture_output=True, text=True)
     seconds = time.perf_counter() - start
     if done.returncode:
         sys.exit(f"densess {' '.join(arguments)} failed:\n{done.stderr}")
-    return seconds, [json.loads(line) | {"stages": None} for line in saved.read_text().splitlines()]
+    answers = [json.loads(line) | {"stages": None} for line in saved.read_text().splitlines()]
+    return Timed(seconds, hash(json.dumps(answers, sort_keys=True)))
 
 
 def _used(cluster: Cluster) -> np.ndarray:
@@ -110,13 +122,13 @@ def _used(cluster: Cluster) -> np.ndarray:
     return np.array([sum(scheduler[:2]), server["used_cpu_user"] + server["used_cpu_sys"]])
 
 
-def _submit(cluster: Cluster, folder: Path, case: Case) -> tuple[float, list[Any], Run]:
+def _submit(cluster: Cluster, folder: Path, case: Case) -> Timed:
     options = "--wait", "--redis", cluster.url, *["--shared"] * case.shared
     before, monitor = _used(cluster), Monitor(cluster.url)
-    seconds, answers = _command(folder, "submit", *case.arguments, *options)
+    timed = _command(folder, "submit", *case.arguments, *options)
     used, (status,) = _used(cluster) - before, monitor.jobs(1)
     trips = [trip for trip in monitor.timeline(status["id"]) if trip["outcome"] == "done"]
-    return seconds, answers, Run(status, trips, len(monitor.workers()), *used)
+    return timed._replace(run=Run(status, trips, len(monitor.workers()), *used))
 
 
 def _costs(cluster: Cluster) -> Costs:
@@ -140,41 +152,57 @@ def _costs(cluster: Cluster) -> Costs:
     return Costs(scheduler, redis, statistics.median(waits), beat, statistics.median(times))
 
 
+def _rounds(
+    cases: list[Case], sizes: list[int], rounds: int, folder: Path
+) -> tuple[dict[str, list[Timed]], Costs]:
+    """For each case its median run locally, if it is run so, and on each size of cluster."""
+    runs = {case.name: defaultdict[int, list[Timed]](list) for case in cases}
+    costs = []
+    for _ in range(rounds):
+        for case in cases:
+            if case.locally:
+                runs[case.name][0].append(_command(folder, "solve", *case.arguments))
+        for workers in sizes:
+            with _cluster(workers, folder) as cluster:
+                if workers == sizes[0]:
+                    costs.append(astuple(_costs(cluster)))
+                for case in cases:
+                    runs[case.name][workers].append(_submit(cluster, folder, case))
+    for name, by_size in runs.items():
+        if len({timed.answers for same in by_size.values() for timed in same}) > 1:
+            sys.exit(f"{name}: the runs gave different answers")
+    medians = {name: list(map(median_run, by_size.values())) for name, by_size in runs.items()}
+    return medians, Costs(*np.median(costs, axis=0))
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
     parser.add_argument("--workers", type=int, nargs="+", default=[1, 2, 8])
     parser.add_argument("--only", choices=CASES, nargs="+", default=list(CASES))
+    parser.add_argument("--rounds", type=int, default=5)
     parser.add_argument("--small", action="store_true", help="small cases, to try the script")
     given = parser.parse_args()
     if given.small:
         os.environ["DENSESS_PARTITION_BYTES"] = str(1 << 20)
     with tempfile.TemporaryDirectory() as name:
-        folder = Path(name)
-        cases = [CASES[word](folder, given.small) for word in given.only]
-        local = {c.name: _command(folder, "solve", *c.arguments) for c in cases if c.locally}
-        remote: dict[str, list[tuple[float, list[Any], Run]]] = {case.name: [] for case in cases}
-        for workers in given.workers:
-            with _cluster(workers, folder) as cluster:
-                if workers == given.workers[0]:
-                    costs = _costs(cluster)
-                for case in cases:
-                    remote[case.name].append(_submit(cluster, folder, case))
+        cases = [CASES[word](Path(name), given.small) for word in given.only]
+        medians, costs = _rounds(cases, given.workers, given.rounds, Path(name))
+    jobs = {name: [timed.run for timed in runs if timed.run] for name, runs in medians.items()}
     print("| job | workers | command, s | seconds | speed-up | work, s | work ÷ path | trips |")
     print("|---|--:|--:|--:|--:|--:|--:|--:|")
-    for name, runs in remote.items():
-        if name in local:
-            print(f"| {name} | local | {local[name][0]:.1f} | | | | | |")
-        for seconds, answers, run in runs:
-            if answers != local.get(name, runs[0])[1]:
-                sys.exit(f"{name}: {run.workers} workers gave another answer")
+    for name, runs in medians.items():
+        for seconds, _, run in runs:
+            if run is None:
+                print(f"| {name} | local | {seconds:.1f} | | | | | |")
+                continue
             work, path = run.status["work_seconds"], run.status["path_seconds"]
             print(
                 f"| {name} | {run.workers} | {seconds:.1f} | {run.seconds:.1f} "
-                f"| {runs[0][2].seconds / run.seconds:.2f} | {work:.1f} | {work / path:.0f} "
+                f"| {jobs[name][0].seconds / run.seconds:.2f} | {work:.1f} | {work / path:.0f} "
                 f"| {len(run.trips):,} |"
             )
     print("\nEvery run of a job gave the same answer.\n")
-    print(projection({name: [run for *_, run in runs] for name, runs in remote.items()}, costs))
+    print(projection(jobs, costs))
 
 
 if __name__ == "__main__":

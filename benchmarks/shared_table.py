@@ -1,14 +1,16 @@
 """Large tables: time against Polars' streaming sum, and the peak memory of every process.
 
-python -m benchmarks.shared_table [--only parquet|csv|parts] [--rows N] [--folder KEPT]
+python -m benchmarks.shared_table [--only parquet|csv|parts] [--rows N] [--rounds N] [--folder KEPT]
 
-Each submit goes to a new cluster, whose running workers have not read the file. Memory is the
-resident set, sampled every 50 ms. The parts hold ten times the rows, and take 3.5 GB of disk and
+A round runs Polars and then every command, and a line is the run of median time. Each submit goes
+to a new cluster, whose running workers have not read the file. Memory is the largest resident set
+in any round, sampled every 50 ms. The parts hold ten times the rows, and take 3.5 GB of disk and
 4 GB of spilled partitions. Files in `--folder` are made once and kept.
 """
 
 import argparse
 import json
+import statistics
 import subprocess
 import sys
 import tempfile
@@ -17,17 +19,26 @@ from collections import defaultdict
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import polars as pl
 import psutil
 
-from benchmarks.harness.timing import seconds_of
+from benchmarks.harness.timing import median_run, seconds_of
 from scheduler.embedded import DENSESS, Cluster
 from scheduler.monitor import Monitor
 
 _PART_ROWS = 10**7
 _WARM_SECONDS = 2  # For the workers' pools to start and import what they need.
+
+
+class Timed(NamedTuple):
+    """A command's seconds, its largest process as bytes and name, and a job's work over path."""
+
+    seconds: float
+    largest: tuple[int, str]
+    parallelism: str
 
 
 def _made(path: Path, rows: int, bound: int) -> str:
@@ -81,8 +92,7 @@ def _cluster(workers: int, root: Path) -> Iterator[Cluster]:
         yield cluster
 
 
-def _measure(path: Path, target: str, commands: list[str]) -> Iterator[tuple[str, float, str, str]]:
-    """For each command: its name, its seconds, its largest process, and work over path."""
+def _measure(path: Path, target: str, commands: list[str]) -> Iterator[Timed]:
     saved, answers = path.with_name("result.json"), set()
     question = path, "--target", target, "--time-limit", 600, "--output", saved
     for name in commands:
@@ -102,8 +112,23 @@ def _measure(path: Path, target: str, commands: list[str]) -> Iterator[tuple[str
         answers.add(hash(str(result.get("packed_rows") or result["rows"])))
         if len(answers) > 1:
             sys.exit(f"{name} gave another answer")
-        largest = max(peaks, key=peaks.__getitem__)
-        yield name, seconds, f"{peaks[largest] / 1e6:.0f} ({largest})", ratio
+        yield Timed(seconds, max((size, process) for process, size in peaks.items()), ratio)
+
+
+def _report(table: str, path: Path, target: str, commands: list[str], rounds: int) -> None:
+    sums, runs = [], []
+    for _ in range(rounds):
+        sums.append(seconds_of(_polars(path)))
+        runs.append(list(_measure(path, target, commands)))
+    yardstick = statistics.median(sums)
+    print(f"| {table} | Polars' sum | {yardstick:.2f} | | | |")
+    for name, same in zip(commands, zip(*runs, strict=True), strict=True):
+        seconds, _, ratio = median_run(same)
+        size, process = max(timed.largest for timed in same)
+        times = f"{seconds:.2f} | {seconds / yardstick:.1f}"
+        print(
+            f"| {table} | {name} | {times} | {size / 1e6:.0f} ({process}) | {ratio} |", flush=True
+        )
 
 
 def main() -> None:
@@ -111,6 +136,7 @@ def main() -> None:
     parser.add_argument("--rows", type=int, default=10**8)
     parser.add_argument("--bound", type=int, default=10**4, help="of the entries")
     parser.add_argument("--only", choices=("parquet", "csv", "parts"))
+    parser.add_argument("--rounds", type=int, default=5)
     parser.add_argument("--folder", type=Path)
     given, both = parser.parse_args(), "submit 2 workers"
     cases = {
@@ -125,12 +151,8 @@ def main() -> None:
             if given.only not in (None, kind):
                 continue
             path = (given.folder or Path(scratch)).resolve() / f"{rows}-{given.bound}{suffix}"
-            target, table = _made(path, rows, given.bound), f"{rows:,} × 2, {kind}"
-            yardstick = seconds_of(_polars(path))
-            print(f"| {table} | Polars' sum | {yardstick:.2f} | | | |", flush=True)
-            for name, seconds, memory, ratio in _measure(path, target, commands):
-                cells = table, name, f"{seconds:.2f}", f"{seconds / yardstick:.1f}", memory, ratio
-                print(f"| {' | '.join(cells)} |", flush=True)
+            target = _made(path, rows, given.bound)
+            _report(f"{rows:,} × 2, {kind}", path, target, commands, given.rounds)
 
 
 if __name__ == "__main__":

@@ -2,12 +2,13 @@
 
 import statistics
 import time
-from collections.abc import Callable
-from typing import TypeVar
+from collections.abc import Callable, Sequence
+from typing import Any, TypeVar
 
 import numpy as np
 
 T = TypeVar("T")
+Run = TypeVar("Run", bound=tuple[Any, ...])
 
 RULE = "Times are medians of up to five runs, which stop after two seconds."
 
@@ -33,3 +34,8 @@ def timed(prepare: Callable[[], Callable[[], T]]) -> tuple[float, T]:
         if len(times) == 5 or time.perf_counter() > stop:
             return statistics.median(times), value
         del value  # or it would count towards the next run's memory
+
+
+def median_run(runs: Sequence[Run]) -> Run:
+    """Of records that start with their seconds, the middle one, or the slower of the middle two."""
+    return sorted(runs, key=lambda run: run[0])[len(runs) // 2]
