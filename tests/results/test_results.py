@@ -8,9 +8,9 @@ import pytest
 
 from densess.cli.checking import check_saved
 from densess.errors import DensessError
-from densess.io.results import fields
+from densess.io.results import fields, text
 from densess.io.results.results import how_to_read, result_from_json, result_to_json, selections
-from densess.io.results.text import documents_of, dumps, loads
+from densess.io.results.text import documents_of, dumps, lines_of, loads
 from densess.io.tables.data import read_data
 
 FIXTURES = Path(__file__).parent / "fixtures"
@@ -51,6 +51,16 @@ def test_long_selections_are_packed(monkeypatch):
     document = result_to_json(result, question, asked, chosen, data.context)
     assert ("rows" in document, document["packed_rows"]) == (False, "oA==")
     assert result_from_json(loads(dumps(document).encode()), data)[1].take.tolist() == [3, 1, 0]
+
+
+@pytest.mark.parametrize("count", range(8))
+def test_a_long_list_of_rows_is_written_in_pieces(monkeypatch, count):
+    monkeypatch.setattr(text, "_ROWS_AT_ONCE", 3)
+    rows = [10**k for k in range(count)]
+    pieces = list(lines_of([fields.rows_to_json(np.array(rows, int)) | {"status": "yes"}] * 2))
+    documents = [json.loads(line) for line in "".join(pieces).splitlines()]
+    assert documents == [{"status": "yes", "rows": rows}] * 2
+    assert max(piece.count("1") for piece in pieces) <= 3
 
 
 def test_positions_step_over_skipped_rows():

@@ -74,10 +74,11 @@ def in_table(rows: np.ndarray, skipped: np.ndarray, length: int) -> np.ndarray:
 
 
 def rows_to_json(rows: np.ndarray) -> dict[str, Any]:
+    """Arrays stay as they are until `text.py` writes them out."""
     if len(rows) <= PACKED_ABOVE:
-        return {"rows": rows.tolist()}
+        return {"rows": rows}
     if isinstance(rows, TakenRows):
-        return {"packed_rows": rows}  # `text.py` writes it out.
+        return {"packed_rows": rows}
     bits = np.zeros(int(rows[-1]) + 1, bool)
     bits[rows] = True
     return {"packed_rows": base64.b64encode(np.packbits(bits).tobytes()).decode()}

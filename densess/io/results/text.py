@@ -7,6 +7,8 @@ from contextlib import contextmanager
 from itertools import chain
 from typing import Any
 
+import numpy as np
+
 from densess.errors import InputError
 from densess.io.tables.formats.records import documents_in, nesting, unique_keys
 from densess.io.tables.formats.source import as_utf8, open_source
@@ -16,6 +18,9 @@ from densess.io.tables.partitions.taken import TakenRows
 MAX_BYTES = 1 << 30
 MAX_NESTING = 320
 MAX_DIGITS = 100_000
+
+_ROWS_AT_ONCE = 1 << 16
+"""As Python integers and text, a position takes some 60 bytes."""
 
 
 @contextmanager
@@ -32,17 +37,32 @@ def long_integers() -> Iterator[None]:
 def dumps(document: Any) -> str:
     """One line of ASCII."""
     with long_integers():
-        return json.dumps(document, allow_nan=False, default=lambda rows: "".join(rows.base64()))
+        return json.dumps(document, allow_nan=False, default=_plain)
+
+
+def _plain(rows: np.ndarray | TakenRows) -> Any:
+    return "".join(rows.base64()) if isinstance(rows, TakenRows) else rows.tolist()
 
 
 def lines_of(documents: Iterable[dict[str, Any]]) -> Iterator[str]:
     """A line for each, in pieces, so that the rows of a large table are never one string."""
     for document in documents:
         if isinstance(rows := document.get("packed_rows"), TakenRows):
-            rest = {key: value for key, value in document.items() if key != "packed_rows"}
-            yield from chain([dumps(rest)[:-1], ', "packed_rows": "'], rows.base64(), ['"}\n'])
+            yield from _ending_in(document, "packed_rows", chain('"', rows.base64(), '"'))
+        elif isinstance(rows := document.get("rows"), np.ndarray) and len(rows) > _ROWS_AT_ONCE:
+            yield from _ending_in(document, "rows", chain("[", _listed(rows), "]"))
         else:
             yield dumps(document) + "\n"
+
+
+def _ending_in(document: dict[str, Any], last: str, text: Iterable[str]) -> Iterator[str]:
+    rest = {key: value for key, value in document.items() if key != last}
+    return chain([f'{dumps(rest)[:-1]}, "{last}": '], text, ["}\n"])
+
+
+def _listed(rows: np.ndarray) -> Iterator[str]:
+    for at in range(0, len(rows), _ROWS_AT_ONCE):
+        yield (", " if at else "") + json.dumps(rows[at : at + _ROWS_AT_ONCE].tolist())[1:-1]
 
 
 def loads(content: bytes) -> Any:
