@@ -352,7 +352,15 @@ def along_axes(extent: Extent, target: Vector) -> Hyperplane | list[Vector]:
 
 
 def near_boundary(tilt: Tilt, frame: FloatFrame, target: Vector, extent: Extent) -> bool:
-    """Whether a normal along θ might force some row."""
-    gap = tilt.theta @ (tilt.moments.vertex - frame.of_point(target))
-    reach = np.abs(tilt.theta) @ tilt.moments.span
+    """Whether a normal along θ might force some row.
+
+    The gap from the target to the face has two lower bounds. The vertex dates from before the last
+    step, and says nothing if that step turned θ. But a settled step moves no θ·row by ½, so in the
+    target every row is on the wrong side with a chance of at least p(1 − p) / 2.
+    """
+    theta, moments = tilt.theta, tilt.moments
+    reach = _reach(theta, moments)
+    by_vertex = theta @ (moments.vertex - frame.of_point(target))
+    by_variance = theta @ moments.hessian @ theta / (2 * reach or 1)
+    gap = max(by_vertex, by_variance)
     return not tilt.settled or bool(gap < reach * min(extent.most_copies, 1 << 200))

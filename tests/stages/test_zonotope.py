@@ -5,7 +5,7 @@ import densess
 from densess.problem.table import cut
 from densess.runtime.steps import run_inline
 from densess.stages.hnf import survey
-from densess.stages.zonotope import fit, framed
+from densess.stages.zonotope import fit, framed, near_boundary
 from densess.standard.system import System
 
 
@@ -25,6 +25,30 @@ def test_the_tilt_expects_the_target(n, share):
     chances = 1 / (1 + np.exp(-rows @ tilt.theta))
     assert tilt.settled
     assert (abs(chances @ rows - target) < np.sqrt(tilt.moments.hessian.diagonal())).all()
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_target_near_the_centre_is_not_near_the_boundary(seed):
+    rng = np.random.default_rng(seed)
+    rows = rng.integers(0, 1000, (5000, 2))
+    target = rows.sum(axis=0) // 2 + (-1) ** seed * rng.integers(1, 1000, 2)
+    tilt, frame, seen = tilt_of(rows, target)
+    assert not near_boundary(tilt, frame, tuple(target.tolist()), seen.extent)
+
+
+def test_a_target_that_forces_a_row_is_near_the_boundary():
+    rng, forcing = np.random.default_rng(0), 0
+    for _ in range(200):
+        rows = rng.integers(-20, 50, (rng.integers(3, 15), rng.integers(1, 3)))
+        rows[0] *= rng.integers(1, 30)
+        target = (rng.random(len(rows)) @ rows).astype(int)
+        tilt, frame, seen = tilt_of(rows, target)
+        heights = frame.of_rows(rows) @ tilt.theta
+        gap = heights.clip(0).sum() - frame.of_point(tuple(target.tolist())) @ tilt.theta
+        if gap < 0.99 * abs(heights).max():
+            forcing += 1
+            assert near_boundary(tilt, frame, tuple(target.tolist()), seen.extent)
+    assert forcing > 50
 
 
 def test_the_estimate_is_close_to_the_number_of_solutions():
