@@ -16,8 +16,6 @@ import sys
 import tempfile
 import time
 from collections import defaultdict
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import astuple
 from functools import partial
 from pathlib import Path
@@ -27,6 +25,7 @@ import numpy as np
 import polars as pl
 import psutil
 
+from benchmarks.harness.clusters import new_cluster
 from benchmarks.harness.timing import median_run
 from benchmarks.projection import Costs, Run, projection
 from densess.structure.families import generate
@@ -96,14 +95,6 @@ CASES = {
 }
 
 
-@contextmanager
-def _cluster(workers: int, root: Path) -> Iterator[Cluster]:
-    with tempfile.TemporaryDirectory() as name, Cluster(logs=Path(name)) as cluster:
-        cluster.embed(Path(name) / "redis")
-        cluster.start_services(workers, options=["--shared-root", str(root)])
-        yield cluster
-
-
 def _command(folder: Path, *arguments: str) -> Timed:
     saved, start = folder / "answers.json", time.perf_counter()
     options = "--time-limit", "600", "--output", str(saved)
@@ -163,7 +154,7 @@ def _rounds(
             if case.locally:
                 runs[case.name][0].append(_command(folder, "solve", *case.arguments))
         for workers in sizes:
-            with _cluster(workers, folder) as cluster:
+            with new_cluster(workers, folder) as cluster:
                 if workers == sizes[0]:
                     costs.append(astuple(_costs(cluster)))
                 for case in cases:

@@ -17,7 +17,7 @@ import tempfile
 import time
 from collections import defaultdict
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
@@ -25,8 +25,9 @@ import numpy as np
 import polars as pl
 import psutil
 
+from benchmarks.harness.clusters import new_cluster
 from benchmarks.harness.timing import median_run, seconds_of
-from scheduler.embedded import DENSESS, Cluster
+from scheduler.embedded import DENSESS
 from scheduler.monitor import Monitor
 
 _PART_ROWS = 10**7
@@ -83,15 +84,6 @@ def _run(others: dict[str, int], *arguments: object) -> tuple[float, dict[str, i
     return time.perf_counter() - start, peaks
 
 
-@contextmanager
-def _cluster(workers: int, root: Path) -> Iterator[Cluster]:
-    with tempfile.TemporaryDirectory() as name, Cluster(logs=Path(name)) as cluster:
-        cluster.embed(Path(name) / "redis")
-        cluster.start_services(workers, options=["--shared-root", str(root)])
-        time.sleep(_WARM_SECONDS)
-        yield cluster
-
-
 def _measure(path: Path, target: str, commands: list[str]) -> Iterator[Timed]:
     saved, answers = path.with_name("result.json"), set()
     question = path, "--target", target, "--time-limit", 600, "--output", saved
@@ -102,7 +94,8 @@ def _measure(path: Path, target: str, commands: list[str]) -> Iterator[Timed]:
         elif name == "solve":
             seconds, peaks = _run({}, name, *question)
         else:
-            with _cluster(int(name.split()[1]), path.parent) as cluster:
+            with new_cluster(int(name.split()[1]), path.parent) as cluster:
+                time.sleep(_WARM_SECONDS)
                 members = {name: member.pid for name, member in cluster.members.items()}
                 options = "--shared", "--wait", "--redis", cluster.url
                 seconds, peaks = _run(members, "submit", *question, *options)
